@@ -7,6 +7,7 @@ linters:
   enable:
     - bodyclose
     - copyloopvar
+    - depguard
     - durationcheck
     - errorlint
     - gocritic
@@ -24,6 +25,38 @@ linters:
     - unparam
     - usestdlibvars
   settings:
+    # Imports point one way: see docs/architecture.md. Each rule lists what its
+    # folders may import of the project. Tests may import anything.
+    depguard:
+      rules:
+        base:
+          list-mode: lax
+          files: ["**/internal/base/**", "!$test"]
+          allow: [&base github.com/allscalereceiver/allscale-receiver/internal/base/, &verify github.com/allscalereceiver/allscale-receiver/internal/verify]
+          deny: &project [{pkg: github.com/allscalereceiver/allscale-receiver/internal/, desc: this folder may not import that one}]
+        core:
+          list-mode: lax
+          files: ["**/internal/verify/**", "**/internal/payload/**", "**/internal/nonce/**", "**/internal/store/**", "!$test"]
+          allow: [*base, &payload github.com/allscalereceiver/allscale-receiver/internal/payload]
+          deny: *project
+        inbound:
+          list-mode: lax
+          files: ["**/internal/inbound/**", "!$test"]
+          allow: [*base, *verify, *payload, &nonce github.com/allscalereceiver/allscale-receiver/internal/nonce, &store github.com/allscalereceiver/allscale-receiver/internal/store, &inbound github.com/allscalereceiver/allscale-receiver/internal/inbound/]
+          deny: *project
+        operator:
+          list-mode: lax
+          files: ["**/internal/operator/**", "!$test"]
+          allow: [*base, *verify, *payload, *nonce, *store, *inbound, &operator github.com/allscalereceiver/allscale-receiver/internal/operator/]
+          deny: *project
+        operator-not-webhook:
+          files: ["**/internal/operator/**", "!$test"]
+          deny: [{pkg: github.com/allscalereceiver/allscale-receiver/internal/inbound/webhook, desc: only the service wires the public routes}]
+        service:
+          list-mode: lax
+          files: ["**/internal/service/**", "!$test"]
+          allow: [*base, *verify, *payload, *nonce, *store, *inbound, *operator]
+          deny: *project
     errcheck:
       exclude-functions:
         - fmt.Fprint

@@ -49,7 +49,7 @@ crash: ## Run the crash test for CRASH_ROUNDS kills
 fuzz: ## Run each fuzz target for FUZZ_TIME
 	@scripts/install postgres redis
 	go test -run '^$$' -fuzz FuzzHeaders -fuzztime $(FUZZ_TIME) ./internal/verify
-	go test -run '^$$' -fuzz FuzzClientAddress -fuzztime $(FUZZ_TIME) ./internal/webhook
+	go test -run '^$$' -fuzz FuzzClientAddress -fuzztime $(FUZZ_TIME) ./internal/inbound/webhook
 	go test -run '^$$' -fuzz FuzzWhateverDecodesIsAccepted -fuzztime $(FUZZ_TIME) -fuzzminimizetime 10x ./internal/store
 
 bench: build ## Measure against a plain receiver; BENCH="--help" lists the options

@@ -15,7 +15,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/redis/go-redis/v9"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/localdb"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
 )
 
 // lab is the servers that all contenders share.

@@ -9,9 +9,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
-	"github.com/allscalereceiver/allscale-receiver/internal/testenv"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 )
 
 const markup = `"><script>document.title='owned'</script><img src=x>`

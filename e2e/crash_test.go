@@ -16,8 +16,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
-	"github.com/allscalereceiver/allscale-receiver/internal/sample"
-	"github.com/allscalereceiver/allscale-receiver/internal/testenv"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
 var crashRounds = flag.Int("crash-rounds", 6, "how many times TestCrashes kills a replica or Postgres")

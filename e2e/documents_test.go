@@ -9,8 +9,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/answer"
-	"github.com/allscalereceiver/allscale-receiver/internal/testenv"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/answer"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
 func names(t *testing.T, pattern string, files ...string) (found []string) {

@@ -14,9 +14,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/localdb"
-	"github.com/allscalereceiver/allscale-receiver/internal/sample"
-	"github.com/allscalereceiver/allscale-receiver/internal/testenv"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
 // exercise takes one payment the direct way and one through the rescue stream.

@@ -18,7 +18,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 )
 
 func chunked(r *http.Request) { r.ContentLength = -1 }

@@ -10,13 +10,13 @@ import (
 	"github.com/redis/go-redis/v9"
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/localdb"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
-	"github.com/allscalereceiver/allscale-receiver/internal/redisconn"
-	"github.com/allscalereceiver/allscale-receiver/internal/rescue"
-	"github.com/allscalereceiver/allscale-receiver/internal/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
-	"github.com/allscalereceiver/allscale-receiver/internal/testenv"
 )
 
 const unavailable = "503 storage_unavailable"

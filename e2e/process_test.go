@@ -19,7 +19,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/testenv"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
 // Every secret in these tests contains this, and no output may.

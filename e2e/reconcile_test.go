@@ -9,8 +9,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/allscale/allscaletest"
-	"github.com/allscalereceiver/allscale-receiver/internal/testenv"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/allscaletest"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
 func deployWithAPI(t *testing.T, env ...string) (deployment, *allscaletest.Server) {

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"os"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/config"
-	"github.com/allscalereceiver/allscale-receiver/internal/dev"
-	"github.com/allscalereceiver/allscale-receiver/internal/doctor"
-	"github.com/allscalereceiver/allscale-receiver/internal/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/doctor"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/dev"
 )
 
 type doctorCmd struct {

@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 )
 
 type healthcheckCmd struct {
@@ -26,7 +26,7 @@ func (c *healthcheckCmd) Run(ctx context.Context) error {
 	if c.Live {
 		path = "/healthz"
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, localURL(cmp.Or(c.ListenAddr, config.DefaultListenAddr), path), nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, config.LocalURL(cmp.Or(c.ListenAddr, config.DefaultListenAddr), path), nil)
 	if err != nil {
 		return fmt.Errorf("LISTEN_ADDR: %w", err)
 	}

@@ -14,7 +14,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 )
 
 type commands struct {

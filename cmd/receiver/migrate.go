@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 )
 
 type migrateCmd struct {

@@ -12,9 +12,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/config"
-	"github.com/allscalereceiver/allscale-receiver/internal/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/quarantine"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/quarantine"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 

@@ -9,12 +9,12 @@ import (
 	"os"
 	"strings"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/answer"
-	"github.com/allscalereceiver/allscale-receiver/internal/config"
-	"github.com/allscalereceiver/allscale-receiver/internal/dev"
-	"github.com/allscalereceiver/allscale-receiver/internal/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/sample"
-	"github.com/allscalereceiver/allscale-receiver/internal/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/answer"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/dev"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
@@ -89,7 +89,7 @@ func (c *sendCmd) target(storeName string) (string, error) {
 		return "", err
 	}
 	instance, running := dev.Running()
-	url := cmp.Or(c.URL, instance.WebhookURL, localURL(cmp.Or(c.ListenAddr, config.DefaultListenAddr), c.WebhookPath))
+	url := cmp.Or(c.URL, instance.WebhookURL, config.LocalURL(cmp.Or(c.ListenAddr, config.DefaultListenAddr), c.WebhookPath))
 	devURL := strings.TrimSuffix(instance.WebhookURL, "/")
 	toDev := running && (url == devURL || strings.HasPrefix(url, devURL+"/") || strings.HasPrefix(url, devURL+"?"))
 	if !toDev && !c.Force {

@@ -7,9 +7,9 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/config"
-	"github.com/allscalereceiver/allscale-receiver/internal/keyring"
-	"github.com/allscalereceiver/allscale-receiver/internal/logging"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/logging"
 	"github.com/allscalereceiver/allscale-receiver/internal/service"
 )
 

@@ -8,15 +8,13 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/google/uuid"
-	"github.com/shopspring/decimal"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/config"
-	"github.com/allscalereceiver/allscale-receiver/internal/keyring"
-	"github.com/allscalereceiver/allscale-receiver/internal/payload"
-	"github.com/allscalereceiver/allscale-receiver/internal/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/when"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
@@ -56,32 +54,14 @@ func (s *scheme) UnmarshalText(name []byte) error {
 	return fmt.Errorf("%q is not one of %s", name, strings.Join(names, ", "))
 }
 
-// clock is Unix seconds, with a fraction for Allxon's milliseconds, or an RFC 3339 time.
-type clock struct{ at time.Time }
-
-func (c *clock) UnmarshalText(text []byte) (err error) {
-	if seconds, err := payload.ParseAmount(string(text)); err == nil {
-		if millis := decimal.RequireFromString(seconds.String()).Shift(3); millis.LessThan(decimal.New(1, 14)) {
-			c.at = time.UnixMilli(millis.IntPart())
-			return nil
-		}
-	}
-	if c.at, err = time.Parse(time.RFC3339, string(text)); err != nil {
-		return fmt.Errorf("%q is neither Unix seconds nor an RFC 3339 time", text)
-	}
-	return nil
-}
-
-func (c clock) orNow() time.Time { return cmp.Or(c.at, time.Now()) }
-
 type signCmd struct {
-	Method    string `placeholder:"METHOD" help:"Default: POST with a body or for a webhook, and otherwise GET."`
-	URL       string `required:"" placeholder:"URL" help:"The request's URL, or just its path and query."`
-	BodyFile  string `placeholder:"FILE" help:"The body. - is standard input."`
-	Key       string `placeholder:"KEY" help:"The API key, key id or access id. Default: the configured store's."`
-	Timestamp clock  `placeholder:"UNIX_SECONDS" help:"Default: now. It may have a fraction, for allxon."`
-	Nonce     string `placeholder:"NONCE" help:"Default: a new one."`
-	WebhookID string `placeholder:"ID" help:"Default: the body's webhook_id."`
+	Method    string     `placeholder:"METHOD" help:"Default: POST with a body or for a webhook, and otherwise GET."`
+	URL       string     `required:"" placeholder:"URL" help:"The request's URL, or just its path and query."`
+	BodyFile  string     `placeholder:"FILE" help:"The body. - is standard input."`
+	Key       string     `placeholder:"KEY" help:"The API key, key id or access id. Default: the configured store's."`
+	Timestamp when.Clock `placeholder:"UNIX_SECONDS" help:"Default: now. It may have a fraction, for allxon."`
+	Nonce     string     `placeholder:"NONCE" help:"Default: a new one."`
+	WebhookID string     `placeholder:"ID" help:"Default: the body's webhook_id."`
 
 	Status          int    `default:"200" help:"For allscale-response: the HTTP status. --body-file and --nonce are then the response's."`
 	RequestNonce    string `placeholder:"NONCE" help:"For allscale-response: the X-Nonce of the request."`
@@ -109,7 +89,7 @@ func (c *signCmd) Run() error {
 		return err
 	}
 	stamp := verify.Stamp{
-		Key: cmp.Or(c.Key, store.APIKey.Reveal()), Time: c.Timestamp.orNow(), Nonce: cmp.Or(c.Nonce, uuid.NewString()),
+		Key: cmp.Or(c.Key, store.APIKey.Reveal()), Time: c.Timestamp.OrNow(), Nonce: cmp.Or(c.Nonce, uuid.NewString()),
 		ID: cmp.Or(c.WebhookID, sample.WebhookID(message.Body)),
 	}
 	if message.Request != nil {

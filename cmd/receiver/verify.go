@@ -2,23 +2,22 @@ package main
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"strings"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/capture"
-	"github.com/allscalereceiver/allscale-receiver/internal/diagnose"
-	"github.com/allscalereceiver/allscale-receiver/internal/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/signature"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/when"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
 type verifyCmd struct {
-	File    string `arg:"" default:"-" help:"The captured message: first line, headers, an empty line, body. Default: standard input."`
-	Request string `placeholder:"FILE" help:"For allscale-response: the captured request that it answers."`
-	At      clock  `placeholder:"TIME" help:"Judge the timestamp as of then: Unix seconds or an RFC 3339 time. Default: now."`
-	Path    string `placeholder:"PATH" help:"The path that the sender was given, if a proxy rewrote it before the capture."`
+	File    string     `arg:"" default:"-" help:"The captured message: first line, headers, an empty line, body. Default: standard input."`
+	Request string     `placeholder:"FILE" help:"For allscale-response: the captured request that it answers."`
+	At      when.Clock `placeholder:"TIME" help:"Judge the timestamp as of then: Unix seconds or an RFC 3339 time. Default: now."`
+	Path    string     `placeholder:"PATH" help:"The path that the sender was given, if a proxy rewrote it before the capture."`
 
 	signing
 }
@@ -46,7 +45,7 @@ func (c *verifyCmd) Run() error {
 		return err
 	}
 
-	text, err := c.check(message, store)
+	text, err := signature.Check(c.Scheme.Scheme, message, store, c.At.OrNow())
 	if text != "" {
 		fmt.Println("The signed text:")
 		fmt.Println()
@@ -64,7 +63,7 @@ func (c *verifyCmd) Run() error {
 		fmt.Println("The signature itself is right. For an old capture, set the clock with --at.")
 	}
 	if errors.Is(err, verify.ErrSignature) && c.Scheme.Name == verify.AllScaleWebhook.Name {
-		fmt.Println("Diagnosis:", explain(message, store))
+		fmt.Println("Diagnosis:", signature.Explain(message, store))
 	}
 	return errReported
 }
@@ -94,33 +93,9 @@ func readCapture(path string) (verify.Message, error) {
 	if err != nil {
 		return verify.Message{}, err
 	}
-	message, err := capture.Parse(data)
+	message, err := signature.Parse(data)
 	if err != nil {
 		return message, fmt.Errorf("%s is not a captured HTTP message: %w", path, err)
 	}
 	return message, nil
-}
-
-// check tries what the server tries: both secrets, and for a webhook both forms of the path.
-func (c *verifyCmd) check(message verify.Message, store keyring.Store) (string, error) {
-	paths := []string{message.Path}
-	if c.Scheme.Name == verify.AllScaleWebhook.Name {
-		paths = verify.PathForms(message.Path)
-	}
-	for _, key := range store.Secrets() {
-		for _, path := range paths {
-			form := message
-			form.Path = path
-			if text, err := c.Scheme.Verify(form, key, c.At.orNow()); !errors.Is(err, verify.ErrSignature) {
-				return text, err
-			}
-		}
-	}
-	return c.Scheme.Verify(message, store.Secret, c.At.orNow())
-}
-
-func explain(m verify.Message, store keyring.Store) string {
-	sent, signature, _ := verify.ParseHeaders(m.Header) // Verify has read them all
-	sent.Method, sent.Path, sent.Query, sent.BodyHash = m.Method, m.Path, m.Query, sha256.Sum256(m.Body)
-	return diagnose.Mismatch{Sent: sent, Tried: []verify.Webhook{sent}, Signature: signature, Header: m.Header, Body: m.Body, Store: store}.Explain()
 }

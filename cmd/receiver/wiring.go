@@ -6,18 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
-	"net/netip"
 	"os"
 	"os/signal"
 	"slices"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/config"
-	"github.com/allscalereceiver/allscale-receiver/internal/dev"
-	"github.com/allscalereceiver/allscale-receiver/internal/keyring"
-	"github.com/allscalereceiver/allscale-receiver/internal/metrics"
-	"github.com/allscalereceiver/allscale-receiver/internal/secret"
-	"github.com/allscalereceiver/allscale-receiver/internal/service"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/dev"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -30,8 +27,8 @@ func orDevDatabase(settings config.Database) config.Database {
 }
 
 func openDatabase(settings config.Database) (*store.DB, error) {
-	db, err := service.OpenDatabase(orDevDatabase(settings), metrics.New(version()))
-	if errors.Is(err, service.ErrNoDatabase) {
+	db, err := store.FromSettings(orDevDatabase(settings), metrics.New(version()))
+	if errors.Is(err, store.ErrNoDatabase) {
 		return nil, fmt.Errorf("%w, and `receiver dev` is not running in this folder", err)
 	}
 	return db, err
@@ -91,15 +88,6 @@ func refuseDemoCalls(demo bool, api config.API) error {
 		return errors.New("AllScale does not know dev's demo credentials: set ALLSCALE_API_KEY and ALLSCALE_API_SECRET")
 	}
 	return err
-}
-
-// localURL reaches a listener on this machine.
-func localURL(listenAddr, path string) string {
-	host, port, _ := net.SplitHostPort(listenAddr) // checked with the settings
-	if address, _ := netip.ParseAddr(host); host == "" || address.IsUnspecified() {
-		host = "127.0.0.1"
-	}
-	return "http://" + net.JoinHostPort(host, port) + path
 }
 
 // readInput reads a file, or standard input for "-".

@@ -13,8 +13,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/batch"
-	"github.com/allscalereceiver/allscale-receiver/internal/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/batch"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 )
 
 const (

@@ -6,11 +6,11 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
-	"github.com/allscalereceiver/allscale-receiver/internal/redisconn"
-	"github.com/allscalereceiver/allscale-receiver/internal/secret"
-	"github.com/allscalereceiver/allscale-receiver/internal/testenv"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
 func TestMain(m *testing.M) { testenv.Main(m) }

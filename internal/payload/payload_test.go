@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
-	"github.com/allscalereceiver/allscale-receiver/internal/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 )
 
 // The cases in e2e/testdata/payload-cases.json run over HTTP. These are further cases of the same kinds.

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/intake"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/intake"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 

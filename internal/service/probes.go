@@ -7,20 +7,19 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
-	"github.com/allscalereceiver/allscale-receiver/internal/redisconn"
-	"github.com/allscalereceiver/allscale-receiver/internal/rescue"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
 func (s *Service) prepare(ctx context.Context) error {
-	if !s.prepared {
+	if !s.db.Prepared() {
 		schema, err := s.db.Prepare(ctx, s.Settings.AutoMigrate)
 		if err != nil {
 			return err
 		}
-		if s.prepared = true; schema.Applied > schema.Known {
+		if schema.Applied > schema.Known {
 			s.Log.Warn("the schema is newer than this binary, as during a rolling upgrade; going on", "schema", schema.Applied, "known", schema.Known)
 		}
 	}
@@ -42,10 +41,6 @@ func (s *Service) probePostgres(ctx context.Context) {
 func (s *Service) reportPostgres(err error) {
 	s.db.ReportPools()
 	s.board.Update(func(state *health.State) {
-		// "Away" and "refusing" call for different actions, so that change is logged too.
-		if err != nil && state.Postgres != nil && store.Unreachable(state.Postgres) && !store.Unreachable(err) {
-			state.Postgres = nil
-		}
 		s.reportChange("Postgres", &state.Postgres, err, s.metrics.PostgresUp)
 	})
 }
@@ -73,7 +68,8 @@ func (s *Service) probeRedis(ctx context.Context) {
 
 func (s *Service) reportChange(server string, last *error, err error, up prometheus.Gauge) {
 	switch {
-	case err != nil && *last == nil:
+	// "Away" and "refusing" call for different actions, so that change is logged too.
+	case err != nil && (*last == nil || store.Unreachable(*last) && !store.Unreachable(err)):
 		s.Log.Error(server+" is unavailable", "error", err)
 	case err == nil && *last != nil:
 		s.Log.Info(server + " is back")
@@ -85,7 +81,7 @@ func (s *Service) reportChange(server string, last *error, err error, up prometh
 	}
 }
 
-func (s *Service) reportBacklog(backlog rescue.Backlog) {
+func (s *Service) reportBacklog(backlog health.Backlog) {
 	var age time.Duration
 	if !backlog.Oldest.IsZero() {
 		age = max(0, time.Since(backlog.Oldest))

@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/answer"
-	"github.com/allscalereceiver/allscale-receiver/internal/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/answer"
 )
 
 // Reading a few small files again is simpler than file notifications, and also

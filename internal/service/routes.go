@@ -10,9 +10,9 @@ import (
 	"github.com/go-chi/chi/v5/middleware"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/console"
-	"github.com/allscalereceiver/allscale-receiver/internal/health"
-	"github.com/allscalereceiver/allscale-receiver/internal/webhook"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/webhook"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/console"
 )
 
 const (
@@ -33,14 +33,14 @@ func (s *Service) servers() (public, admin *http.Server) {
 		Path: settings.WebhookPath, PublicPath: settings.PublicPath,
 		AllowedCIDRs: settings.AllowedCIDRs.Prefixes, TrustedProxies: settings.TrustedProxies.Prefixes,
 		MaxBodyBytes: int64(settings.MaxBodyBytes), MaxInflightBytes: int64(settings.MaxInflightBytes),
-	}, s.ring, s.intake, s.metrics, s.Log)
+	}, s.ring, s.intake, &s.board, s.metrics, s.Log)
 	publicRoutes := receiver.Router()
 
 	adminRoutes := chi.NewRouter()
 	adminRoutes.Use(middleware.StripSlashes)
 	adminRoutes.Handle("/metrics", promhttp.HandlerFor(s.metrics.Registry, promhttp.HandlerOpts{}))
 	guarded := adminRoutes.With(console.Guard(s.ring, s.AdminAddr()))
-	guarded.Mount("/", console.New(s.db, &s.board, receiver.Refusals, s.Version, s.Log))
+	guarded.Mount("/", console.New(s.db, &s.board, s.Version, s.Log))
 	if settings.Pprof {
 		guarded.Mount("/debug", profiler())
 	}

@@ -17,14 +17,16 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/config"
-	"github.com/allscalereceiver/allscale-receiver/internal/health"
-	"github.com/allscalereceiver/allscale-receiver/internal/intake"
-	"github.com/allscalereceiver/allscale-receiver/internal/keyring"
-	"github.com/allscalereceiver/allscale-receiver/internal/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/allscale"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/intake"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/reconcile"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
-	"github.com/allscalereceiver/allscale-receiver/internal/reconcile"
-	"github.com/allscalereceiver/allscale-receiver/internal/rescue"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -54,7 +56,6 @@ type Service struct {
 	reconciler *reconcile.Reconciler
 
 	public, admin net.Listener
-	prepared      bool // the schema has been seen to be current
 }
 
 // Start checks every setting, binds the ports and prepares the database. It
@@ -71,10 +72,10 @@ func Start(ctx context.Context, options Options) (*Service, error) {
 func (s *Service) start(ctx context.Context) error {
 	settings := s.Settings
 	keys, keysErr := s.LoadKeys()
-	client, apiErr := OpenAPI(settings.API)
+	client, apiErr := allscale.FromSettings(settings.API)
 	var dbErr, redisErr error
-	s.db, dbErr = OpenDatabase(settings.Database, s.metrics)
-	s.redis, redisErr = OpenRedis(settings.Redis)
+	s.db, dbErr = store.FromSettings(settings.Database, s.metrics)
+	s.redis, redisErr = redisconn.FromSettings(settings.Redis)
 	if err := errors.Join(settings.Check(), keysErr, dbErr, redisErr, apiErr); err != nil {
 		return err
 	}

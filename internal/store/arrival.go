@@ -1,6 +1,7 @@
 package store
 
 import (
+	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -51,6 +52,14 @@ type Verdict struct {
 	Seq int64
 	// News is false if Postgres already had this very delivery, with this fate.
 	News bool
+}
+
+// Fault says what is wrong with an invalid body, and is empty for any other.
+func (v Verdict) Fault() string {
+	if fault, invalid := strings.CutPrefix(v.Reason, ReasonInvalid+": "); invalid {
+		return fault
+	}
+	return ""
 }
 
 const (

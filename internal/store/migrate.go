@@ -66,6 +66,9 @@ func (db *DB) Prepare(ctx context.Context, migrate bool) (Schema, error) {
 	}
 }
 
+// Prepared reports whether Prepare has succeeded.
+func (db *DB) Prepared() bool { return db.prepared.Load() }
+
 // tryMigrate migrates, or pauses if another replica is doing so.
 //
 // goose's session lock does not survive PgBouncer, so an open transaction holds

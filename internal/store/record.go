@@ -7,7 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/batch"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/batch"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 )
 

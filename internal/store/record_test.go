@@ -15,10 +15,10 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
-	"github.com/allscalereceiver/allscale-receiver/internal/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv/property"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
-	"github.com/allscalereceiver/allscale-receiver/internal/testenv"
-	"github.com/allscalereceiver/allscale-receiver/internal/testenv/property"
 )
 
 func TestIdempotency(t *testing.T) {

@@ -7,11 +7,11 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
-	"github.com/allscalereceiver/allscale-receiver/internal/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
-	"github.com/allscalereceiver/allscale-receiver/internal/testenv"
 )
 
 func TestMain(m *testing.M) { testenv.Main(m) }

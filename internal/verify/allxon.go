@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
 var allxonAuthorization = regexp.MustCompile(`^ALLXON-SIG1 Credential="[^"]*", ?Signature="([0-9a-f]{64})"$`)

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
 var balanceAuthorization = regexp.MustCompile(`^BalanceAPIAuth .*:([0-9a-f]{64})$`)

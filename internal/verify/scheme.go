@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
 // Schemes lists every scheme. The server accepts AllScaleWebhook alone.

@@ -19,7 +19,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
 const (

@@ -10,9 +10,9 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/sample"
-	"github.com/allscalereceiver/allscale-receiver/internal/secret"
-	"github.com/allscalereceiver/allscale-receiver/internal/testenv/property"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv/property"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 

@@ -1,0 +1,144 @@
+// Package config reads settings from flags, then the environment, then .env.
+//
+// A file gives the same result however an editor saved it, a secret is never
+// changed silently, and every error names its setting and quotes no secret.
+package config
+
+import (
+	"errors"
+	"log/slog"
+	"strings"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/verify"
+)
+
+// Defaults that are applied late, so that `receiver dev` can tell them from a choice.
+const (
+	DefaultListenAddr = ":8080"
+	DefaultAdminAddr  = "127.0.0.1:8081"
+	DefaultBaseURL    = "https://openapi.allscale.io"
+)
+
+// NoRedis is the REDIS_URL that runs without nonces and without the rescue stream.
+const NoRedis = "none"
+
+// Service is every setting of a running receiver.
+type Service struct {
+	Database    `group:"Postgres"`
+	Redis       `group:"Redis"`
+	Credentials `group:"Stores and secrets"`
+	Listeners   `group:"Listeners"`
+	Limits      `group:"Limits"`
+	API         `group:"AllScale's API"`
+	Operation   `group:"Operation"`
+}
+
+// Database says where Postgres is.
+type Database struct {
+	DatabaseURL     secret.Text `placeholder:"URL" help:"Such as postgres://user:password@host:5432/database?sslmode=verify-full."`
+	DatabaseURLFile string      `placeholder:"FILE" help:"A file that holds it."`
+}
+
+// Redis says where Redis is.
+type Redis struct {
+	RedisURL      secret.Text `placeholder:"URL" help:"Such as redis://:password@host:6379/0, or rediss:// for TLS. 'none' turns off nonces and the rescue stream."`
+	RedisURLFile  string      `placeholder:"FILE" help:"A file that holds it."`
+	RedisCAFile   string      `placeholder:"FILE" help:"PEM authorities for rediss://, in place of the system's."`
+	RedisRequired bool        `help:"Answer 503 when a nonce cannot be claimed, instead of going on."`
+}
+
+// Credentials are the settings that are reloaded while running.
+type Credentials struct {
+	AllscaleAPIKey                secret.Text `placeholder:"KEY" help:"The API key of the store named default."`
+	AllscaleAPIKeyFile            string      `placeholder:"FILE" help:"A file that holds it."`
+	AllscaleAPISecret             secret.Text `placeholder:"SECRET" help:"That store's API secret."`
+	AllscaleAPISecretFile         string      `placeholder:"FILE" help:"A file that holds it."`
+	AllscaleAPISecretPrevious     secret.Text `placeholder:"SECRET" help:"A second secret that verifies during a rotation."`
+	AllscaleAPISecretPreviousFile string      `placeholder:"FILE" help:"A file that holds it."`
+	StoresFile                    string      `placeholder:"FILE" help:"YAML that lists further stores."`
+	AllscaleSignedResponses       bool        `help:"Demand signed replies from the API. STORES_FILE can say otherwise for a store."`
+	AdminToken                    secret.Text `placeholder:"SECRET" help:"The console's password. Without one it is served only on loopback."`
+	AdminTokenFile                string      `placeholder:"FILE" help:"A file that holds it."`
+}
+
+// Listeners say where the receiver is reached.
+type Listeners struct {
+	ListenAddr  string `placeholder:"HOST:PORT" help:"The public address, for webhooks. Default :8080."`
+	AdminAddr   string `placeholder:"HOST:PORT" help:"The private address, for metrics and the console. Default 127.0.0.1:8081."`
+	WebhookPath string `default:"/webhooks/allscale" help:"The path served."`
+	PublicPath  string `placeholder:"PATH" help:"The path that AllScale was given, where a proxy rewrites it."`
+}
+
+// Limits bound who may send, and how much.
+type Limits struct {
+	AllowedCIDRs     Networks `name:"allowed-cidrs" placeholder:"CIDR,..." help:"Who may send webhooks. Empty allows all."`
+	TrustedProxies   Networks `placeholder:"CIDR,..." help:"Whose X-Forwarded-For counts. Empty trusts none."`
+	MaxBodyBytes     Size     `default:"1MiB" help:"The largest body."`
+	MaxInflightBytes Size     `default:"16MiB" help:"The most memory for bodies over 16 KiB, all together."`
+	RateLimit        Rate     `default:"off" help:"Verified requests a store may send to one replica, such as 50, 50/s or 600/m."`
+	RescueMaxEntries int64    `default:"100000" help:"The cap of the rescue stream."`
+}
+
+// API says how to call AllScale.
+type API struct {
+	AllscaleBaseURL     secret.Text `placeholder:"URL" help:"Default https://openapi.allscale.io."`
+	AllscaleBaseURLFile string      `placeholder:"FILE" help:"A file that holds it."`
+	AllscaleAPIRate     Rate        `default:"5/s" help:"The most calls that one process makes."`
+}
+
+// Operation is how the process itself behaves.
+type Operation struct {
+	AutoMigrate    bool          `default:"true" negatable:"" help:"Apply migrations at the start. On by default."`
+	DrainTime      time.Duration `default:"5s" help:"How long requests are still served after SIGTERM, while /readyz fails."`
+	ReconcileGrace time.Duration `default:"1m" help:"How long a confirmed intent waits for its webhook before it is recovered."`
+	LogLevel       slog.Level    `default:"info" help:"debug, info, warn or error."`
+	LogFormat      string        `placeholder:"FORMAT" help:"json (the default) or text."`
+	Pprof          bool          `help:"Serve Go's profiler at /debug/pprof/ on the admin port, guarded like the console."`
+}
+
+// URL is unset if neither form is given.
+func (d Database) URL() (secret.Text, error) {
+	return valueOrFile("DATABASE_URL", d.DatabaseURL, d.DatabaseURLFile)
+}
+
+// URL is unset if neither form is given.
+func (r Redis) URL() (secret.Text, error) {
+	return valueOrFile("REDIS_URL", r.RedisURL, r.RedisURLFile)
+}
+
+// BaseURL is empty if neither form is given.
+func (a API) BaseURL() (string, error) {
+	url, err := valueOrFile("ALLSCALE_BASE_URL", a.AllscaleBaseURL, a.AllscaleBaseURLFile)
+	return url.Reveal(), err
+}
+
+// Check finds the bad values that a setting's type lets through.
+func (s Service) Check() error {
+	var problems []error
+	need := func(ok bool, problem string) {
+		if !ok {
+			problems = append(problems, errors.New(problem))
+		}
+	}
+	need(s.MaxInflightBytes >= s.MaxBodyBytes, "MAX_INFLIGHT_BYTES must be at least MAX_BODY_BYTES")
+	need(s.RescueMaxEntries > 0, "RESCUE_MAX_ENTRIES must be at least 1")
+	need(s.DrainTime >= 0, "DRAIN_TIME must not be negative")
+	need(s.ReconcileGrace >= 0, "RECONCILE_GRACE must not be negative")
+	need(s.LogFormat == "" || s.LogFormat == "json" || s.LogFormat == "text", "LOG_FORMAT must be json or text")
+	return errors.Join(append(problems, s.Listeners.Check())...)
+}
+
+// Check finds bad addresses and paths.
+func (l Listeners) Check() error {
+	problems := []error{checkAddress("LISTEN_ADDR", l.ListenAddr), checkAddress("ADMIN_ADDR", l.AdminAddr)}
+	trimmed := strings.TrimSuffix(l.WebhookPath, "/")
+	if !strings.HasPrefix(l.WebhookPath, "/") || trimmed == "/healthz" || trimmed == "/readyz" || strings.ContainsAny(verify.DecodedPath(l.WebhookPath), "?#{}*") {
+		problems = append(problems, errors.New("WEBHOOK_PATH must start with /, hold none of ? # { } *, and not be a health route"))
+	}
+	if l.PublicPath != "" && (!strings.HasPrefix(l.PublicPath, "/") || strings.ContainsAny(l.PublicPath, "#\n")) {
+		problems = append(problems, errors.New("PUBLIC_PATH must be a path that starts with /, not a whole URL"))
+	}
+	return errors.Join(problems...)
+}

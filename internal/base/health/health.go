@@ -1,0 +1,69 @@
+// Package health keeps the last known state of Postgres and Redis, and the latest
+// refusals. Probes read that state, so a public route cannot be used to load either server.
+package health
+
+import (
+	"fmt"
+	"net/http"
+	"sync"
+	"time"
+)
+
+// State is one replica's view.
+type State struct {
+	// Postgres and Redis are nil while that server takes writes.
+	Postgres, Redis error
+	NoRedis         bool
+	Backlog         Backlog
+	ShuttingDown    bool
+}
+
+// Backlog is what the rescue stream holds.
+type Backlog struct {
+	Depth    int64
+	Oldest   time.Time // zero if it is empty
+	SetAside int64
+	Full     bool
+}
+
+// Ready is true while either server can keep a webhook. Demanding Postgres
+// would have every replica taken away just when the rescue stream is needed.
+func (s State) Ready() bool {
+	return !s.ShuttingDown && (s.Postgres == nil || !s.NoRedis && s.Redis == nil && !s.Backlog.Full)
+}
+
+// Board holds the current State. It is safe for concurrent use.
+type Board struct {
+	mu       sync.Mutex
+	state    State
+	refusals []Refusal
+}
+
+// State returns the current state.
+func (b *Board) State() State {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.state
+}
+
+// Update changes the state.
+func (b *Board) Update(change func(*State)) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	change(&b.state)
+}
+
+// Live serves /healthz. It depends on nothing, since a restart cures no outage.
+func Live(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
+
+// Ready serves /readyz. It is public, so it gives no detail.
+func (b *Board) Ready(w http.ResponseWriter, _ *http.Request) {
+	switch state := b.State(); {
+	case state.Ready():
+		fmt.Fprintln(w, "ready")
+	case state.ShuttingDown:
+		http.Error(w, "shutting down", http.StatusServiceUnavailable)
+	default:
+		http.Error(w, "no storage can keep a webhook", http.StatusServiceUnavailable)
+	}
+}

@@ -1,0 +1,100 @@
+// Package keyring holds the stores' credentials, and lets them be replaced
+// while requests are being served.
+package keyring
+
+import (
+	"slices"
+	"sync/atomic"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+)
+
+// DefaultStore is the name of the store given by ALLSCALE_API_KEY and ALLSCALE_API_SECRET.
+const DefaultStore = "default"
+
+// UnknownStore stands, in logs and metrics, for a request that names no store of ours.
+const UnknownStore = "unknown"
+
+// Store is one AllScale store.
+type Store struct {
+	Name     string
+	APIKey   secret.Text
+	Secret   secret.Text
+	Previous secret.Text // unset outside a rotation
+	// SignedResponses says that AllScale signs its API's replies to this store.
+	SignedResponses bool
+}
+
+// Secrets returns the live secrets, the current one first.
+func (s Store) Secrets() []secret.Text {
+	if s.Previous.IsSet() {
+		return []secret.Text{s.Secret, s.Previous}
+	}
+	return []secret.Text{s.Secret}
+}
+
+// KeySetting names, for an operator, where the store's key is set.
+func (s Store) KeySetting() string { return s.setting("ALLSCALE_API_KEY", "api_key") }
+
+// SecretSetting names, for an operator, where the store's secret is set.
+func (s Store) SecretSetting() string { return s.setting("ALLSCALE_API_SECRET", "api_secret") }
+
+func (s Store) setting(variable, yamlKey string) string {
+	if s.Name == DefaultStore {
+		return variable
+	}
+	return "the " + yamlKey + " of " + s.Name + " in STORES_FILE"
+}
+
+// Keys is everything that a reload can change.
+type Keys struct {
+	Stores     []Store
+	AdminToken secret.Text
+}
+
+// Equal compares the secrets themselves.
+func (k Keys) Equal(other Keys) bool {
+	return k.AdminToken.Equal(other.AdminToken) && slices.EqualFunc(k.Stores, other.Stores, func(a, b Store) bool {
+		return a.Name == b.Name && a.SignedResponses == b.SignedResponses &&
+			a.APIKey.Equal(b.APIKey) && a.Secret.Equal(b.Secret) && a.Previous.Equal(b.Previous)
+	})
+}
+
+// Ring is the current Keys. It is safe for concurrent use.
+type Ring struct{ current atomic.Pointer[index] }
+
+type index struct {
+	keys          Keys
+	byName, byKey map[string]Store
+}
+
+// New returns a ring that holds keys.
+func New(keys Keys) *Ring {
+	ring := new(Ring)
+	ring.Replace(keys)
+	return ring
+}
+
+// Replace swaps all keys at once.
+func (r *Ring) Replace(keys Keys) {
+	next := &index{keys: keys, byName: map[string]Store{}, byKey: map[string]Store{}}
+	for _, store := range keys.Stores {
+		next.byName[store.Name], next.byKey[store.APIKey.Reveal()] = store, store
+	}
+	r.current.Store(next)
+}
+
+// Keys returns the current keys.
+func (r *Ring) Keys() Keys { return r.current.Load().keys }
+
+// ByName finds a store by its name in the settings.
+func (r *Ring) ByName(name string) (Store, bool) {
+	store, found := r.current.Load().byName[name]
+	return store, found
+}
+
+// ByAPIKey finds the store that an X-API-Key header picks.
+func (r *Ring) ByAPIKey(key string) (Store, bool) {
+	store, found := r.current.Load().byKey[key]
+	return store, found
+}

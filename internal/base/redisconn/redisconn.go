@@ -1,0 +1,153 @@
+// Package redisconn opens Redis, Sentinel or Cluster from one URL, with
+// time-outs that keep a frozen server from holding up a request.
+package redisconn
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/logging"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+)
+
+const (
+	// Timeout bounds every Redis operation other than a nonce's, which has less.
+	Timeout = time.Second
+
+	// Each SET is sent once. A retry after a lost reply would meet its own
+	// nonce, and take an honest resend for a replay.
+	noRetries = -1
+	// Version 3 adds only push messages, which cost system calls to look for.
+	resp2 = 2
+)
+
+// The library's parse errors quote the URL, password and all.
+var errURL = errors.New("REDIS_URL is not usable: write it as redis://:password@host:6379/0, or rediss:// for TLS, " +
+	"percent-encode any @ / : # ? % in the password, and check its parameters")
+
+// The library logs through a global, unstructured, and once for each failed dial.
+var silenceLibrary = sync.OnceFunc(logging.Disable)
+
+// FromSettings checks the settings, and does not connect. The client is nil if the
+// operator chose to go without; merely forgetting REDIS_URL is an error.
+func FromSettings(settings config.Redis) (client redis.UniversalClient, err error) {
+	url, err := settings.URL()
+	switch {
+	case err != nil:
+	case !url.IsSet():
+		err = errors.New("REDIS_URL is not set; to run without nonces and the rescue stream, set REDIS_URL=none")
+	case url.Reveal() != config.NoRedis:
+		client, err = Open(url, settings.RedisCAFile)
+	case settings.RedisRequired:
+		err = errors.New("REDIS_REQUIRED is true, but there is no Redis")
+	}
+	return client, err
+}
+
+// Open does not connect: Redis may come up later. A master_name parameter
+// selects Sentinel, and cluster=true or a further addr selects Cluster.
+func Open(redisURL secret.Text, caFile string) (redis.UniversalClient, error) {
+	silenceLibrary()
+	parsed, err := url.Parse(redisURL.Reveal())
+	if err != nil || parsed.Fragment != "" {
+		return nil, errURL
+	}
+	roots, err := readRoots(caFile)
+	if err != nil {
+		return nil, err
+	}
+	query := parsed.Query()
+	cluster := query.Get("cluster") == "true" || query.Has("addr")
+	query.Del("cluster")
+	parsed.RawQuery = query.Encode()
+
+	switch {
+	case query.Has("master_name"):
+		return openSentinel(parsed.String(), roots)
+	case cluster:
+		return openCluster(parsed.String(), roots)
+	default:
+		return openSingle(parsed.String(), roots)
+	}
+}
+
+func openSingle(url string, roots *x509.CertPool) (redis.UniversalClient, error) {
+	o, err := redis.ParseURL(url)
+	if err != nil {
+		return nil, errURL
+	}
+	o.Protocol, o.MaxRetries, o.DialerRetries, o.DialTimeout, o.ContextTimeoutEnabled = resp2, noRetries, 1, Timeout, true
+	trust(o.TLSConfig, roots)
+	return redis.NewClient(o), nil
+}
+
+func openSentinel(url string, roots *x509.CertPool) (redis.UniversalClient, error) {
+	o, err := redis.ParseFailoverURL(url)
+	if err != nil {
+		return nil, errURL
+	}
+	o.Protocol, o.MaxRetries, o.DialerRetries, o.DialTimeout, o.ContextTimeoutEnabled = resp2, noRetries, 1, Timeout, true
+	trustEachNode(o.TLSConfig, roots)
+	return redis.NewFailoverClient(o), nil
+}
+
+func openCluster(url string, roots *x509.CertPool) (redis.UniversalClient, error) {
+	o, err := redis.ParseClusterURL(url)
+	if err != nil {
+		return nil, errURL
+	}
+	o.Protocol, o.MaxRetries, o.DialerRetries, o.DialTimeout, o.ContextTimeoutEnabled = resp2, noRetries, 1, Timeout, true
+	trust(o.TLSConfig, roots)
+	return redis.NewClusterClient(o), nil
+}
+
+func trust(config *tls.Config, roots *x509.CertPool) {
+	if config != nil {
+		config.RootCAs = roots
+	}
+}
+
+// trustEachNode checks a certificate against the host that was dialled: the
+// URL names a Sentinel, and the master is another machine.
+func trustEachNode(config *tls.Config, roots *x509.CertPool) {
+	if config != nil {
+		config.RootCAs, config.ServerName = roots, ""
+	}
+}
+
+// readRoots returns nil, meaning the system's authorities, if no file is named.
+func readRoots(caFile string) (*x509.CertPool, error) {
+	var roots *x509.CertPool
+	if caFile != "" {
+		pem, err := os.ReadFile(caFile)
+		if err != nil {
+			return nil, fmt.Errorf("REDIS_CA_FILE: %w", err)
+		}
+		if roots = x509.NewCertPool(); !roots.AppendCertsFromPEM(pem) {
+			return nil, errors.New("REDIS_CA_FILE holds no PEM certificate")
+		}
+	}
+	return roots, nil
+}
+
+// Check returns nil if Redis would take a write now. PING would also pass on a
+// replica or a full server; this SET is refused there, yet never creates its key.
+func Check(ctx context.Context, client redis.UniversalClient) error {
+	ctx, cancel := context.WithTimeout(ctx, Timeout)
+	defer cancel()
+	err := client.Do(ctx, "SET", "allscale:{rescue}:probe", "", "XX").Err()
+	if errors.Is(err, redis.Nil) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,102 @@
+package intake
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/answer"
+	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+var errNoRedis = errors.New("there is no Redis to rescue it")
+
+// attempt is one request on its way. Its methods are the steps of Accept.
+type attempt struct {
+	in *Intake
+	Request
+	fingerprint string
+}
+
+// fingerprint leaves out the timestamp: a retry may renew that and keep its nonce.
+func (r Request) fingerprint() string {
+	sum := sha256.Sum256([]byte(string(r.Kind) + "\n" + r.WebhookID + "\n" + string(r.BodyHash[:])))
+	return string(sum[:16])
+}
+
+func (a *attempt) claim() nonce.Claim {
+	return nonce.Claim{Store: a.Store, Nonce: a.Nonce, Fingerprint: a.fingerprint}
+}
+
+func (a *attempt) claimNonce() nonce.State {
+	if a.in.Nonces == nil {
+		return nonce.Unchecked
+	}
+	return a.in.Nonces.Claim(a.claim())
+}
+
+func (a *attempt) releaseNonce(ctx context.Context) {
+	if a.in.Nonces != nil {
+		a.in.Nonces.Release(ctx, a.claim())
+	}
+}
+
+// commit puts the request in Postgres, or else in the rescue stream.
+func (a *attempt) commit(ctx context.Context) Result {
+	committed := Commit(a.in.DB, a.Delivery)[0]
+	if committed.Err == nil {
+		return Result{Outcome: outcomeOf(committed.Value), Kept: InPostgres, Verdict: committed.Value}
+	}
+	if err := a.rescue(ctx); err != nil {
+		a.in.Metrics.Unkept.Inc()
+		return Result{Outcome: answer.StorageUnavailable, Kept: Lost, Err: errors.Join(committed.Err, err)}
+	}
+	return Result{Outcome: answer.StorageUnavailable, Kept: InRescueStream, Err: committed.Err}
+}
+
+// commitAgain is for a request that has come before. It is a replay only if
+// Postgres has it: the earlier try may have died on the way.
+func (a *attempt) commitAgain(ctx context.Context) Result {
+	result := a.commit(ctx)
+	if result.Kept == InPostgres && !result.Verdict.News {
+		result.Outcome = answer.NonceReplayed
+	}
+	return result
+}
+
+// quarantine refuses the request, and commits it under a hold.
+func (a *attempt) quarantine(ctx context.Context, hold string, refusal answer.Outcome) Result {
+	a.Hold = hold
+	result := a.commit(ctx)
+	if result.Kept == InPostgres {
+		result.Outcome = refusal
+	}
+	return result
+}
+
+// postpone leaves the request to the drain.
+func (a *attempt) postpone(ctx context.Context) Result {
+	if a.rescue(ctx) != nil {
+		return a.quarantine(ctx, holdRateLimited, answer.RateLimited)
+	}
+	return Result{Outcome: answer.RateLimited, Kept: InRescueStream}
+}
+
+func (a *attempt) rescue(ctx context.Context) error {
+	if a.in.Rescue == nil {
+		return errNoRedis
+	}
+	return a.in.Rescue.Keep(ctx, a.Delivery, a.fingerprint, a.Secrets)
+}
+
+func outcomeOf(verdict store.Verdict) answer.Outcome {
+	switch {
+	case verdict.Fault() != "":
+		return answer.InvalidPayload
+	case verdict.Outcome == store.Quarantined:
+		return answer.PaymentConflict
+	default:
+		return answer.Outcome(verdict.Outcome)
+	}
+}

@@ -1,0 +1,134 @@
+// Package reconcile asks AllScale about checkouts, so that a payment whose
+// webhook never came is still stored, once, and a failed one can be seen.
+package reconcile
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/allscale"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+const (
+	watchesAtOnce = 8
+	checkTimeout  = 45 * time.Second
+	lease         = checkTimeout + 15*time.Second
+)
+
+// Finding is what a check established.
+type Finding string
+
+// The findings.
+const (
+	Recovered Finding = "recovered"      // confirmed, and stored just now
+	Present   Finding = "already stored" // confirmed, and its payment agrees
+	Conflict  Finding = "conflict"       // confirmed, but its payment has another amount or coin
+	Waiting   Finding = "waiting"        // confirmed, and its webhook still has time
+	Pending   Finding = "pending"        // not final
+	NotPaid   Finding = "not paid"       // final without a payment
+)
+
+// Reconciler checks intents. Any number may share one database.
+type Reconciler struct {
+	DB     *store.DB
+	Client *allscale.Client
+	Ring   *keyring.Ring
+	// Grace is how long a confirmed intent waits for its webhook.
+	Grace   time.Duration
+	Metrics *metrics.Metrics
+	Log     *slog.Logger
+}
+
+// Check asks about one intent, saves the answer and recovers its payment if due.
+func (r *Reconciler) Check(ctx context.Context, w store.Watch) (Finding, payload.Status, error) {
+	credentials, known := r.Ring.ByName(w.Store)
+	if !known {
+		return "", 0, fmt.Errorf("no store is named %q in the receiver's settings", w.Store)
+	}
+	intent, err := r.Client.Intent(ctx, credentials, w.CheckoutIntentID)
+	if err != nil {
+		return "", 0, err
+	}
+
+	finding, next := Pending, afterAnswer(intent.Status, w.Age)
+	switch {
+	case intent.Status < 0:
+		finding, next = NotPaid, store.Next{End: store.EndFinal}
+	case intent.Payment != nil:
+		// The payment comes first: if this process dies in between, the watch is still open.
+		if finding, next, err = r.confirm(ctx, w, intent.Payment); err != nil {
+			return "", 0, err
+		}
+	}
+	return finding, intent.Status, r.DB.SaveIntent(ctx, w.Store, intent, next)
+}
+
+func (r *Reconciler) confirm(ctx context.Context, w store.Watch, payment *payload.Payment) (Finding, store.Next, error) {
+	if left := r.Grace - w.ConfirmedFor; left > 0 {
+		if found, err := r.DB.HasPayment(ctx, w.Store, w.CheckoutIntentID); err != nil || !found {
+			return Waiting, store.Next{In: left}, err
+		}
+	}
+	verdict, err := r.DB.Recover(w.Store, payment, time.Now())
+	switch verdict.Outcome {
+	case store.Stored:
+		return Recovered, store.Next{End: store.EndFinal}, err
+	case store.Quarantined:
+		return Conflict, store.Next{End: store.EndConflict}, err
+	default:
+		return Present, store.Next{End: store.EndFinal}, err
+	}
+}
+
+// PollOnce checks a batch of due intents, and reports whether more may be due.
+func (r *Reconciler) PollOnce(ctx context.Context) (more bool, err error) {
+	ctx, cancel := context.WithTimeout(ctx, lease)
+	defer cancel()
+	watches, err := r.DB.LeaseWatches(ctx, watchesAtOnce, lease)
+	if err != nil {
+		return false, err
+	}
+	errs := make([]error, len(watches))
+	var checks sync.WaitGroup
+	for i, w := range watches {
+		checks.Go(func() { errs[i] = r.poll(ctx, w) })
+	}
+	checks.Wait()
+	return len(watches) == watchesAtOnce, errors.Join(errs...)
+}
+
+func (r *Reconciler) poll(ctx context.Context, w store.Watch) error {
+	checkCtx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	finding, _, err := r.Check(checkCtx, w)
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	log, result := r.Log.With("store", w.Store, "checkout_intent_id", w.CheckoutIntentID), "ok"
+	defer func() { r.Metrics.IntentChecks.WithLabelValues(result).Inc() }()
+
+	switch {
+	case err != nil:
+		unknown := allscale.HasCode(err, allscale.CodeNotFound, allscale.CodeValidation) || errors.Is(err, allscale.ErrBadID)
+		if result = "error"; unknown {
+			result = "not_found"
+		}
+		log.Warn("an intent could not be checked", "error", err)
+		// An intent that AllScale has described before is not an unknown id.
+		return r.DB.SaveIntentError(ctx, w, err.Error(), afterFailure(unknown && w.Status == nil, w.Age))
+	case finding == Recovered:
+		log.Warn("a payment was recovered from the API: its webhook never came")
+	case finding == Conflict:
+		result = "conflict"
+		log.Error("the API and the stored payment disagree on the amount or coin")
+	}
+	return nil
+}

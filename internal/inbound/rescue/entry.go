@@ -1,0 +1,75 @@
+package rescue
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+// An entry is a stored format: every later release must be able to open it.
+const formatVersion = "1"
+
+var sealedFields = []string{"v", "store", "kind", "webhook_id", "received_at", "hold", "body"}
+
+const sealsField = "seals"
+
+// seal returns an entry's names and values. It carries a seal for each live
+// secret, so that replicas on either side of a rotation can open it.
+func seal(d store.Delivery, secrets []secret.Text) []string {
+	values := []string{
+		formatVersion, d.Store, string(d.Kind), d.WebhookID, d.ReceivedAt.UTC().Format(time.RFC3339Nano), d.Hold, string(d.Body),
+	}
+	var fields, seals []string
+	for i, name := range sealedFields {
+		fields = append(fields, name, values[i])
+	}
+	for _, key := range secrets {
+		seals = append(seals, mac(key, values))
+	}
+	return append(fields, sealsField, strings.Join(seals, " "))
+}
+
+// open returns an entry's delivery if a live secret of its store sealed it.
+func open(entry redis.XMessage, ring *keyring.Ring) (store.Delivery, bool) {
+	values := make([]string, len(sealedFields))
+	for i, name := range sealedFields {
+		values[i], _ = entry.Values[name].(string)
+	}
+	version, storeName, kind, webhookID, receivedAt, hold, body := values[0], values[1], values[2], values[3], values[4], values[5], values[6]
+	at, err := time.Parse(time.RFC3339Nano, receivedAt)
+	owner, known := ring.ByName(storeName)
+	if version != formatVersion || err != nil || !known {
+		return store.Delivery{}, false
+	}
+	seals, _ := entry.Values[sealsField].(string)
+	authentic := slices.ContainsFunc(owner.Secrets(), func(key secret.Text) bool {
+		return slices.ContainsFunc(strings.Fields(seals), func(seal string) bool {
+			return hmac.Equal([]byte(seal), []byte(mac(key, values)))
+		})
+	})
+	return store.Delivery{
+		Store: storeName, Kind: payload.Kind(kind), WebhookID: webhookID, Body: []byte(body), ReceivedAt: at, Hold: hold,
+	}, authentic
+}
+
+// mac starts with a line of its own, so that a seal is no signature in any
+// other scheme, and gives each value's length, so that none can be shifted.
+func mac(key secret.Text, values []string) string {
+	h := hmac.New(sha256.New, []byte(key.Reveal()))
+	fmt.Fprint(h, "allscale-receiver:rescue\n")
+	for _, value := range values {
+		fmt.Fprintf(h, "%d:%s", len(value), value)
+	}
+	return hex.EncodeToString(h.Sum(nil))
+}

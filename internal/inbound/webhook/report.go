@@ -1,0 +1,141 @@
+package webhook
+
+import (
+	"cmp"
+	"log/slog"
+	"net/http"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/answer"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/diagnose"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/intake"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
+)
+
+// What a stranger can cause is rationed: so many at once, then so many a second.
+const (
+	refusalBurst, refusalRate     = 100, 5
+	diagnosisBurst, diagnosisRate = 20, 1
+
+	maxShownPath = 200
+)
+
+// reporter tells the operator what happened: in metrics, the log and the console.
+type reporter struct {
+	metrics    *metrics.Metrics
+	log        *slog.Logger
+	refusals   *rate.Limiter
+	diagnoses  *rate.Limiter
+	board      *health.Board
+	suppressed atomic.Int64
+}
+
+func newReporter(board *health.Board, m *metrics.Metrics, log *slog.Logger) *reporter {
+	return &reporter{
+		board: board, metrics: m, log: log,
+		refusals: rate.NewLimiter(refusalRate, refusalBurst), diagnoses: rate.NewLimiter(diagnosisRate, diagnosisBurst),
+	}
+}
+
+func (rp *reporter) report(x *exchange) {
+	elapsed, storeName := time.Since(x.arrived), cmp.Or(x.store.Name, keyring.UnknownStore)
+	rp.metrics.Requests.WithLabelValues(storeName, string(x.Outcome)).Inc()
+	rp.metrics.RequestDuration.Observe(elapsed.Seconds())
+
+	status := x.Outcome.Status()
+	level, fields := slog.LevelInfo, append(make([]slog.Attr, 0, 12),
+		slog.String("request_id", x.id), slog.String("store", storeName), slog.String("webhook_id", x.signed.ID),
+		slog.String("outcome", string(x.Outcome)), slog.Int("status", status),
+		slog.Int64("duration_us", elapsed.Microseconds()), slog.String("client", x.client.String()))
+	if x.kind == payload.KindClaimLink {
+		fields = append(fields, slog.String("kind", string(x.kind)))
+	}
+	if x.Verdict.Seq != 0 {
+		fields = append(fields, slog.Int64("seq", x.Verdict.Seq))
+	}
+	if status != http.StatusOK {
+		// Anyone can send a forgery, or replay what they have seen.
+		strangers := !x.authentic || x.Outcome == answer.NonceReplayed && !x.Verdict.News
+		if strangers && !rp.refusals.Allow() {
+			rp.suppressed.Add(1)
+			return
+		}
+		if level = slog.LevelWarn; x.Kept == intake.Lost {
+			level = slog.LevelError
+		}
+		fields = append(fields, rp.remember(x, storeName)...)
+	}
+	// Straight to the handler: Logger would walk the stack for a source line that is not shown.
+	if ctx, handler := x.r.Context(), rp.log.Handler(); handler.Enabled(ctx, level) {
+		line := slog.NewRecord(x.arrived.Add(elapsed), level, "webhook", 0)
+		line.AddAttrs(fields...)
+		_ = handler.Handle(ctx, line) // there is nowhere left to report it
+	}
+}
+
+// remember adds a refusal to the console's list, and returns its log fields.
+func (rp *reporter) remember(x *exchange, storeName string) (fields []slog.Attr) {
+	// Without the query, where some merchants put a token.
+	path, _ := sentTarget(x.r)
+	refusal := health.Refusal{
+		At: x.arrived, RequestID: x.id, Store: storeName, WebhookID: payload.Storable(x.signed.ID), Client: x.client.String(),
+		Path: payload.Storable(path[:min(len(path), maxShownPath)]), Status: x.Outcome.Status(), Outcome: string(x.Outcome), Diagnosis: x.explanation(),
+	}
+	fields = append(fields, slog.String("path", refusal.Path))
+	if refusal.Diagnosis != "" {
+		fields = append(fields, slog.String("diagnosis", refusal.Diagnosis))
+	}
+	if x.Kept == intake.Lost {
+		fields = append(fields, lostFields(x)...)
+	}
+
+	rp.board.Refused(refusal)
+	if suppressed := rp.suppressed.Swap(0); suppressed > 0 {
+		fields = append(fields, slog.Int64("earlier_refusals_not_logged", suppressed))
+	}
+	return fields
+}
+
+func (x *exchange) explanation() string {
+	switch {
+	case x.Kept == intake.Lost:
+		return "NOT KEPT: " + x.Err.Error()
+	case x.Kept == intake.InRescueStream && x.Err != nil:
+		return "kept in the rescue stream: " + x.Err.Error()
+	case x.Kept == intake.InRescueStream:
+		return "over RATE_LIMIT; kept in the rescue stream"
+	case x.Verdict.Reason != "":
+		return string(x.Verdict.Outcome) + ": " + x.Verdict.Reason
+	default:
+		return cmp.Or(x.diagnosis, x.message)
+	}
+}
+
+// lostFields leaves in the log what `receiver reconcile` needs to get the payment back.
+func lostFields(x *exchange) []slog.Attr {
+	switch event := payload.Decode(x.kind, x.signed.ID, x.body); {
+	case event.Payment != nil:
+		return []slog.Attr{slog.String("checkout_intent_id", event.Payment.CheckoutIntentID)}
+	case event.ClaimLink != nil:
+		return []slog.Attr{slog.String("claim_link_id", event.ClaimLink.ClaimLinkID), slog.String("event", event.ClaimLink.Event)}
+	default:
+		return nil
+	}
+}
+
+func (rc *Receiver) explainMismatch(x *exchange) string {
+	if !rc.diagnoses.Allow() {
+		return ""
+	}
+	return diagnose.Mismatch{
+		Tried: slices.Collect(rc.signedForms(x)), Sent: x.signed, RouteSuffix: x.routeSuffix(),
+		Signature: x.signature, Header: x.r.Header, Body: x.body, Store: x.store, Stores: rc.ring.Keys().Stores,
+	}.Explain()
+}

@@ -1,0 +1,90 @@
+// Package catchup checks a list of intents at once, and accounts for every one.
+package catchup
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/allscale"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/reconcile"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+const (
+	checksAtOnce  = 4
+	progressEvery = 25
+)
+
+// Check writes a line for each distinct id and a summary to out, and progress to
+// notes. It reports whether every id was checked, and none is a conflict.
+func Check(ctx context.Context, reconciler *reconcile.Reconciler, storeName string, ids []string, out, notes io.Writer) (allWell bool) {
+	seen := map[string]bool{}
+	ids = slices.DeleteFunc(ids, func(id string) bool {
+		defer func() { seen[id] = true }()
+		return seen[id]
+	})
+	progress := tally{out: out, notes: notes, total: len(ids), findings: map[reconcile.Finding]int{}}
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(checksAtOnce)
+	for _, id := range ids {
+		group.Go(func() error {
+			if ctx.Err() != nil {
+				return ctx.Err()
+			}
+			finding, status, err := reconciler.Check(ctx, store.Watch{Store: storeName, CheckoutIntentID: id})
+			progress.add(id, finding, status.String(), err)
+			// These would fail for every other id too.
+			if allscale.HasCode(err, allscale.CodeUnknownKey, allscale.CodeBadSignature, allscale.CodeForbidden) {
+				return err
+			}
+			return nil
+		})
+	}
+	if err := group.Wait(); err != nil {
+		fmt.Fprintln(notes, "Stopped early:", err)
+	}
+	return progress.summarise()
+}
+
+type tally struct {
+	out, notes io.Writer
+
+	mu          sync.Mutex
+	total, done int
+	findings    map[reconcile.Finding]int
+}
+
+func (t *tally) add(id string, finding reconcile.Finding, status string, err error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if err != nil {
+		fmt.Fprintf(t.out, "%s: not checked: %v\n", export.Printable(id), err)
+	} else {
+		t.findings[finding]++
+		fmt.Fprintf(t.out, "%s: %s (%s)\n", export.Printable(id), finding, status)
+	}
+	if t.done++; t.done%progressEvery == 0 && t.done < t.total {
+		fmt.Fprintf(t.notes, "… %d of %d\n", t.done, t.total)
+	}
+}
+
+func (t *tally) summarise() (allWell bool) {
+	var parts []string
+	unchecked := t.total
+	for _, finding := range slices.Sorted(maps.Keys(t.findings)) {
+		parts, unchecked = append(parts, fmt.Sprintf("%d %s", t.findings[finding], finding)), unchecked-t.findings[finding]
+	}
+	if unchecked > 0 {
+		parts = append(parts, fmt.Sprintf("%d not checked", unchecked))
+	}
+	fmt.Fprintf(t.out, "\n%d intent(s): %s\n", t.total, strings.Join(parts, ", "))
+	return unchecked == 0 && t.findings[reconcile.Conflict] == 0
+}

@@ -1,0 +1,115 @@
+// Package doctor examines a deployment without changing it. Every finding names
+// the setting concerned, and every bad one says what to do.
+package doctor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/allscale"
+	"github.com/allscalereceiver/allscale-receiver/internal/verify"
+)
+
+// Level is how bad a finding is.
+type Level string
+
+// Only Fail makes the examination fail.
+const (
+	OK   Level = "ok"
+	Warn Level = "warn"
+	Fail Level = "FAIL"
+)
+
+const noticeableDrift = 30 * time.Second
+
+// Finding is one line of the report.
+type Finding struct {
+	Level   Level
+	Setting string
+	Text    string
+}
+
+type exam struct {
+	settings config.Service
+	findings []Finding
+}
+
+// Examine calls AllScale only if pingAPI is set.
+func Examine(ctx context.Context, settings config.Service, pingAPI bool) []Finding {
+	e := &exam{settings: settings}
+	stores, client := e.checkSettings()
+	e.checkPostgres(ctx)
+	e.checkRedis(ctx)
+	if pingAPI && client != nil {
+		for _, store := range stores {
+			e.checkCredentials(ctx, client, store)
+		}
+	}
+	return e.findings
+}
+
+func (e *exam) add(level Level, setting, text string) {
+	e.findings = append(e.findings, Finding{level, setting, strings.Join(strings.Fields(text), " ")})
+}
+
+// expect adds the good text, or else the bad one at its level.
+func (e *exam) expect(ok bool, setting, good string, level Level, bad string) {
+	if ok {
+		e.add(OK, setting, good)
+	} else {
+		e.add(level, setting, bad)
+	}
+}
+
+func (e *exam) checkSettings() ([]keyring.Store, *allscale.Client) {
+	keys, keysErr := e.settings.Keys()
+	client, apiErr := allscale.FromSettings(e.settings.API)
+	if err := errors.Join(e.settings.Check(), keysErr, apiErr); err != nil {
+		for problem := range strings.Lines(err.Error()) {
+			e.add(Fail, "settings", problem)
+		}
+	} else {
+		e.add(OK, "settings", fmt.Sprintf("all are valid, with %d store(s)", len(keys.Stores)))
+	}
+
+	for _, store := range keys.Stores {
+		key, secret := store.KeySetting(), store.SecretSetting()
+		if !strings.HasPrefix(store.APIKey.Reveal(), "st_") || !strings.HasPrefix(store.Secret.Reveal(), "st_") {
+			e.add(Warn, "store "+store.Name, fmt.Sprintf("AllScale's keys and secrets start with st_: copy %s and %s again", key, secret))
+		}
+		if store.Previous.IsSet() {
+			e.add(Warn, "store "+store.Name, "two secrets are live: remove ALLSCALE_API_SECRET_PREVIOUS, or api_secret_previous, "+
+				"once the rotation is over and the rescue stream is empty")
+		}
+	}
+	for _, proxy := range e.settings.TrustedProxies.Prefixes {
+		if proxy.Bits() == 0 {
+			e.add(Warn, "TRUSTED_PROXIES", "anyone can choose their own address with X-Forwarded-For: list only your proxies")
+		}
+	}
+	return keys.Stores, client
+}
+
+func (e *exam) checkCredentials(ctx context.Context, client *allscale.Client, store keyring.Store) {
+	key, secret := store.KeySetting(), store.SecretSetting()
+	clock, err := client.Ping(ctx, store)
+	e.expect(err == nil, "store "+store.Name, fmt.Sprintf("AllScale accepts %s and %s", key, secret), Fail, fmt.Sprint(err))
+	if !clock.IsZero() {
+		e.checkClock("AllScale's", clock)
+	}
+}
+
+func (e *exam) checkClock(whose string, theirs time.Time) {
+	drift := time.Since(theirs).Abs().Round(time.Second)
+	level := Warn
+	if drift > verify.Window {
+		level = Fail
+	}
+	apart := fmt.Sprintf("this clock is %s from %s", drift, whose)
+	e.expect(drift < noticeableDrift, "clock", apart, level, apart+", and webhooks are refused beyond 300 s: turn on NTP on both machines")
+}

@@ -1,0 +1,37 @@
+// Package signature checks a captured HTTP message offline, as the server would have.
+package signature
+
+import (
+	"crypto/sha256"
+	"errors"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/diagnose"
+	"github.com/allscalereceiver/allscale-receiver/internal/verify"
+)
+
+// Check tries what the server tries: both secrets, and for a webhook both forms of the path.
+func Check(scheme verify.Scheme, message verify.Message, store keyring.Store, now time.Time) (signedText string, err error) {
+	paths := []string{message.Path}
+	if scheme.Name == verify.AllScaleWebhook.Name {
+		paths = verify.PathForms(message.Path)
+	}
+	for _, key := range store.Secrets() {
+		for _, path := range paths {
+			form := message
+			form.Path = path
+			if text, err := scheme.Verify(form, key, now); !errors.Is(err, verify.ErrSignature) {
+				return text, err
+			}
+		}
+	}
+	return scheme.Verify(message, store.Secret, now)
+}
+
+// Explain says why a webhook's signature did not match.
+func Explain(m verify.Message, store keyring.Store) string {
+	sent, signature, _ := verify.ParseHeaders(m.Header) // Check has read them all
+	sent.Method, sent.Path, sent.Query, sent.BodyHash = m.Method, m.Path, m.Query, sha256.Sum256(m.Body)
+	return diagnose.Mismatch{Sent: sent, Tried: []verify.Webhook{sent}, Signature: signature, Header: m.Header, Body: m.Body, Store: store}.Explain()
+}

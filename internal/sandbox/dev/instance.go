@@ -1,0 +1,70 @@
+// Package dev runs a receiver with no settings. It keeps a folder with private
+// servers, demo credentials, and the note by which other commands find it.
+package dev
+
+import (
+	"encoding/json"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"syscall"
+)
+
+// Folder is made in the working folder.
+const Folder = ".receiver"
+
+var instancePath = filepath.Join(Folder, "running.json")
+
+// Instance tells commands run in the same folder how to reach a running dev.
+// It holds secrets, so it is readable by its owner alone, and goes on exit.
+type Instance struct {
+	WebhookURL  string `json:"webhook_url"`
+	DatabaseURL string `json:"database_url"`
+	RedisURL    string `json:"redis_url"`
+	Store       string `json:"store"`
+	APIKey      string `json:"api_key"`
+	APISecret   string `json:"api_secret"`
+	// Demo credentials are ours alone, and are never sent to AllScale.
+	Demo bool `json:"demo"`
+}
+
+// Running returns the instance that runs in this folder, if one does.
+func Running() (instance Instance, running bool) {
+	lock, err := os.Open(lockPath)
+	if err != nil {
+		return Instance{}, false
+	}
+	defer lock.Close()
+	// The lock, unlike the note, cannot outlive a killed process.
+	if tryLock(lock, syscall.LOCK_SH) {
+		return Instance{}, false
+	}
+	found, err := readJSON(instancePath, &instance)
+	return instance, found && err == nil
+}
+
+func tryLock(file *os.File, how int) bool {
+	return syscall.Flock(int(file.Fd()), how|syscall.LOCK_NB) == nil
+}
+
+func readJSON[T Instance | memory](path string, into *T) (found bool, err error) {
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	return true, json.Unmarshal(data, into)
+}
+
+func writeJSON[T Instance | memory](path string, value T) error {
+	data, err := json.MarshalIndent(value, "", "  ")
+	if err != nil {
+		return err
+	}
+	if err := os.WriteFile(path+".new", data, 0o600); err != nil {
+		return err
+	}
+	return os.Rename(path+".new", path)
+}

@@ -1,0 +1,86 @@
+package dev
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/logging"
+	"github.com/allscalereceiver/allscale-receiver/internal/service"
+)
+
+// run is one start of dev: its settings, with the gaps filled in.
+type run struct {
+	config.Service
+	notes []string // for the welcome
+}
+
+// Run provides whatever the settings lack, and serves until ctx ends.
+func Run(ctx context.Context, settings config.Service, loadKeys func() (keyring.Keys, error), version string) error {
+	r := &run{Service: settings}
+	// Closing the terminal must stop the private servers too.
+	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP)
+	defer stop()
+	keys, err := r.Keys()
+	demo := errors.Is(err, config.ErrNoStores)
+	if demo {
+		err = nil
+	}
+	baseURL, urlErr := r.BaseURL()
+	if err := errors.Join(err, urlErr, r.Check()); err != nil {
+		return err
+	}
+
+	workspace, err := Open()
+	if err != nil {
+		return err
+	}
+	defer workspace.Close()
+	if demo {
+		keys.Stores = []keyring.Store{workspace.DemoStore()}
+		loadKeys = func() (keyring.Keys, error) { return keys, nil }
+		r.notes = append(r.notes, "Using demo credentials, and never calling AllScale. For real ones, put ALLSCALE_API_KEY and ALLSCALE_API_SECRET in .env.")
+	}
+	if err := errors.Join(r.providePostgres(ctx, workspace), r.provideRedis(ctx, workspace), r.provideAddresses(ctx)); err != nil {
+		return err
+	}
+
+	r.DrainTime = 0
+	log, flush := logging.New(os.Stderr, cmp.Or(r.LogFormat, "text"), r.LogLevel)
+	defer flush()
+	s, err := service.Start(ctx, service.Options{
+		Settings: r.Service, LoadKeys: loadKeys, Offline: demo && baseURL == "", Version: version, Log: log,
+	})
+	if err != nil {
+		return err
+	}
+	stopped := make(chan error, 1)
+	go func() { stopped <- s.Run(ctx) }()
+
+	instance := r.instance(s, keys.Stores[0], demo)
+	if err = workspace.Announce(instance); err == nil && demo {
+		err = r.deliverFirstSample(ctx, instance)
+	}
+	if err != nil {
+		stop()
+		return errors.Join(err, <-stopped)
+	}
+	flush()
+	r.welcome(instance, s.AdminAddr())
+	return <-stopped
+}
+
+func (r *run) instance(s *service.Service, first keyring.Store, demo bool) Instance {
+	// The service has started, so both have been read without error.
+	databaseURL, _ := r.Database.URL()
+	redisURL, _ := r.Redis.URL()
+	return Instance{
+		WebhookURL: config.LocalURL(s.PublicAddr().String(), r.WebhookPath), DatabaseURL: databaseURL.Reveal(), RedisURL: redisURL.Reveal(),
+		Store: first.Name, APIKey: first.APIKey.Reveal(), APISecret: first.Secret.Reveal(), Demo: demo,
+	}
+}

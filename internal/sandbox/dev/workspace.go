@@ -1,0 +1,135 @@
+package dev
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
+)
+
+// Where Postgres's files go when root works in a folder that only root can enter.
+const sharedRoot = "/var/lib/allscale-receiver"
+
+var (
+	lockPath   = filepath.Join(Folder, "lock")
+	memoryPath = filepath.Join(Folder, "dev.json")
+)
+
+// memory is what lasts from one run to the next.
+type memory struct {
+	APIKey       string `json:"api_key"`
+	APISecret    string `json:"api_secret"`
+	PostgresDir  string `json:"postgres_dir"`
+	PostgresPort int    `json:"postgres_port"`
+	RedisPort    int    `json:"redis_port"`
+}
+
+// Workspace is the folder, held by this process alone until Close.
+type Workspace struct {
+	memory
+	lock    *os.File
+	servers []*localdb.Server
+}
+
+// Open creates the folder and its demo credentials the first time.
+func Open() (*Workspace, error) {
+	// Others may pass through but not list: under root, Postgres is one of them.
+	if err := errors.Join(os.MkdirAll(Folder, 0o700), os.Chmod(Folder, 0o711)); err != nil { //nolint:gosec // See above.
+		return nil, err
+	}
+	lock, err := os.OpenFile(lockPath, os.O_CREATE|os.O_RDWR, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	if !tryLock(lock, syscall.LOCK_EX) {
+		return nil, errors.Join(errors.New("`receiver dev` is already running in this folder"), lock.Close())
+	}
+	w := &Workspace{lock: lock}
+	_ = os.Remove(instancePath) // left by a run that was killed
+	if err := w.remember(); err != nil {
+		w.Close()
+		return nil, fmt.Errorf("%s: %w", memoryPath, err)
+	}
+	return w, nil
+}
+
+func (w *Workspace) remember() error {
+	if found, err := readJSON(memoryPath, &w.memory); found || err != nil {
+		return err
+	}
+	random := func() string { return strings.ToLower(rand.Text()) }
+	w.memory = memory{APIKey: "st_demo_key_" + random(), APISecret: "st_demo_secret_" + random(), PostgresDir: filepath.Join(Folder, "postgres")}
+	folder, err := filepath.Abs(Folder)
+	if err != nil {
+		return err
+	}
+	if !localdb.Reachable(folder) {
+		w.PostgresDir = filepath.Join(sharedRoot, "dev-"+random()[:8])
+	}
+	return errors.Join(os.WriteFile(filepath.Join(Folder, ".gitignore"), []byte("*\n"), 0o600), writeJSON(memoryPath, w.memory))
+}
+
+// DemoStore has credentials that were made up for this folder.
+func (w *Workspace) DemoStore() keyring.Store {
+	return keyring.Store{Name: keyring.DefaultStore, APIKey: secret.New(w.APIKey), Secret: secret.New(w.APISecret)}
+}
+
+// StartPostgres returns the URL of the private Postgres, and where its files are.
+func (w *Workspace) StartPostgres(ctx context.Context) (url, dir string, err error) {
+	if filepath.Dir(w.PostgresDir) == sharedRoot {
+		if err := errors.Join(os.MkdirAll(sharedRoot, 0o700), os.Chmod(sharedRoot, 0o711)); err != nil { //nolint:gosec // As for Folder.
+			return "", "", err
+		}
+	}
+	server, err := w.start(ctx, w.PostgresDir, &w.PostgresPort, localdb.StartPostgres)
+	if err != nil {
+		return "", "", err
+	}
+	return localdb.PostgresURL(server.Addr(), "postgres"), w.PostgresDir, nil
+}
+
+// StartRedis returns the URL of the private Redis.
+func (w *Workspace) StartRedis(ctx context.Context) (string, error) {
+	server, err := w.start(ctx, filepath.Join(Folder, "redis"), &w.RedisPort, localdb.StartRedis)
+	if err != nil {
+		return "", err
+	}
+	return "redis://" + server.Addr(), nil
+}
+
+// start remembers the port, so that a saved psql line keeps working.
+func (w *Workspace) start(ctx context.Context, dir string, port *int,
+	start func(context.Context, string, int, ...string) (*localdb.Server, error),
+) (*localdb.Server, error) {
+	dir, err := filepath.Abs(dir)
+	if err != nil {
+		return nil, err
+	}
+	server, err := start(ctx, dir, *port)
+	if err != nil {
+		return nil, err
+	}
+	w.servers, *port = append(w.servers, server), server.Port
+	return server, writeJSON(memoryPath, w.memory)
+}
+
+// Announce lets other commands find this instance.
+func (*Workspace) Announce(instance Instance) error { return writeJSON(instancePath, instance) }
+
+// Close stops the servers, and keeps their data.
+func (w *Workspace) Close() {
+	_ = os.Remove(instancePath)
+	for _, server := range slices.Backward(w.servers) {
+		server.Stop()
+	}
+	_ = w.lock.Close()
+}

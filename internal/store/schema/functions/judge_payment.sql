@@ -1,0 +1,77 @@
+-- The rules of a payment: what is new, a duplicate or a conflict.
+--
+-- Look-ups say store || '' so that only their id can pick the index. While a
+-- table is empty, scanning some other index for the store looks just as cheap.
+CREATE FUNCTION allscale.judge_payment(p allscale.arrival, OUT v allscale.verdict)
+LANGUAGE plpgsql AS $$
+DECLARE
+    amount numeric := p.amount_coins;
+    known  allscale.payments;
+    same   boolean;
+BEGIN
+    IF p.source = 'webhook' THEN
+        SELECT * INTO known FROM allscale.payments WHERE transaction_id = p.transaction_id AND store || '' = p.store;
+        IF NOT FOUND THEN
+            SELECT * INTO known FROM allscale.payments WHERE webhook_id = p.webhook_id AND store || '' = p.store;
+        END IF;
+        same := (known.transaction_id, known.checkout_intent_id, known.amount_coins, known.coin_symbol, known.amount_cents, known.currency)
+            IS NOT DISTINCT FROM (p.transaction_id, p.checkout_intent_id, amount, p.coin_symbol, p.amount_cents, p.currency)
+            AND (known.currency_symbol = p.currency_symbol) IS NOT FALSE;
+    END IF;
+
+    -- The API and a webhook share only the intent. Either may lack the fiat price.
+    IF known.seq IS NULL THEN
+        SELECT * INTO known FROM allscale.payments
+        WHERE checkout_intent_id = p.checkout_intent_id AND store || '' = p.store
+          AND (p.source = 'api' OR source = 'api' AND transaction_id IS NULL)
+        ORDER BY (amount_coins, coin_symbol) = (amount, p.coin_symbol) DESC LIMIT 1;
+        same := ((known.amount_coins, known.coin_symbol, known.amount_cents, known.currency)
+            = (amount, p.coin_symbol, p.amount_cents, p.currency)) IS NOT FALSE;
+    END IF;
+    v.event_seq := known.seq;
+
+    IF NOT same THEN
+        v.outcome := 'quarantined';
+        v.reason := 'payment_conflict';
+    ELSIF known.transaction_id IS NOT NULL OR known.seq IS NOT NULL AND p.source = 'api' THEN
+        v.outcome := 'duplicate';
+    ELSIF p.hold IS NOT NULL THEN
+        v.outcome := 'quarantined';
+        v.reason := p.hold;
+    ELSIF known.seq IS NOT NULL THEN
+        -- A recovered payment's webhook. Readers may have acted on seq and the amount, so those stay.
+        UPDATE allscale.payments SET
+            webhook_id            = p.webhook_id,
+            transaction_id        = p.transaction_id,
+            order_id              = coalesce(p.order_id, order_id),
+            user_id               = coalesce(p.user_id, user_id),
+            user_name             = coalesce(p.user_name, user_name),
+            amount_cents          = coalesce(amount_cents, p.amount_cents),
+            currency              = coalesce(currency, p.currency),
+            currency_symbol       = coalesce(currency_symbol, p.currency_symbol),
+            coin_contract_address = coalesce(p.coin_contract_address, coin_contract_address),
+            chain_id              = coalesce(p.chain_id, chain_id),
+            tx_hash               = coalesce(p.tx_hash, tx_hash),
+            tx_from               = coalesce(p.tx_from, tx_from),
+            payment_method_type   = coalesce(p.payment_method_type, payment_method_type),
+            extra_obj             = coalesce(p.extra_obj, extra_obj),
+            warnings              = warnings || p.warnings
+        WHERE seq = known.seq;
+        v.outcome := 'stored';
+    ELSE
+        INSERT INTO allscale.payments (
+            store, webhook_id, transaction_id, checkout_intent_id, order_id, user_id, user_name,
+            amount_cents, currency, currency_symbol, amount_coins, coin_symbol, coin_contract_address,
+            chain_id, tx_hash, tx_from, payment_method_type, extra_obj, warnings, source, received_at)
+        VALUES (
+            p.store, p.webhook_id, p.transaction_id, p.checkout_intent_id, p.order_id, p.user_id, p.user_name,
+            p.amount_cents, p.currency, p.currency_symbol, amount, p.coin_symbol, p.coin_contract_address,
+            p.chain_id, p.tx_hash, p.tx_from, p.payment_method_type, p.extra_obj, p.warnings, p.source, p.received_at)
+        RETURNING seq INTO v.event_seq;
+        -- Postgres folds equal notifications of one transaction into one.
+        NOTIFY allscale_payments;
+        v.outcome := 'stored';
+    END IF;
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.judge_payment FROM PUBLIC;

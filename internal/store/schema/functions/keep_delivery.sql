@@ -1,0 +1,30 @@
+-- Keeps one row for each distinct body, and returns whether anything changed.
+CREATE FUNCTION allscale.keep_delivery(a allscale.arrival, v allscale.verdict) RETURNS boolean
+LANGUAGE plpgsql AS $$
+DECLARE
+    kept record;
+BEGIN
+    SELECT id, outcome, reason INTO kept FROM allscale.deliveries
+    WHERE event_seq = v.event_seq AND outcome = 'stored' AND kind = a.kind AND body = a.body AND webhook_id = a.header_id;
+    IF NOT FOUND THEN
+        SELECT id, outcome, reason INTO kept FROM allscale.deliveries
+        WHERE (webhook_id, store, kind, sha256(body)) = (a.header_id, a.store, a.kind, sha256(a.body)) AND outcome <> 'stored';
+    END IF;
+
+    IF NOT FOUND THEN
+        INSERT INTO allscale.deliveries (event_seq, received_at, store, kind, webhook_id, outcome, reason, body)
+        VALUES (v.event_seq, a.received_at, a.store, a.kind, a.header_id, v.outcome, v.reason, a.body);
+        RETURN true;
+    END IF;
+
+    -- A body that was set aside may fare better now. A dismissal stands until it does.
+    IF kept.outcome IN ('stored', 'duplicate') AND v.outcome <> 'stored'
+        OR kept.outcome = 'dismissed' AND v.outcome = 'quarantined'
+        OR (kept.outcome, kept.reason) IS NOT DISTINCT FROM (v.outcome, v.reason) THEN
+        RETURN false;
+    END IF;
+    UPDATE allscale.deliveries SET outcome = v.outcome, reason = v.reason, event_seq = v.event_seq WHERE id = kept.id;
+    RETURN true;
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.keep_delivery FROM PUBLIC;
