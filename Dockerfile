@@ -2,7 +2,8 @@ ARG BUILD_IMAGE=golang:1.26
 ARG RUNTIME_IMAGE=scratch
 
 # Go cross-compiles, so every architecture is built at the builder's own speed.
-FROM --platform=$BUILDPLATFORM ${BUILD_IMAGE} AS build
+# Only BuildKit sets BUILDPLATFORM. Without it, "linux" means this machine's.
+FROM --platform=${BUILDPLATFORM:-linux} ${BUILD_IMAGE} AS build
 WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download

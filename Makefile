@@ -9,10 +9,16 @@ install_tool = GOBIN="$(CURDIR)/$(@D)" go install $(1)@$(lastword $(subst -, ,$(
 
 # Tests start real servers, so a cached result would prove nothing.
 GO_TEST = go test -count=1 -timeout=20m
+tests_tagged = ^($(shell grep -l '^//go:build $(1)' e2e/*.go | xargs grep -ho '^func Test[A-Za-z0-9]*' | cut -c6- | paste -sd '|' -))$$
 FUZZ_TIME ?= 3m
 CRASH_ROUNDS ?= 100
+# kill or failover
+CRASH_MODE ?= kill
 
-.PHONY: run build test lint test-deploy test-browser test-image crash fuzz bench dist check-release help
+# The last release, whose data and whose binary must go on working.
+RELEASED = 72b6a1a
+
+.PHONY: run build test test-slow test-upgrade lint test-deploy test-browser test-image crash fuzz bench dist check-release help
 
 run: build ## Run on a private Postgres and Redis, installing them if need be
 	@scripts/install postgres redis || echo "Going on without what could not be installed."
@@ -25,8 +31,16 @@ test: ## Run the tests, installing the servers that they start
 	@scripts/install postgres redis pgbouncer nginx cc
 	$(GO_TEST) -race ./...
 
+test-slow: ## Run the scenarios that take long: crashes, failovers, restores, time-outs, memory
+	@scripts/install postgres redis cc
+	$(GO_TEST) -race -tags slow ./e2e -run '$(call tests_tagged,slow)'
+
+test-upgrade: bin/receiver-$(RELEASED) ## Check today's build against the last release, and its data
+	@scripts/install postgres redis cc
+	$(GO_TEST) -race -tags upgrade ./e2e -run '$(call tests_tagged,upgrade)' -released="$(CURDIR)/$<"
+
 lint: $(GOLANGCI_LINT) ## Run go vet and golangci-lint on all code
-	go vet -tags browser ./...
+	go vet -tags browser,slow,upgrade ./...
 	$(GOLANGCI_LINT) run ./...
 	cd deploy && go vet ./... && ../$(GOLANGCI_LINT) run ./...
 
@@ -42,9 +56,9 @@ test-image: build ## Build and run the Dockerfile with buildah, on stand-in base
 	@scripts/install buildah
 	scripts/test-image
 
-crash: ## Run the crash test for CRASH_ROUNDS kills
+crash: ## Run the crash test for CRASH_ROUNDS kills; CRASH_MODE=failover promotes standbys instead
 	@scripts/install postgres redis cc
-	$(GO_TEST) -timeout=2h -v -run TestCrashes ./e2e -crash-rounds=$(CRASH_ROUNDS)
+	$(GO_TEST) -timeout=2h -v -tags slow -run $(if $(filter failover,$(CRASH_MODE)),TestFailovers,TestCrashes) ./e2e -crash-rounds=$(CRASH_ROUNDS)
 
 fuzz: ## Run each fuzz target for FUZZ_TIME
 	@scripts/install postgres redis
@@ -66,6 +80,11 @@ check-release: $(GORELEASER) ## Build a GoReleaser snapshot into dist/, publishi
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-14s %s\n", $$1, $$2 }' Makefile
+
+bin/receiver-$(RELEASED):
+	@git cat-file -e $(RELEASED) || git fetch --unshallow
+	source=$$(mktemp -d) && git archive $(RELEASED) | tar -x -C "$$source" && \
+		go build -C "$$source" -o "$(CURDIR)/$@" ./cmd/receiver; built=$$?; rm -rf "$$source"; exit $$built
 
 $(GOLANGCI_LINT):
 	$(call install_tool,github.com/golangci/golangci-lint/v2/cmd/golangci-lint)

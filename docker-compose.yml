@@ -3,21 +3,36 @@
 #   docker compose --profile monitoring up     adds Prometheus and Grafana
 name: allscale-receiver
 
+# Stops here unless there is a store.
+x-store: ${STORES_FILE:-${ALLSCALE_API_SECRET_FILE:-${ALLSCALE_API_SECRET:?put the API key and secret of your store in .env}}}
+
 services:
   receiver:
     build: .
     restart: unless-stopped
+    # Every setting in .env. After a change, `docker compose up -d`.
+    env_file: [{path: .env, required: false}]
     environment:
-      ALLSCALE_API_KEY: ${ALLSCALE_API_KEY:?put the API key of your store in .env}
-      ALLSCALE_API_SECRET: ${ALLSCALE_API_SECRET:?put the API secret of your store in .env}
+      # These may come from the shell as well.
+      ALLSCALE_API_KEY: ${ALLSCALE_API_KEY:-}
+      ALLSCALE_API_SECRET: ${ALLSCALE_API_SECRET:-}
       ALLSCALE_API_SECRET_PREVIOUS: ${ALLSCALE_API_SECRET_PREVIOUS:-}
       ALLSCALE_SIGNED_RESPONSES: ${ALLSCALE_SIGNED_RESPONSES:-}
       ADMIN_TOKEN: ${ADMIN_TOKEN:-}
       PUBLIC_PATH: ${PUBLIC_PATH:-}
       ALLOWED_CIDRS: ${ALLOWED_CIDRS:-}
       TRUSTED_PROXIES: ${TRUSTED_PROXIES:-}
+      # These must fit the rest of this file, whatever .env says for `receiver serve`.
       DATABASE_URL: postgres://allscale:${POSTGRES_PASSWORD:-allscale}@postgres:5432/allscale?sslmode=disable
+      DATABASE_URL_FILE: ""
       REDIS_URL: redis://redis:6379
+      REDIS_URL_FILE: ""
+      LISTEN_ADDR: ":8080"
+      ADMIN_ADDR: ":8081"
+    # So that a path such as secrets/stores.yaml is the same inside and out. These files reload by themselves.
+    working_dir: /
+    volumes:
+      - ./secrets:/secrets:ro
     ports:
       - "8080:8080"
       - "127.0.0.1:8081:8081"

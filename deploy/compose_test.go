@@ -2,7 +2,10 @@ package deploy
 
 import (
 	"maps"
+	"os"
+	"regexp"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/compose-spec/compose-go/v2/cli"
@@ -29,7 +32,7 @@ func TestCompose(t *testing.T) {
 	require.Equal(t, []string{"postgres", "receiver", "redis"}, project.ServiceNames())
 	for name, service := range project.Services {
 		require.NotEmpty(t, service.HealthCheck.Test, name)
-		require.Equal(t, name != "receiver", len(service.Volumes) == 1, name)
+		require.Equal(t, name != "receiver", service.Volumes[0].Type == types.VolumeTypeVolume, name)
 	}
 	requireKnownSettings(t, slices.Collect(maps.Keys(project.Services["receiver"].Environment)))
 	require.EqualValues(t, []string{"redis-server", "--appendonly", "yes", "--maxmemory-policy", "noeviction"}, project.Services["redis"].Command)
@@ -46,9 +49,36 @@ func TestCompose(t *testing.T) {
 		}
 		for _, volume := range service.Volumes {
 			if volume.Type == types.VolumeTypeBind {
-				require.FileExists(t, volume.Source)
+				_, err := os.Stat(volume.Source)
+				require.NoError(t, err)
 			}
 		}
 	}
 	require.Equal(t, []string{"receiver:8080"}, public)
+}
+
+func TestEverySettingInDotenvReachesTheContainer(t *testing.T) {
+	dir := t.TempDir()
+	require.NoError(t, os.WriteFile(dir+"/docker-compose.yml", read(t, "../docker-compose.yml"), 0o600))
+	environment := func(dotenv string) types.MappingWithEquals {
+		require.NoError(t, os.WriteFile(dir+"/.env", []byte(dotenv), 0o600))
+		options, err := cli.NewProjectOptions([]string{dir + "/docker-compose.yml"}, cli.WithEnvFiles(), cli.WithDotEnv)
+		require.NoError(t, err)
+		project, err := options.LoadProject(t.Context())
+		require.NoError(t, err)
+		return project.Services["receiver"].Environment
+	}
+	require.Equal(t, "secrets/stores.yaml", *environment("STORES_FILE=secrets/stores.yaml")["STORES_FILE"], "a stores file alone is enough")
+
+	settings := regexp.MustCompile(`\(\$([A-Z_]+)\)`).FindAllStringSubmatch(run(t, "../bin/receiver", "serve", "--help"), -1)
+	require.Greater(t, len(settings), 30)
+	var dotenv strings.Builder
+	for _, setting := range settings {
+		dotenv.WriteString(setting[1] + "='a$b'\n")
+	}
+	inside, wired := environment(dotenv.String()), regexp.MustCompile(`^((DATABASE|REDIS)_URL|(LISTEN|ADMIN)_ADDR)`)
+	for _, setting := range settings {
+		require.NotNil(t, inside[setting[1]], setting[1])
+		require.Equal(t, !wired.MatchString(setting[1]), *inside[setting[1]] == "a$b", setting[1])
+	}
 }

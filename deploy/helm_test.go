@@ -3,6 +3,9 @@ package deploy
 import (
 	"fmt"
 	"maps"
+	"os"
+	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -77,6 +80,9 @@ func TestChartWithEverythingOn(t *testing.T) {
 	require.NotContains(t, env, "ALLSCALE_API_KEY_FILE")
 	require.Equal(t, []string{"2097152", "true", "10.0.0.0/8, fd00::/8"}, []string{env["MAX_BODY_BYTES"], env["REDIS_REQUIRED"], env["TRUSTED_PROXIES"]})
 
+	require.Contains(t, objects["Service"].(*core.Service).Annotations, "cloud.google.com/neg")
+	require.Len(t, deployment.Spec.Template.Spec.Volumes, 2)
+
 	ingress := objects["Ingress"].(*networking.Ingress)
 	require.Equal(t, []string{"pay.example.com"}, ingress.Spec.TLS[0].Hosts)
 	var routes []string
@@ -88,4 +94,37 @@ func TestChartWithEverythingOn(t *testing.T) {
 	rule := objects["PrometheusRule"].(*monitoring.PrometheusRule)
 	require.Equal(t, "monitoring", rule.Labels["release"])
 	require.Len(t, rule.Spec.Groups[0].Rules, strings.Count(string(read(t, alerts)), "- alert:"))
+}
+
+func documented(t *testing.T, heading, language string) string {
+	t.Helper()
+	block := regexp.MustCompile("(?s)\n#+ " + heading + "\n.*?```" + language + "\n(.*?)```").FindSubmatch(read(t, "../docs/deploying.md"))
+	require.NotNil(t, block, heading)
+	return string(block[1])
+}
+
+func TestTheDocumentedStepsPullWhatTheyPushed(t *testing.T) {
+	// Each program only says what it was asked.
+	said := run(t, "sh", "-ec", `REGISTRY=registry.example; docker() { echo docker "$@"; }; kubectl() { echo "$@"; }; helm() { echo "$@"; }
+`+documented(t, "Kubernetes", "sh"))
+	_, options, _ := strings.Cut(said, "deploy/"+chart)
+	values := filepath.Join(t.TempDir(), "values.yaml")
+	require.NoError(t, os.WriteFile(values, []byte(documented(t, "With a Cloud SQL proxy", "yaml")), 0o600))
+	objects := render(t, append(strings.Fields(options), "--values", values)...)
+
+	deployment := objects["Deployment"].(*apps.Deployment)
+	pod := deployment.Spec.Template.Spec
+	require.Contains(t, said, "-t "+pod.Containers[0].Image+" .\ndocker push "+pod.Containers[0].Image+"\n")
+	require.Contains(t, said, "secret generic "+pod.Volumes[0].Secret.SecretName)
+	for _, value := range environment(t, deployment) {
+		if key, isFile := strings.CutPrefix(value, "/secrets/"); isFile {
+			require.Contains(t, said, "--from-file="+key)
+		}
+	}
+
+	account, proxy := objects["ServiceAccount"].(*core.ServiceAccount), pod.InitContainers[0]
+	require.Equal(t, account.Name, pod.ServiceAccountName)
+	require.Contains(t, account.Annotations, "iam.gke.io/gcp-service-account")
+	require.Equal(t, core.ContainerRestartPolicyAlways, *proxy.RestartPolicy)
+	require.Equal(t, pod.Containers[0].SecurityContext, proxy.SecurityContext)
 }

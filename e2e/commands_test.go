@@ -10,7 +10,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
-	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
@@ -19,8 +18,8 @@ func TestEveryCommandHasHelp(t *testing.T) {
 	t.Parallel()
 	s := newShell(t)
 	s.write(".env", "a broken file must not hide the help")
-	commands := regexp.MustCompile(`(?m)^  (\w+) {2,}(\S.*)$`).FindAllStringSubmatch(s.ok("--help"), -1)
-	require.Len(t, commands, 12)
+	commands := regexp.MustCompile(`(?m)^  ([\w-]+) {2,}(\S.*)$`).FindAllStringSubmatch(s.ok("--help"), -1)
+	require.Len(t, commands, 14)
 	for _, command := range commands {
 		require.Contains(t, s.ok(command[1], "--help"), "Usage: receiver "+command[1])
 	}
@@ -84,20 +83,6 @@ func TestPaymentsFiltersAndFormats(t *testing.T) {
 	require.Empty(t, seqs("--order", "' OR ''='"))
 	require.Contains(t, d.fails("payments", "--since", "yesterday"), "--since")
 	require.Equal(t, 51, strings.Count(d.ok("payments"), "\n"))
-}
-
-func TestCSVStreamsInConstantMemory(t *testing.T) {
-	d := deployAlone(t)
-	d.ok("migrate")
-	d.fill(60_000)
-	p := d.start("payments", "--format", "csv", "--follow")
-	d.pg.Run(t, `INSERT INTO allscale.payments (store, checkout_intent_id, amount_coins, coin_symbol) VALUES ('s0', 'later', 1, 'USDT')`)
-	testenv.Eventually(t, func(t require.TestingT) { require.Contains(t, p.stdout.tail(), ",later,") })
-
-	peak, exported := p.peakMemory(), p.stdout.String()
-	require.Less(t, peak, int64(len(exported)))
-	require.Equal(t, 60_000, strings.Count(exported, ",'=1+1"))
-	require.Equal(t, 60_000, strings.Count(exported, ",0.100000000000000001,"))
 }
 
 func TestSignThenVerify(t *testing.T) {

@@ -1,3 +1,5 @@
+//go:build slow
+
 package e2e
 
 import (
@@ -6,8 +8,8 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
-	"regexp"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -15,12 +17,11 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
-var crashRounds = flag.Int("crash-rounds", 6, "how many times TestCrashes kills a replica or Postgres")
+var crashRounds = flag.Int("crash-rounds", 6, "how many kills TestCrashes makes; TestFailovers makes a third as many")
 
 const (
 	answersPerRound = 150
@@ -34,10 +35,6 @@ type ledger struct {
 	sent     []sample.Webhook
 	accepted map[string]int // "stored" answers, by transaction; present if there was any 200
 	answers  map[string]int
-}
-
-func transactionOf(w sample.Webhook) string {
-	return payload.Decode(payload.KindPayment, w.Stamp.ID, w.Body).Payment.TransactionID
 }
 
 // next is a new payment, or a replay, a retry or a resend under a new id of an earlier one.
@@ -67,82 +64,124 @@ func (l *ledger) note(w sample.Webhook, answer string) {
 	}
 }
 
-func (l *ledger) count(answer string) int {
+func (l *ledger) count(text string) (total int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.answers[answer]
+	for answer, n := range l.answers {
+		if strings.Contains(answer, text) {
+			total += n
+		}
+	}
+	return total
 }
 
-func TestCrashes(t *testing.T) {
-	postgres, pg := testenv.OwnPostgres(t, "synchronous_commit=off")
-	d := deployOn(t, pg, testenv.NewRedis(t))
-	var replicas [3]atomic.Pointer[receiver]
-	for i := range replicas {
-		replicas[i].Store(d.serve())
-	}
-	pg.Run(t, `CHECKPOINT`)
-	reader := d.start("payments", "--follow", "--format", "jsonl")
-	first := replicas[0].Load().payment()
-	replicas[0].Load().expect("200 stored", first)
-	reader.await(first.Stamp.ID)
+// ordeal is three replicas under load with duplicates, and a reader that follows seq.
+type ordeal struct {
+	ledger
+	d        *deployment
+	replicas [3]atomic.Pointer[receiver]
+	reader   *process
+	stopLoad func()
+}
 
-	book := &ledger{accepted: map[string]int{}, answers: map[string]int{}}
-	load, stopLoad := context.WithCancel(t.Context())
+func beginOrdeal(d *deployment) *ordeal {
+	t := d.t
+	o := &ordeal{d: d, ledger: ledger{accepted: map[string]int{}, answers: map[string]int{}}}
+	for i := range o.replicas {
+		o.replicas[i].Store(d.serve())
+	}
+	d.pg.Run(t, `CHECKPOINT`)
+	o.reader = d.start("payments", "--follow", "--format", "jsonl")
+	first := o.replicas[0].Load().payment()
+	o.replicas[0].Load().expect("200 stored", first)
+	o.reader.await(first.Stamp.ID)
+
+	load, cancel := context.WithCancel(t.Context())
 	var senders sync.WaitGroup
-	defer senders.Wait()
-	defer stopLoad()
+	o.stopLoad = func() { cancel(); senders.Wait() }
+	t.Cleanup(o.stopLoad)
 	for seed := range uint64(8) {
 		senders.Go(func() {
 			random := rand.New(rand.NewPCG(seed, 0))
 			for i := 0; i < *crashRounds*maxRequestsPerRound/8 && load.Err() == nil; i++ {
-				w := book.next(t, replicas[random.IntN(len(replicas))].Load(), random)
+				w := o.next(t, o.replicas[random.IntN(len(o.replicas))].Load(), random)
 				answer := "no answer"
 				if reply, err := w.Send(t.Context()); err == nil {
 					answer = summary(reply)
 				}
-				book.note(w, answer)
+				o.note(w, answer)
 			}
 		})
 	}
+	return o
+}
 
-	awaitMore := func(answer string, more int) {
-		goal := book.count(answer) + more
-		testenv.Eventually(t, func(t require.TestingT) { require.GreaterOrEqual(t, book.count(answer), goal, answer) })
-	}
-	for round := range *crashRounds {
-		awaitMore("200 stored", answersPerRound)
-		if round%2 == 0 {
-			victim := &replicas[round/2%len(replicas)]
-			victim.Load().stop(syscall.SIGKILL)
-			victim.Store(d.serve())
-		} else {
-			postgres.Kill(t)
-			awaitMore(unavailable, 20)
-			postgres.Restart(t)
-		}
-	}
-	awaitMore("200 stored", answersPerRound)
-	stopLoad()
-	senders.Wait()
-	d.drained()
-	t.Log("answers:", book.answers)
+// awaitMore counts the answers that contain a text.
+func (o *ordeal) awaitMore(answer string, more int) {
+	o.d.t.Helper()
+	goal := o.count(answer) + more
+	testenv.Eventually(o.d.t, func(t require.TestingT) { require.GreaterOrEqual(t, o.count(answer), goal, answer) })
+}
 
-	rows := pg.Rows(t, `SELECT transaction_id FROM allscale.payments ORDER BY seq`)
+// end checks that nothing is lost or doubled, and returns the table beside what the reader saw.
+func (o *ordeal) end() (rows, read []string) {
+	t := o.d.t
+	o.awaitMore("200 stored", answersPerRound)
+	o.stopLoad()
+	o.d.drained()
+	t.Log("answers:", o.answers)
+
+	rows = o.d.pg.Rows(t, `SELECT transaction_id FROM allscale.payments ORDER BY seq`)
 	inTable := map[string]bool{}
 	for _, transaction := range rows {
 		require.False(t, inTable[transaction], "%s is doubled", transaction)
 		inTable[transaction] = true
 	}
-	for transaction, timesStored := range book.accepted {
+	for transaction, timesStored := range o.accepted {
 		require.True(t, inTable[transaction], "%s is lost", transaction)
 		require.LessOrEqual(t, timesStored, 1, "%s was answered as new twice", transaction)
 	}
-	require.Subset(t, []string{"200 stored", "200 duplicate", "409 nonce_replayed", unavailable, "no answer"}, slices.Collect(maps.Keys(book.answers)))
+	require.Subset(t, []string{"200 stored", "200 duplicate", "409 nonce_replayed", unavailable, "no answer"}, slices.Collect(maps.Keys(o.answers)))
 
-	reader.await(rows[len(rows)-1])
-	var read []string
-	for _, match := range regexp.MustCompile(`"transaction_id":"(\w+)"`).FindAllStringSubmatch(reader.stdout.String(), -1) {
-		read = append(read, match[1])
+	o.reader.await(rows[len(rows)-1])
+	return rows, matches(t, `"transaction_id":"(\w+)"`, o.reader.stdout.String())
+}
+
+func TestCrashes(t *testing.T) {
+	postgres, pg := testenv.OwnPostgres(t, "synchronous_commit=off")
+	d := deployOn(t, pg, testenv.NewRedis(t))
+	o := beginOrdeal(&d)
+	for round := range *crashRounds {
+		o.awaitMore("200 stored", answersPerRound)
+		if round%2 == 0 {
+			victim := &o.replicas[round/2%len(o.replicas)]
+			victim.Load().stop(syscall.SIGKILL)
+			victim.Store(d.serve())
+		} else {
+			postgres.Kill(t)
+			o.awaitMore(unavailable, 20)
+			postgres.Restart(t)
+		}
 	}
+	rows, read := o.end()
 	require.Equal(t, rows, read, "the reader saw each payment once, in order")
+}
+
+func TestFailovers(t *testing.T) {
+	d := deployReplicated(t, true)
+	o := beginOrdeal(&d.deployment)
+	for round := range (*crashRounds + 2) / 3 {
+		if round > 0 {
+			d.standby = testenv.NewStandby(t, d.pg, true)
+		}
+		o.awaitMore("200 stored", answersPerRound)
+		d.standby.Link.Stop()
+		stopCancelling := d.cancelWaits()
+		o.awaitMore("", answersPerRound)
+		stopCancelling()
+		d.failOver()
+	}
+	// It may also have seen rows that the standby never got, before they were stored again.
+	rows, read := o.end()
+	require.Subset(t, read, rows, "the reader missed no payment")
 }

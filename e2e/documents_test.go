@@ -32,6 +32,12 @@ func matches(t *testing.T, pattern, text string) (found []string) {
 	return found
 }
 
+// documented returns the first block of code, in that language, under a heading of the manual.
+func documented(t *testing.T, page, heading, language string) string {
+	t.Helper()
+	return names(t, `(?s)\n#+ `+regexp.QuoteMeta(heading)+"\n.*?```"+language+"\n(.*?)```", "docs/"+page)[0]
+}
+
 func TestEveryMetricThatIsNamedIsExportedAndDocumented(t *testing.T) {
 	r := deploy(t).serve()
 	testenv.Eventually(t, func(t require.TestingT) { r.metric(t, `recovered_payments_total{store="default"}`) })

@@ -6,7 +6,6 @@ import (
 	"encoding/pem"
 	"fmt"
 	"net"
-	"net/http"
 	"net/http/httptest"
 	"strconv"
 	"strings"
@@ -22,7 +21,7 @@ import (
 // exercise takes one payment the direct way and one through the rescue stream.
 func exercise(t *testing.T, d deployment, env ...string) *receiver {
 	t.Helper()
-	r, away := d.serve(env...), d.with(env...).serve("DATABASE_URL=postgres://postgres@127.0.0.1:1/none")
+	r, away := d.serve(env...), d.with(env...).serve(noPostgres)
 	direct, rescued := r.payment(), away.payment()
 	r.expect("200 stored", direct)
 	r.eventually("409 nonce_replayed", direct)
@@ -68,20 +67,29 @@ server_reset_query_always = 1
 	require.Contains(t, string(get(t, listening(starting[0]).admin).Body), "493.60")
 	require.Contains(t, d.ok("doctor"), "migrations are applied")
 
+	prisma := d.serve("DATABASE_URL=postgresql://postgres:hush@" + bouncer.Addr() + "/shop?pgbouncer=true&connection_limit=1&schema=public&keepalives=1")
+	prisma.expect("200 stored", prisma.payment())
+	prisma.await("are ignored: pgbouncer, connection_limit, schema, keepalives")
+	require.Contains(t, d.with("DATABASE_URL=postgres://postgres:hush@"+bouncer.Addr()+"/shop?geqo=off").fails("serve"), "unsupported startup parameter")
 	require.Contains(t, d.with("DATABASE_URL=postgres://postgres:hush2@"+bouncer.Addr()+"/shop").fails("serve"), "authentication failed")
 	require.Contains(t, d.with("DATABASE_URL=postgres://postgres:hush@"+bouncer.Addr()+"/absent").fails("serve"), "no such database")
 }
 
 func TestAnOrdinaryRoleInAMerchantsDatabase(t *testing.T) {
 	d := deploy(t)
-	role := "receiver_" + d.pg.Name
-	d.pg.Run(t, `CREATE ROLE `+role+` LOGIN; CREATE TABLE public.payments AS SELECT 'theirs' AS owner`)
-	d.shell = d.with("DATABASE_URL=postgres://" + role + "@" + d.pg.Addr + "/" + d.pg.Name)
+	role, admin := "receiver_"+d.pg.Name, "admin_"+d.pg.Name
+	// A managed service's administrator is no superuser.
+	d.pg.Run(t, `CREATE ROLE `+admin+` LOGIN CREATEROLE; ALTER DATABASE `+d.pg.Name+` OWNER TO `+admin+`;
+		CREATE TABLE public.payments AS SELECT 'theirs' AS owner`)
+	createRole, createSchema, _ := strings.Cut(strings.ReplaceAll(documented(t, "deploying.md", "Postgres", "sql"), "receiver", role), "\n")
+	testenv.PostgresTool(t, "psql", d.as(admin), "--command", createRole)
+	d.shell = d.with("DATABASE_URL=" + d.as(role))
 	require.Contains(t, d.fails("serve"), "permission denied")
-	require.Contains(t, d.fails("doctor"), "CREATE SCHEMA allscale AUTHORIZATION "+role)
+	require.Contains(t, d.fails("doctor"), "GRANT "+role+" TO CURRENT_USER; CREATE SCHEMA allscale AUTHORIZATION "+role)
 
-	d.pg.Run(t, `CREATE SCHEMA allscale AUTHORIZATION `+role)
+	testenv.PostgresTool(t, "psql", d.as(admin), "--command", createSchema)
 	exercise(t, d)
+	require.NotRegexp(t, "warn|FAIL", d.ok("doctor"))
 	require.Equal(t, "theirs", d.pg.Text(t, `TABLE public.payments`))
 	require.Equal(t, "payments", d.pg.Text(t, `SELECT tablename FROM pg_tables WHERE schemaname = 'public'`))
 }
@@ -124,6 +132,9 @@ func TestRedisWithTLSAndAPassword(t *testing.T) {
 	require.Contains(t, d.fails("doctor"), "unknown authority")
 	d.shell = d.with("REDIS_CA_FILE=" + files.dir + "/cert.pem")
 	exercise(t, d)
+	for _, unchecked := range []string{"skip_verify=true", "ssl_cert_reqs=none&family=0"} {
+		d.with("REDIS_CA_FILE=", fmt.Sprintf("REDIS_URL=rediss://:hush%%40%%23@127.0.0.1:%d?%s", port, unchecked)).ok("doctor")
+	}
 	require.Contains(t, d.with(fmt.Sprintf("REDIS_URL=rediss://:hush@127.0.0.1:%d", port), "REDIS_REQUIRED=true").fails("serve"), "WRONGPASS")
 }
 
@@ -135,18 +146,19 @@ func TestRedisSentinelThroughAFailover(t *testing.T) {
 		require.Contains(t, masterClient.Info(context.Background()).Val(), "state=online")
 	})
 	sentinel := testenv.OwnProgram(t, "redis-server", "+slave", map[string]string{"sentinel.conf": fmt.Sprintf(
-		"bind 127.0.0.1\nport PORT\nsentinel monitor main 127.0.0.1 %d 1\nsentinel down-after-milliseconds main 1000\nsentinel failover-timeout main 3000\n", master.Port),
+		"bind 127.0.0.1\nport PORT\nsentinel monitor main 127.0.0.1 %d 1\nsentinel down-after-milliseconds main 2000\nsentinel failover-timeout main 3000\n", master.Port),
 	}, "DIR/sentinel.conf", "--sentinel")
 	d := deployOn(t, testenv.NewDatabase(t), replica, "REDIS_URL=redis://"+sentinel.Addr()+"?master_name=main")
 
-	away := d.serve("DATABASE_URL=postgres://postgres@127.0.0.1:1/none")
+	away := d.serve(noPostgres)
 	before, after := away.payment(), away.payment()
 	away.expect(unavailable, before)
 	testenv.Eventually(t, func(t require.TestingT) { require.EqualValues(t, 1, d.rescueDepth(t)) })
 	master.Kill(t)
-	away.awaitReady(http.StatusServiceUnavailable)
-	away.awaitReady(http.StatusOK)
-	away.expect(unavailable, after)
+	testenv.Eventually(t, func(c require.TestingT) {
+		away.expect(unavailable, after)
+		require.EqualValues(c, 2, d.rescueDepth(c))
+	})
 
 	r := d.serve()
 	d.stored(before, after)

@@ -6,16 +6,10 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"os"
-	"regexp"
-	"strconv"
 	"strings"
-	"sync"
-	"syscall"
 	"testing"
 	"time"
 
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
@@ -69,77 +63,6 @@ func TestSizeLimits(t *testing.T) {
 	r.expect("422 invalid_payload", odd)
 }
 
-func TestSlowClientsAreCutOffAndHoldUpNobody(t *testing.T) {
-	r := deploy(t, "MAX_INFLIGHT_BYTES=1MiB").serve()
-	w := r.payment()
-	inHeaders, inBody := r.stall(w, len(w.Body)+10), r.stall(r.padded(1<<20), 1)
-
-	_, err := inBody.Read(make([]byte, 1)) // "100 Continue": it has been given the whole budget
-	require.NoError(t, err)
-	r.expect("503 overloaded", r.padded(20<<10))
-	require.NotEmpty(t, r.expect("503 overloaded", r.padded(20<<10), chunked).Header.Get("Retry-After"))
-	r.expect("200 stored", r.payment())
-
-	_, err = io.ReadAll(inHeaders)
-	require.NoError(t, err, "the receiver closed it")
-	answer, _ := io.ReadAll(inBody)
-	require.Contains(t, string(answer), "incomplete_body")
-	r.eventually("200 stored", r.padded(1<<20))
-}
-
-func TestAThousandLargeBodiesStayUnder256MB(t *testing.T) {
-	d := deployAlone(t)
-	r := d.serve()
-	// Authentic, and nearly all extra_obj: the kind that is copied most on its way.
-	large := r.payment(`extra_obj={"lines":[` + strings.Repeat(`["some text",12345],`, 52_000) + `0]}`)
-	large.Body = append(large.Body, bytes.Repeat([]byte(" "), 1<<20-len(large.Body))...)
-	request, err := large.Request(t.Context())
-	require.NoError(t, err)
-	var wire bytes.Buffer
-	require.NoError(t, request.Write(&wire))
-
-	// All are in flight at once: none gets its last byte until every one has sent the rest.
-	var started, finished sync.WaitGroup
-	started.Add(1000)
-	for range 1000 {
-		finished.Go(func() {
-			conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", r.addr)
-			if !assert.NoError(t, err) {
-				started.Done()
-				return
-			}
-			defer conn.Close()
-			_ = conn.SetDeadline(time.Now().Add(20 * time.Second))
-			_, _ = conn.Write(wire.Bytes()[:wire.Len()-1])
-			started.Done()
-			started.Wait()
-			_, _ = conn.Write(wire.Bytes()[wire.Len()-1:])
-			_, _ = conn.Read(make([]byte, 1))
-		})
-	}
-	started.Wait()
-	r.eventually("200", r.payment())
-	finished.Wait()
-	require.Greater(t, r.metric(t, `requests_total{outcome="overloaded",store="default"}`), 500.0)
-
-	peak := r.peakMemory()
-	t.Logf("peak resident memory: %d MB", peak/1e6)
-	require.Less(t, peak, int64(256e6))
-}
-
-// peakMemory ends the process, and returns the most that it ever had resident.
-func (p *process) peakMemory() int64 {
-	p.t.Helper()
-	// On Linux a child's rusage starts from its parent's, so ask while it lives.
-	if status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid)); err == nil {
-		kibibytes, err := strconv.ParseInt(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]), 10, 64)
-		require.NoError(p.t, err)
-		return kibibytes << 10
-	}
-	p.stop(syscall.SIGTERM)
-	return p.cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss
-}
-
 func TestAllowlist(t *testing.T) {
 	d := deploy(t, "ALLOWED_CIDRS=203.0.113.0/24, 2001:db8::/32")
 	direct := d.serve()
@@ -166,7 +89,8 @@ func TestAFloodOfBadRequestsCostsNothing(t *testing.T) {
 		r.expect("401 signature_mismatch", as(r.payment(), fmt.Sprint("st_key_", i), "st_guess"))
 		r.expect("404 not_found", r.webhook(fmt.Sprint("/scan/", i), nil))
 	}
-	require.Zero(t, d.redis.DBSize(t.Context()).Val())
+	require.Empty(t, d.nonces())
+	require.Zero(t, d.rescueDepth(t))
 	require.Equal(t, "0", d.pg.Text(t, `SELECT count(*) FROM allscale.deliveries`))
 	require.NotRegexp(t, "st_key_|scan", string(get(t, r.admin+"/metrics").Body))
 

@@ -1,8 +1,8 @@
 package e2e
 
 import (
-	"context"
 	"net/http"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
@@ -10,16 +10,10 @@ import (
 	"github.com/redis/go-redis/v9"
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
-	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
-	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
-
-const unavailable = "503 storage_unavailable"
 
 func TestWhilePostgresIsDownRequestsAreRescued(t *testing.T) {
 	t.Parallel()
@@ -36,7 +30,7 @@ func TestWhilePostgresIsDownRequestsAreRescued(t *testing.T) {
 	}
 	after := time.Now()
 	doomed.awaitMetric("rescue_depth", 3)
-	require.Positive(t, doomed.metric(t, "rescue_oldest_age_seconds"))
+	testenv.Eventually(t, func(t require.TestingT) { require.Positive(t, doomed.metric(t, "rescue_oldest_age_seconds")) })
 
 	// At the cap nothing can keep a webhook, and the log says how to get it back.
 	doomed.awaitReady(http.StatusServiceUnavailable)
@@ -55,31 +49,9 @@ func TestWhilePostgresIsDownRequestsAreRescued(t *testing.T) {
 	r.expect("200 duplicate", retried) // its 503 gave the nonce back
 }
 
-func TestEntriesOfADeadReplicaAreTakenOver(t *testing.T) {
-	d := deploy(t)
-	doomed := d.serve()
-	_, release := d.blockWrites()
-	w := doomed.payment()
-	doomed.expect(unavailable, w)
-	testenv.Eventually(t, func(t require.TestingT) {
-		pending, err := d.redis.XPending(context.Background(), rescue.StreamKey, "receivers").Result()
-		require.NoError(t, err)
-		require.EqualValues(t, 1, pending.Count)
-	})
-	doomed.stop(syscall.SIGKILL)
-	d.pg.Run(t, `SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'allscale-receiver'`)
-	release()
-	require.EqualValues(t, 1, d.rescueDepth(t), "it was read, but not committed")
-	d.stored()
-
-	d.serve()
-	d.stored(w)
-	d.drained()
-}
-
 func TestRescueSurvivesForgeryAndRotation(t *testing.T) {
 	d := deploy(t)
-	old := d.serve("DATABASE_URL=postgres://postgres@127.0.0.1:1/none")
+	old := d.serve(noPostgres)
 	w := old.payment()
 	old.expect(unavailable, w)
 	old.stop(syscall.SIGTERM)
@@ -97,46 +69,6 @@ func TestRescueSurvivesForgeryAndRotation(t *testing.T) {
 	d.stored(w)
 }
 
-func throughProxy(t *testing.T, d deployment) (*receiver, *testenv.Proxy) {
-	t.Helper()
-	proxy := testenv.NewProxy(t, d.pg.Addr)
-	return d.serve("DATABASE_URL=" + localdb.PostgresURL(proxy.Listen, d.pg.Name)), proxy
-}
-
-func TestAHungPostgresCountsAsDead(t *testing.T) {
-	require.LessOrEqual(t, nonce.Timeout+store.Timeout+redisconn.Timeout, 5*time.Second)
-	d := deploy(t)
-	r, proxy := throughProxy(t, d)
-	proxy.DropRequests(t)
-	w := r.payment()
-	r.expect(unavailable, w)
-	r.awaitMetric("postgres_up", 0)
-	r.awaitReady(http.StatusOK)
-	require.Contains(t, string(get(t, r.admin).Body), "1 waiting")
-
-	proxy.Heal(t)
-	d.stored(w)
-	r.eventually("200", r.payment())
-}
-
-func TestPostgresCommitsButItsReplyIsLost(t *testing.T) {
-	d := deploy(t)
-	r, proxy := throughProxy(t, d)
-	awaitWriter, release := d.blockWrites()
-	w := r.payment()
-	answered := inBackground(t.Context(), w)
-	awaitWriter()
-	proxy.DropReplies(t)
-	release()
-	d.stored(w)
-	require.Equal(t, unavailable, <-answered)
-
-	proxy.Heal(t)
-	d.drained()
-	r.eventually("200 duplicate", w)
-	d.stored(w)
-}
-
 func TestConnectionsLeftReadOnlyByAFailoverAreReplaced(t *testing.T) {
 	d := deploy(t)
 	r := d.serve()
@@ -145,10 +77,10 @@ func TestConnectionsLeftReadOnlyByAFailoverAreReplaced(t *testing.T) {
 	defer admin.Release()
 	_, err = admin.Exec(t.Context(), `ALTER DATABASE `+d.pg.Name+` SET default_transaction_read_only = on`)
 	require.NoError(t, err)
-	d.pg.Run(t, `SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'allscale-receiver'`)
+	d.disconnect()
 	w := r.payment()
 	r.expect(unavailable, w)
-	testenv.Eventually(t, func(t require.TestingT) { require.Contains(t, string(get(t, r.admin).Body), "read-only") })
+	r.awaitPage("/", "read-only")
 
 	// As after a failover, only new connections can write.
 	_, err = admin.Exec(t.Context(), `ALTER DATABASE `+d.pg.Name+` RESET default_transaction_read_only`)
@@ -224,16 +156,21 @@ func TestRedisSetsTheNonceButItsReplyIsLost(t *testing.T) {
 			d, server := ownRedis(t, "REDIS_REQUIRED="+required)
 			proxy := testenv.NewProxy(t, server.Addr())
 			r := d.serve("REDIS_URL=redis://" + proxy.Listen)
-			warm, w := r.payment(), r.payment()
-			r.eventually("409 nonce_replayed", warm)
-			proxy.DropReplies(t)
-			r.expect(want, w)
-			require.EqualValues(t, 1, d.redis.Exists(t.Context(), "allscale:nonce:default:"+w.Stamp.Nonce).Val())
-			require.Equal(t, "1", d.pg.Text(t, `SELECT count(*) FROM allscale.deliveries WHERE webhook_id = $1`, w.Stamp.ID), "it is kept either way")
+			sent := []sample.Webhook{r.payment()}
+			r.eventually("409 nonce_replayed", sent[0])
+			// A probe may take the open connection first, and then the SET is never sent.
+			for claimed := false; !claimed; {
+				require.Less(t, len(sent), 20)
+				w := r.payment()
+				proxy.DropReplies(t)
+				r.expect(want, w)
+				claimed, sent = slices.Contains(d.nonces(), "allscale:nonce:default:"+w.Stamp.Nonce), append(sent, w)
+				require.Equal(t, "1", d.pg.Text(t, `SELECT count(*) FROM allscale.deliveries WHERE webhook_id = $1`, w.Stamp.ID), "it is kept either way")
 
-			proxy.Heal(t)
-			r.eventually("409 nonce_replayed", w)
-			d.stored(warm, w)
+				proxy.Heal(t)
+				r.eventually("409 nonce_replayed", w)
+			}
+			d.stored(sent...)
 		})
 	}
 }
@@ -265,7 +202,7 @@ func TestRedisRefusesWritesOrForgets(t *testing.T) {
 
 func TestAFullRedisCanStillBeDrained(t *testing.T) {
 	d, _ := ownRedis(t)
-	away := d.serve("DATABASE_URL=postgres://postgres@127.0.0.1:1/none")
+	away := d.serve(noPostgres)
 	w := away.payment()
 	away.expect(unavailable, w)
 	require.NoError(t, d.redis.ConfigSet(t.Context(), "maxmemory", "1").Err())

@@ -19,6 +19,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
@@ -32,16 +33,19 @@ const (
 
 func TestMain(m *testing.M) {
 	// These tests mostly wait, for time-outs and for other processes.
-	if err := flag.Set("test.parallel", "4"); err != nil {
+	if err := flag.Set("test.parallel", "6"); err != nil {
 		panic(err)
 	}
 	testenv.Main(m)
 }
 
+var otherBuild = flag.String("receiver", "", "test this binary instead, as to see that a test fails on an older one")
+
+// What serves runs under the race detector. Commands that end at once do not,
+// since it makes each start ten times slower, and its memory would swamp a measurement.
 var (
-	// The race detector's own memory would swamp a measurement, hence two builds.
-	receiverBinary = built("../cmd/receiver", "-race")
-	releaseBinary  = built("../cmd/receiver")
+	racingBinary = built("../cmd/receiver", "-race")
+	plainBinary  = built("../cmd/receiver")
 )
 
 func built(pkg string, flags ...string) func(*testing.T) string {
@@ -60,6 +64,9 @@ func built(pkg string, flags ...string) func(*testing.T) string {
 	})
 	return func(t *testing.T) string {
 		t.Helper()
+		if *otherBuild != "" && filepath.Base(pkg) == "receiver" {
+			return *otherBuild
+		}
 		path, err := build()
 		require.NoError(t, err)
 		return path
@@ -98,18 +105,22 @@ func (o *output) tail() string {
 // shell is a folder and an environment in which to run the program.
 type shell struct {
 	t      *testing.T
-	binary string
+	binary string // empty for the receiver
 	dir    string
 	env    []string
 	stdin  string
+	log    *os.File // takes standard error, if set
 }
 
 func newShell(t *testing.T, env ...string) shell {
 	t.Helper()
-	return shell{t: t, binary: receiverBinary(t), dir: t.TempDir(), env: []string{
+	return shell{t: t, dir: t.TempDir(), env: []string{
 		"PATH=" + os.Getenv("PATH"), "GORACE=atexit_sleep_ms=0",
 		// Whatever a test gets wrong, it cannot reach the real AllScale.
 		"HTTPS_PROXY=http://127.0.0.1:1",
+		// Nor can a misread DATABASE_URL reach this machine's own Postgres.
+		"PGHOST=127.0.0.1", "PGPORT=1",
+		fmt.Sprint(patience.Variable, "=", testenv.Patience),
 	}}.with(env...)
 }
 
@@ -140,8 +151,16 @@ type process struct {
 // start also checks, when the test ends, that the process showed no secret and had no race.
 func (s shell) start(args ...string) *process {
 	s.t.Helper()
+	if s.binary == "" && (args[0] == "serve" || args[0] == "dev") {
+		s.binary = racingBinary(s.t)
+	} else if s.binary == "" {
+		s.binary = plainBinary(s.t)
+	}
 	p := &process{t: s.t, cmd: exec.CommandContext(context.Background(), s.binary, args...), exited: make(chan struct{})}
 	p.cmd.Dir, p.cmd.Env, p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = s.dir, s.env, strings.NewReader(s.stdin), &p.stdout, &p.stderr
+	if s.log != nil {
+		p.cmd.Stderr = s.log
+	}
 	require.NoError(s.t, p.cmd.Start())
 	go func() { _ = p.cmd.Wait(); close(p.exited) }()
 	s.t.Cleanup(func() {

@@ -8,6 +8,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/stretchr/testify/require"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
 var exampleBinary = built("../examples/fulfil")
@@ -19,7 +21,7 @@ func TestAnAppWithTheReaderRoleFulfilsOrdersOnce(t *testing.T) {
 	require.NoError(t, err)
 	role := "shop_" + d.pg.Name
 	d.pg.Run(t, `CREATE ROLE `+role+` LOGIN; GRANT CREATE ON SCHEMA public TO `+role+`; GRANT USAGE ON SCHEMA allscale TO `+role)
-	appURL := "postgres://" + role + "@" + d.pg.Addr + "/" + d.pg.Name
+	appURL := d.as(role)
 	conn, err := pgx.Connect(t.Context(), appURL)
 	require.NoError(t, err)
 	defer conn.Close(t.Context())
@@ -42,10 +44,10 @@ func TestAnAppWithTheReaderRoleFulfilsOrdersOnce(t *testing.T) {
 	d.pg.Await(t, "payment_cursor", `SELECT to_regclass('payment_cursor')`)
 	d.pg.Run(t, `INSERT INTO orders (id, checkout_intent_id, amount_cents, currency, amount_coins, coin_symbol) VALUES
 		('fiat', 'a', 1234, 1, NULL, NULL), ('coin', 'b', NULL, NULL, 12.34, 'USDT'), ('euros', 'c', 1234, 44, NULL, NULL),
-		('usdc', 'd', NULL, NULL, 12.34, 'USDC'), ('silent', 'e', NULL, NULL, 1, 'USDT')`)
+		('usdc', 'd', NULL, NULL, 12.34, 'USDC'), ('silent', 'e', NULL, NULL, 1, 'USDT'), ('sepolia', 'f', 1234, 1, NULL, NULL)`)
 	pay := func(intents ...string) {
 		for _, intent := range intents {
-			r.expect("200 stored", r.payment("all_scale_checkout_intent_id="+intent))
+			r.expect("200 stored", r.payment("all_scale_checkout_intent_id="+intent, "chain_id=137"))
 		}
 	}
 	pay("a", "b")
@@ -57,6 +59,39 @@ func TestAnAppWithTheReaderRoleFulfilsOrdersOnce(t *testing.T) {
 	// This one sends no notification, so only polling can find it.
 	d.pg.Run(t, `INSERT INTO allscale.payments (store, checkout_intent_id, amount_coins, coin_symbol) VALUES ('default', 'e', 1, 'USDT')`)
 
+	r.expect("200 stored", r.payment("all_scale_checkout_intent_id=f"))
+	d.pg.Await(t, "8", `SELECT last_seq FROM payment_cursor`)
+
 	d.pg.Await(t, "fiat|1\ncoin|2\nsilent|7", `SELECT id, paid_by_seq FROM orders WHERE paid_by_seq IS NOT NULL ORDER BY 2`)
-	require.Equal(t, []string{"3|wrong amount", "4|wrong amount", "5|already paid", "6|no such order"}, d.pg.Rows(t, `TABLE unmatched_payments ORDER BY 1`))
+	require.Equal(t, []string{"3|wrong amount", "4|wrong amount", "5|already paid", "6|no such order", "8|test coins"}, d.pg.Rows(t, `TABLE unmatched_payments ORDER BY 1`))
+}
+
+func TestDoctorGivesThePolicyThatRowLevelSecurityNeeds(t *testing.T) {
+	d := deploy(t)
+	r, role := d.serve(), "shop_"+d.pg.Name
+	r.expect("200 stored", r.payment())
+	d.pg.Run(t, `CREATE ROLE `+role+` LOGIN; GRANT USAGE ON SCHEMA allscale TO `+role+`; GRANT SELECT ON allscale.payments TO `+role+`;
+		ALTER TABLE allscale.payments ENABLE ROW LEVEL SECURITY`)
+	seen := func() string {
+		return testenv.PostgresTool(t, "psql", d.as(role), "-Atc", `SELECT count(*) FROM allscale.payments`)
+	}
+	require.Equal(t, "0\n", seen())
+
+	d.pg.Run(t, matches(t, `warn .*row-level security.*(CREATE POLICY .*;)`, d.ok("doctor"))[0])
+	require.Equal(t, "1\n", seen())
+	require.NotContains(t, d.ok("doctor"), "row-level")
+}
+
+func TestTestCoinsAreMarkedAndTotalledApart(t *testing.T) {
+	d := deploy(t)
+	r := d.serve()
+	r.expect("200 stored", r.payment("amount_coins=1000"))
+	r.expect("200 stored", r.payment("amount_coins=7", "chain_id=137"))
+
+	d.pg.Await(t, "1|7", `SELECT payments, amount_coins FROM allscale.payment_totals WHERE last_seq = 2`)
+	require.Regexp(t, `(?s)1 in 30 days.*>7\.00 <span>USDT</span></p>.*>1,000\.00 <span>USDT</span> <span class="tag wait">test coins`, string(get(t, r.admin).Body))
+	require.Equal(t, 1, strings.Count(string(get(t, r.admin+"/payments").Body), "test coins"))
+	require.Contains(t, string(get(t, r.admin+"/payments/1").Body), "worth nothing")
+	require.Regexp(t, `1000 +USDT \(test\) .*\n.* 7 +USDT +12`, d.ok("payments"))
+	require.Regexp(t, `"test":true.*\n.*"test":false`, d.ok("payments", "--format", "jsonl"))
 }

@@ -16,11 +16,17 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
-const webhookPath = "/webhooks/allscale"
+const (
+	webhookPath = "/webhooks/allscale"
+	unavailable = "503 storage_unavailable"
+	noPostgres  = "DATABASE_URL=postgres://postgres@127.0.0.1:1/none"
+)
 
 // deployment is the settings of a receiver, and the servers that they name.
 type deployment struct {
@@ -36,20 +42,17 @@ func deploy(t *testing.T, env ...string) deployment {
 	return deployOn(t, testenv.NewDatabase(t), testenv.NewRedis(t), env...)
 }
 
-// deployAlone is for a test of memory, which is too heavy to run beside others.
-func deployAlone(t *testing.T) deployment {
-	t.Helper()
-	d := deployOn(t, testenv.NewDatabase(t), testenv.NewRedis(t))
-	d.binary = releaseBinary(t)
-	return d
-}
-
 func deployOn(t *testing.T, pg testenv.Database, redis testenv.Redis, env ...string) deployment {
 	t.Helper()
 	return deployment{pg: pg, redis: redis, shell: newShell(t,
 		"DATABASE_URL="+pg.URL(), "REDIS_URL="+redis.URL, "ALLSCALE_API_KEY="+apiKey, "ALLSCALE_API_SECRET="+apiSecret,
 		"LISTEN_ADDR=127.0.0.1:0", "ADMIN_ADDR=127.0.0.1:0", "DRAIN_TIME=0s", "ALLSCALE_BASE_URL=http://127.0.0.1:1",
 	).with(env...)}
+}
+
+// as is the database's URL for another role.
+func (d deployment) as(role string) string {
+	return "postgres://" + role + "@" + d.pg.Addr + "/" + d.pg.Name
 }
 
 // stored waits until exactly these webhooks are payments, in this order.
@@ -73,18 +76,30 @@ func (d deployment) drained() {
 	testenv.Eventually(d.t, func(t require.TestingT) { require.Zero(t, d.rescueDepth(t)) })
 }
 
-// blockWrites holds up every commit until the returned function is called.
+// blockWrites holds up every new payment until release is called. It takes no
+// lock, since a wait for one has a time limit.
 func (d deployment) blockWrites() (awaitWriter, release func()) {
 	d.t.Helper()
-	tx, err := d.pg.Begin(d.t.Context())
-	require.NoError(d.t, err)
-	release = func() { _ = tx.Rollback(context.Background()) }
+	d.pg.Run(d.t, `
+		CREATE TABLE gate AS SELECT true AS shut;
+		CREATE FUNCTION wait_at_gate() RETURNS trigger LANGUAGE plpgsql AS $$
+		BEGIN WHILE (SELECT shut FROM gate) LOOP PERFORM pg_sleep(0.02); END LOOP; RETURN NEW; END $$;
+		CREATE TRIGGER gate BEFORE INSERT ON allscale.payments FOR EACH ROW WHEN (NEW.seq > 0) EXECUTE FUNCTION wait_at_gate()`)
+	release = func() { _, _ = d.pg.Exec(context.Background(), `UPDATE gate SET shut = false`) }
 	d.t.Cleanup(release)
-	_, err = tx.Exec(d.t.Context(), `LOCK allscale.payments IN SHARE MODE`)
-	require.NoError(d.t, err)
 	return func() {
-		d.pg.Await(d.t, "t", `SELECT count(*) > 0 FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'relation'`)
+		d.pg.Await(d.t, "t", `SELECT count(*) > 0 FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'PgSleep'`)
 	}, release
+}
+
+// disconnect ends the receivers' sessions, and whatever they are doing.
+func (d deployment) disconnect() {
+	d.t.Helper()
+	d.pg.Run(d.t, `SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'allscale-receiver'`)
+}
+
+func (d deployment) nonces() []string {
+	return d.redis.Keys(context.Background(), "allscale:nonce:*").Val()
 }
 
 type receiver struct {
@@ -104,6 +119,12 @@ func listening(p *process) *receiver {
 	return &receiver{process: p, addr: local(addrs[0]), public: "http://" + local(addrs[0]), admin: "http://" + local(addrs[1])}
 }
 
+func throughProxy(t *testing.T, d deployment, env ...string) (*receiver, *testenv.Proxy) {
+	t.Helper()
+	proxy := testenv.NewProxy(t, d.pg.Addr)
+	return d.with(env...).serve("DATABASE_URL=" + localdb.PostgresURL(proxy.Listen, d.pg.Name)), proxy
+}
+
 func set(t *testing.T, body []byte, changes ...string) []byte {
 	t.Helper()
 	for _, change := range changes {
@@ -118,6 +139,14 @@ func set(t *testing.T, body []byte, changes ...string) []byte {
 // payment is a new signed sample, with field=value changes.
 func (r *receiver) payment(changes ...string) sample.Webhook {
 	return r.webhook(webhookPath, set(r.t, sample.Payment(), changes...))
+}
+
+func (r *receiver) payout() sample.Webhook {
+	return r.webhook(webhookPath+"/claim-links/default", sample.ClaimLink())
+}
+
+func transactionOf(w sample.Webhook) string {
+	return payload.Decode(payload.KindPayment, w.Stamp.ID, w.Body).Payment.TransactionID
 }
 
 func (r *receiver) webhook(path string, body []byte) sample.Webhook {
@@ -211,6 +240,11 @@ func (r *receiver) metric(t require.TestingT, series string) float64 {
 func (r *receiver) awaitMetric(series string, want float64) {
 	r.t.Helper()
 	testenv.Eventually(r.t, func(t require.TestingT) { require.Equal(t, want, r.metric(t, series), series) })
+}
+
+func (r *receiver) awaitPage(path, text string) {
+	r.t.Helper()
+	testenv.Eventually(r.t, func(t require.TestingT) { require.Contains(t, string(get(t, r.admin+path).Body), text) })
 }
 
 // logLine waits for the line of a request.

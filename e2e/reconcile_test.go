@@ -60,6 +60,18 @@ func TestAMissedPaymentIsRecoveredAfterTheGraceTime(t *testing.T) {
 	require.Equal(t, "1|delivered|webhook|f\n2|missed|api|f", d.pg.Text(t, payments))
 }
 
+func TestARecoveredCoinPricedPaymentHasNoFiatPrice(t *testing.T) {
+	d, api := deployWithAPI(t)
+	r := d.serve()
+	api.SetIntent("coins", 20, `"amount_coins":"10","coin_symbol":"USDT","amount_cents":1000,"currency":null,"currency_symbol":"USDT"`)
+	d.ok("reconcile", "coins")
+	require.Equal(t, "NULL|NULL|NULL", d.pg.Text(t, `SELECT amount_cents, currency, currency_symbol FROM allscale.payments`))
+
+	w := r.payment("all_scale_checkout_intent_id=coins", "amount_coins=10", "amount_cents=null", "currency=null", "currency_symbol=null")
+	r.expect("200 stored", w)
+	r.expect("200 duplicate", r.resent(w))
+}
+
 func TestWatchesEnd(t *testing.T) {
 	d, api := deployWithAPI(t, "RECONCILE_GRACE=0s")
 	d.serve()
@@ -145,6 +157,8 @@ func TestDoctor(t *testing.T) {
 	} {
 		require.Regexp(t, line, report)
 	}
+	pg.Run(t, `ALTER DATABASE postgres SET neon.timeline_id = 'a8f3'`) // as Neon's servers have
+	require.Contains(t, d.with("DATABASE_URL="+pg.URL()).ok("doctor"), "Neon has storage of its own")
 	require.Regexp(t, `(?s)FAIL +DATABASE_URL +Postgres cannot be reached.*FAIL +REDIS_URL`,
 		d.with("DATABASE_URL=postgres://u:hush@127.0.0.1:1/x", "REDIS_URL=redis://:hush@127.0.0.1:1").fails("doctor"))
 }

@@ -1,7 +1,11 @@
 package e2e
 
 import (
+	"bytes"
+	"compress/gzip"
 	"context"
+	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"strings"
@@ -53,15 +57,17 @@ func TestAnswers(t *testing.T) {
 		require.Contains(t, r.logLine(reply), string(reply.Outcome()))
 	}
 	require.Equal(t, r.expect("401 signature_mismatch", forged).Error, r.expect("401 signature_mismatch", w, header("X-API-Key", "st_unknown")).Error)
-	require.Regexp(t, `360\d s behind this clock`, r.logLine(r.expect("401 timestamp_out_of_range", stale)))
+	require.Regexp(t, `3[67]\d\d s behind this clock`, r.logLine(r.expect("401 timestamp_out_of_range", stale)))
 
 	d.stored(w)
 	require.Equal(t, 1, strings.Count(r.text(), id), "one line a request")
 	require.NotContains(t, r.text(), "Test Payer")
 	r.awaitMetric(`requests_total{outcome="signature_mismatch",store="default"}`, 3)
 	r.awaitMetric(`requests_total{outcome="signature_mismatch",store="unknown"}`, 1)
-	r.awaitMetric("quarantine_open", 2)
-	require.InDelta(t, time.Now().Unix(), r.metric(t, "last_payment_timestamp_seconds"), 600)
+	r.awaitMetric("quarantine_open", 4)
+	testenv.Eventually(t, func(t require.TestingT) {
+		require.InDelta(t, time.Now().Unix(), r.metric(t, "last_payment_timestamp_seconds"), 600)
+	})
 }
 
 func TestOnlyTheWebhookSchemeIsAccepted(t *testing.T) {
@@ -86,8 +92,8 @@ func TestNonces(t *testing.T) {
 	r.expect("200 stored", w)
 
 	key := "allscale:nonce:default:" + w.Stamp.Nonce
-	require.Equal(t, []string{key}, d.redis.Keys(t.Context(), "*").Val())
-	require.InDelta(t, 570, d.redis.TTL(t.Context(), key).Val().Seconds(), 30)
+	require.Equal(t, []string{key}, d.nonces())
+	require.InDelta(t, 600, d.redis.TTL(t.Context(), key).Val().Seconds(), time.Since(w.Stamp.Time).Seconds()+1)
 	require.Len(t, d.redis.Get(t.Context(), key).Val(), 16, "a fingerprint, not the signature")
 
 	w.URL = other.public + webhookPath
@@ -112,7 +118,7 @@ func TestATryThatDiedAfterItsClaimIsProcessed(t *testing.T) {
 	awaitWriter()
 	doomed.stop(syscall.SIGKILL)
 	require.NotContains(t, <-answered, "200 ")
-	d.pg.Run(t, `SELECT pg_terminate_backend(pid, 60000) FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'relation'`)
+	d.disconnect()
 	release()
 
 	// A retry may keep its nonce and renew its timestamp.
@@ -134,7 +140,7 @@ func TestConcurrentRequestsShareACommitThatNoCallerCanCancel(t *testing.T) {
 	for range 20 {
 		answers = append(answers, inBackground(t.Context(), r.payment()))
 	}
-	testenv.Eventually(t, func(t require.TestingT) { require.EqualValues(t, 21, d.redis.DBSize(context.Background()).Val()) })
+	testenv.Eventually(t, func(t require.TestingT) { require.Len(t, d.nonces(), 21) })
 	hangUp()
 	require.Contains(t, <-gone, "canceled")
 	for _, answer := range answers {
@@ -244,6 +250,9 @@ func TestAMismatchIsExplainedToTheOperatorAlone(t *testing.T) {
 		{"are swapped", as(r.payment(), apiSecret, apiKey), nil},
 		{"from LF to CRLF", pretty, []change{withBody([]byte("{\r\n}\r\n"))}},
 		{"last line end was removed", pretty, []change{withBody([]byte("{\n}"))}},
+		{"a doubled slash that a proxy merged): set PUBLIC_PATH=//webhooks/allscale", signedFor("/" + webhookPath), []change{here}},
+		{"a doubled slash that a proxy merged): set PUBLIC_PATH=/webhooks//allscale", signedFor("/webhooks//allscale"), []change{here}},
+		{"it was compressed on the way", pretty, []change{withBody(gzipped(t, pretty.Body)), header("Content-Encoding", "gzip")}},
 		{"no usual cause fits", as(r.payment(), apiKey, "st_guess"), []change{header("X-Original-URI", "/planted")}},
 	} {
 		reply := r.expect("401 signature_mismatch", c.w, c.alter...)
@@ -257,4 +266,98 @@ func TestAMismatchIsExplainedToTheOperatorAlone(t *testing.T) {
 	// The advice works.
 	r = d.serve("PUBLIC_PATH=" + webhookPath + "?")
 	r.expect("200 stored", r.payment(), sentTo(webhookPath+"?via=proxy"))
+}
+
+func gzipped(t *testing.T, body []byte) []byte {
+	t.Helper()
+	var packed bytes.Buffer
+	w := gzip.NewWriter(&packed)
+	_, err := w.Write(body)
+	require.NoError(t, errors.Join(err, w.Close()))
+	return packed.Bytes()
+}
+
+func TestAnOddURLIsServedOrItsCauseNamed(t *testing.T) {
+	d := deploy(t)
+	r := d.serve()
+	r.expect("200 stored", r.webhook("/"+webhookPath, sample.Payment()))
+	r.expect("200 stored", r.webhook("/webhooks//allscale//claim-links/default", sample.ClaimLink()))
+	require.Contains(t, r.expect("422 invalid_payload", r.webhook(webhookPath, gzipped(t, sample.Payment()))).Error.Message, "compressed with gzip")
+
+	require.Contains(t, r.logLine(r.expect("404 not_found", r.webhook("/webhook/allscale", sample.Payment()))), "only /webhooks/allscale is served")
+	r.awaitMetric(`requests_total{outcome="not_found",store="default"}`, 1)
+
+	merged := d.serve("PUBLIC_PATH=/" + webhookPath)
+	merged.expect("200 stored", merged.webhook("/"+webhookPath, sample.Payment()), sentTo(webhookPath))
+}
+
+func untimely(w sample.Webhook, by time.Duration) sample.Webhook {
+	w.Stamp.Time = time.Now().Add(by)
+	return w
+}
+
+func TestAnUntimelyWebhookIsRefusedButKept(t *testing.T) {
+	const refused, hour = "401 timestamp_out_of_range", time.Hour
+	d := deploy(t)
+	r, away := d.serve(), d.serve(noPostgres)
+	paid, late, early, rescued := r.payment(), r.payment(), r.payout(), away.payment()
+	r.expect("200 stored", paid)
+	r.expect(refused, untimely(paid, -hour))
+	forged := r.expect(refused, untimely(as(r.payment(), apiKey, "st_guess"), -hour))
+	require.Equal(t, "1", d.pg.Text(t, `SELECT count(*) FROM allscale.deliveries`), "a replay or a forgery adds no row")
+
+	authentic := r.expect(refused, untimely(late, -hour))
+	require.Regexp(t, "behind this clock.*quarantined: timestamp_out_of_range", r.logLine(authentic))
+	require.Len(t, authentic.Error.Message, len(forged.Error.Message), "the sender cannot tell which it was")
+	r.expect(refused, untimely(early, hour))
+	away.expect(refused, untimely(rescued, -hour))
+	r.awaitMetric("quarantine_open", 3)
+	d.stored(paid)
+
+	d.ok("quarantine", "retry", "--all")
+	d.stored(paid, late, rescued)
+	require.Equal(t, early.Stamp.ID, d.pg.Text(t, `SELECT webhook_id FROM allscale.claim_link_events`))
+}
+
+func TestOldCapturesAreRationedAndAWrongClockIsNot(t *testing.T) {
+	const refused, count = "401 timestamp_out_of_range", 300
+	d := deploy(t)
+	first := d.serve()
+	var captures []sample.Webhook
+	for range count {
+		captures = append(captures, untimely(first.payment(), -time.Hour))
+		first.expect(refused, captures[len(captures)-1])
+	}
+	require.Equal(t, fmt.Sprint(count), d.pg.Text(t, `SELECT count(*) FROM allscale.deliveries`))
+
+	r, start := d.serve(), time.Now()
+	replay := func(w sample.Webhook) { w.URL = r.public + webhookPath; r.expect(refused, w) }
+	for range count {
+		replay(captures[0])
+	}
+	r.expect(refused, untimely(r.payment(), -time.Hour))
+	require.EqualValues(t, 2, r.metric(t, "commit_batch_size_sum"), "one capture cannot crowd out a late retry")
+	for _, w := range captures {
+		replay(w)
+	}
+	require.LessOrEqual(t, r.metric(t, "commit_batch_size_sum"), 102+time.Since(start).Seconds())
+	require.Equal(t, fmt.Sprint(count+1), d.pg.Text(t, `SELECT count(*) FROM allscale.deliveries`))
+}
+
+func TestANewPairOfKeyAndSecretOverlapsTheOld(t *testing.T) {
+	d := deploy(t, "ALLSCALE_API_KEY=st_new", "ALLSCALE_API_SECRET=st_hush_new", "ALLSCALE_API_SECRET_PREVIOUS="+apiSecret,
+		"ALLSCALE_API_KEY_PREVIOUS_FILE=old-key", "STORES_FILE=stores.yaml")
+	d.write("old-key", apiKey)
+	d.write("stores.yaml", strings.Replace(twoStores, "api_key: st_key_eu", "api_key: st_new_eu, api_key_previous: st_key_eu", 1))
+	r := d.serve()
+	r.expect("200 stored", r.payment())
+	r.expect("200 stored", as(r.payment(), "st_new", "st_hush_new"))
+	r.expect("200 stored", as(r.payment(), "st_key_eu", "st_hush_old"))
+	require.Equal(t, []string{"default", "default", "eu"}, d.pg.Rows(t, `SELECT store FROM allscale.payments ORDER BY seq`))
+
+	d.write("old-key", "")
+	r.awaitMetric(`reloads_total{result="ok"}`, 1)
+	require.Contains(t, r.logLine(r.expect("401 signature_mismatch", r.payment())), "ALLSCALE_API_KEY")
+	d.write("old-key", "st_key_us")
+	require.Contains(t, d.fails("doctor"), "already that of store default")
 }

@@ -8,11 +8,12 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 )
 
 type healthcheckCmd struct {
-	Live       bool   `help:"Ask /healthz (the process runs) instead of /readyz (it can keep a webhook)."`
-	ListenAddr string `group:"Listeners" placeholder:"HOST:PORT" help:"The receiver's public address. Default :8080."`
+	Live       bool           `help:"Ask /healthz (the process runs) instead of /readyz (it can keep a webhook)."`
+	ListenAddr config.Address `group:"Listeners" placeholder:"HOST:PORT" help:"The receiver's public address. Default :8080."`
 }
 
 func (healthcheckCmd) Help() string {
@@ -20,13 +21,13 @@ func (healthcheckCmd) Help() string {
 }
 
 func (c *healthcheckCmd) Run(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(3*time.Second))
 	defer cancel()
 	path := "/readyz"
 	if c.Live {
 		path = "/healthz"
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, config.LocalURL(cmp.Or(c.ListenAddr, config.DefaultListenAddr), path), nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, config.LocalURL(cmp.Or(string(c.ListenAddr), config.DefaultListenAddr), path), nil)
 	if err != nil {
 		return fmt.Errorf("LISTEN_ADDR: %w", err)
 	}

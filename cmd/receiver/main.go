@@ -26,6 +26,8 @@ type commands struct {
 	Reconcile   reconcileCmd   `cmd:"" help:"Ask AllScale about checkouts, and store any missed payment."`
 	Doctor      doctorCmd      `cmd:"" help:"Check the settings, Postgres, Redis and the clock."`
 	Migrate     migrateCmd     `cmd:"" help:"Create or update the allscale schema."`
+	Restored    restoredCmd    `cmd:"" help:"After a restore: start new rows far above any seq that readers have seen."`
+	TakeOver    takeOverCmd    `cmd:"" help:"After a move: give this database what Redis holds for the one that it replaces."`
 	Sign        signCmd        `cmd:"" help:"Print the headers that sign a request."`
 	Verify      verifyCmd      `cmd:"" help:"Check the signature of a captured request or response."`
 	Healthcheck healthcheckCmd `cmd:"" help:"Exit 0 if the receiver on this machine is ready."`

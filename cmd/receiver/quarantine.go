@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/quarantine"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
@@ -24,16 +24,11 @@ type quarantineCmd struct {
 	Retry   retryCmd   `cmd:"" help:"Run the kept bytes through today's decoder."`
 	Dismiss dismissCmd `cmd:"" help:"Close deliveries that need nothing more. Their bytes are kept, and retry still works."`
 
-	config.Database `group:"Postgres"`
+	writing
 }
 
-func (c *quarantineCmd) with(ctx context.Context, use func(*store.DB) error) error {
-	db, err := openPrepared(ctx, c.Database)
-	if err != nil {
-		return err
-	}
-	defer db.Close()
-	return use(db)
+func (c *quarantineCmd) read(ctx context.Context, use func(*store.DB) error) error {
+	return writing{Database: c.Database}.with(ctx, func(db *store.DB, _ *roster.Roster) error { return use(db) })
 }
 
 func listAll(ctx context.Context, db *store.DB, outcome store.Outcome) ([]store.Kept, error) {
@@ -48,7 +43,7 @@ type listCmd struct {
 }
 
 func (c *listCmd) Run(ctx context.Context, parent *quarantineCmd) error {
-	return parent.with(ctx, func(db *store.DB) error {
+	return parent.read(ctx, func(db *store.DB) error {
 		outcome := store.Quarantined
 		if c.Dismissed {
 			outcome = store.Dismissed
@@ -77,7 +72,7 @@ type showCmd struct {
 }
 
 func (c *showCmd) Run(ctx context.Context, parent *quarantineCmd) error {
-	return parent.with(ctx, func(db *store.DB) error {
+	return parent.read(ctx, func(db *store.DB) error {
 		kept, err := db.Kept(ctx, c.ID)
 		if err != nil {
 			return fmt.Errorf("delivery %d: %w", c.ID, err)
@@ -128,7 +123,7 @@ func (c *retryCmd) Run(ctx context.Context, parent *quarantineCmd) error {
 	if c.All == (len(c.IDs) > 0) || c.All && c.Accept {
 		return errors.New("give either ids or --all; --accept needs ids")
 	}
-	return parent.with(ctx, func(db *store.DB) error {
+	return parent.with(ctx, func(db *store.DB, _ *roster.Roster) error {
 		if c.All {
 			open, err := listAll(ctx, db, store.Quarantined)
 			if err != nil {
@@ -161,7 +156,7 @@ type dismissCmd struct {
 }
 
 func (c *dismissCmd) Run(ctx context.Context, parent *quarantineCmd) error {
-	return parent.with(ctx, func(db *store.DB) error {
+	return parent.read(ctx, func(db *store.DB) error {
 		return forEach(c.IDs, func(id int64) (string, error) {
 			err := db.Dismiss(ctx, id)
 			if errors.Is(err, store.ErrNotFound) {

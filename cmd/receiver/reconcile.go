@@ -11,7 +11,9 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/reconcile"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/catchup"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
 type reconcileCmd struct {
@@ -19,8 +21,8 @@ type reconcileCmd struct {
 	File string   `placeholder:"FILE" help:"A file of ids, one a line."`
 
 	storeChoice
-	config.Database `group:"Postgres"`
-	config.API      `group:"AllScale's API"`
+	writing
+	config.API `group:"AllScale's API"`
 }
 
 func (reconcileCmd) Help() string {
@@ -44,17 +46,13 @@ func (c *reconcileCmd) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	db, err := openPrepared(ctx, c.Database)
-	if err != nil {
-		return err
-	}
-	defer db.Close()
-
-	reconciler := reconcile.Reconciler{DB: db, Client: client, Ring: keyring.New(keyring.Keys{Stores: []keyring.Store{credentials}})}
-	if !catchup.Check(ctx, &reconciler, credentials.Name, ids, os.Stdout, os.Stderr) {
-		return errReported
-	}
-	return nil
+	return c.with(ctx, func(db *store.DB, _ *roster.Roster) error {
+		reconciler := reconcile.Reconciler{DB: db, Client: client, Ring: keyring.New(keyring.Keys{Stores: []keyring.Store{credentials}})}
+		if !catchup.Check(ctx, &reconciler, credentials.Name, ids, os.Stdout, os.Stderr) {
+			return errReported
+		}
+		return nil
+	})
 }
 
 func (c *reconcileCmd) ids() ([]string, error) {

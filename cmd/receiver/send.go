@@ -89,7 +89,7 @@ func (c *sendCmd) target(storeName string) (string, error) {
 		return "", err
 	}
 	instance, running := dev.Running()
-	url := cmp.Or(c.URL, instance.WebhookURL, config.LocalURL(cmp.Or(c.ListenAddr, config.DefaultListenAddr), c.WebhookPath))
+	url := cmp.Or(c.URL, instance.WebhookURL, config.LocalURL(cmp.Or(string(c.ListenAddr), config.DefaultListenAddr), c.WebhookPath))
 	devURL := strings.TrimSuffix(instance.WebhookURL, "/")
 	toDev := running && (url == devURL || strings.HasPrefix(url, devURL+"/") || strings.HasPrefix(url, devURL+"?"))
 	if !toDev && !c.Force {

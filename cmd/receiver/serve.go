@@ -22,13 +22,13 @@ SIGTERM stops it gracefully. Stores and secrets reload on SIGHUP, and when their
 }
 
 func (c *serveCmd) Run(ctx context.Context) error {
-	log, flush := logging.New(os.Stderr, c.LogFormat, c.LogLevel)
-	defer flush()
+	log, output := logging.ToStandardError(c.LogFormat, c.LogLevel)
+	defer output.Flush()
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 
 	s, err := service.Start(ctx, service.Options{
-		Settings: c.Service, Reload: reload, Version: version(), Log: log,
+		Settings: c.Service, Reload: reload, Version: version(), Log: log, DroppedLines: output.Dropped,
 		LoadKeys: keyLoader(func(cli *commands) config.Credentials { return cli.Serve.Credentials }),
 	})
 	if err != nil {

@@ -13,7 +13,9 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/dev"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
@@ -45,6 +47,38 @@ func openPrepared(ctx context.Context, settings config.Database) (*store.DB, err
 		return nil, fmt.Errorf("DATABASE_URL: %w", err)
 	}
 	return db, nil
+}
+
+// writing is the flags of a command that may add rows. Redis is optional, and
+// is asked only whether the database has gone back.
+type writing struct {
+	config.Database `group:"Postgres"`
+	config.Redis    `group:"Redis"`
+}
+
+// with gives use a nil roster if there is no Redis.
+func (c writing) with(ctx context.Context, use func(*store.DB, *roster.Roster) error) error {
+	db, err := openDatabase(c.Database)
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	var list *roster.Roster
+	if c.RedisURL.IsSet() || c.RedisURLFile != "" {
+		c.RedisRequired = false
+		client, err := redisconn.FromSettings(c.Redis)
+		if err != nil {
+			return err
+		}
+		if client != nil {
+			defer client.Close()
+			list = roster.New(client, db)
+		}
+	}
+	if _, err := db.Prepare(ctx, false); err != nil {
+		return fmt.Errorf("DATABASE_URL: %w", err)
+	}
+	return use(db, list)
 }
 
 // storeChoice is the flags of a command that acts as one store.

@@ -188,3 +188,56 @@ tests:
             exp_annotations:
               summary: New stores or secrets could not be loaded. The next start would fail.
               runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalereloadfailed
+
+  - interval: 1m
+    input_series:
+      - {series: 'allscale_database_went_back_timestamp_seconds', values: '0x10 660x10'}
+    alert_rule_test:
+      - {alertname: AllScaleDatabaseWentBack, eval_time: 9m}
+      - alertname: AllScaleDatabaseWentBack
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Postgres has lost rows that it once had, as after a restore or a failover.
+              runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscaledatabasewentback
+
+  - interval: 1m
+    input_series:
+      - {series: 'allscale_rescue_foreign_depth', values: '0x5 1x30'}
+    alert_rule_test:
+      - {alertname: AllScaleRescueForAnotherDatabase, eval_time: 15m}
+      - alertname: AllScaleRescueForAnotherDatabase
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: Rescued webhooks wait in this Redis for another database.
+              runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalerescueforanotherdatabase
+
+  - interval: 1m
+    input_series:
+      - {series: 'allscale_requests_total{store="eu",outcome="not_found"}', values: '0x10 1x10'}
+      - {series: 'allscale_requests_total{store="unknown",outcome="not_found"}', values: '0+9x20'}
+    alert_rule_test:
+      - {alertname: AllScaleWrongPath, eval_time: 9m}
+      - alertname: AllScaleWrongPath
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, store: eu}
+            exp_annotations:
+              summary: Webhooks for store eu arrive at a path that is not served.
+              runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalewrongpath
+
+  - interval: 1m
+    input_series:
+      - {series: 'allscale_log_lines_dropped_total', values: '0x10 40x10'}
+    alert_rule_test:
+      - {alertname: AllScaleLogDropped, eval_time: 9m}
+      - alertname: AllScaleLogDropped
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: Nothing is taking a receiver's log, so lines are being dropped.
+              runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalelogdropped

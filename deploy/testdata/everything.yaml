@@ -21,3 +21,5 @@ networkPolicy:
 serviceMonitor: {enabled: true, labels: {release: monitoring}}
 prometheusRule: {enabled: true, labels: {release: monitoring}}
 tolerations: [{key: spot, operator: Exists}]
+service: {annotations: {cloud.google.com/neg: '{"ingress": true}'}}
+extraVolumes: [{name: sockets, emptyDir: {}}]

@@ -66,6 +66,7 @@ func fulfilNext(ctx context.Context, tx pgx.Tx) error {
 	err := tx.QueryRow(ctx, `
 		SELECT p.seq, o.id, CASE
 			WHEN o.id IS NULL THEN 'no such order'
+			WHEN allscale.is_test_chain(p.chain_id) THEN 'test coins'
 			WHEN o.paid_by_seq IS NOT NULL THEN 'already paid'
 			WHEN (p.amount_cents, p.currency) = (o.amount_cents, o.currency) THEN NULL
 			WHEN (p.amount_coins, p.coin_symbol) = (o.amount_coins, o.coin_symbol) THEN NULL

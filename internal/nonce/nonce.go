@@ -5,7 +5,9 @@
 package nonce
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"net"
 	"sync/atomic"
@@ -15,6 +17,7 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/batch"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 )
 
 const (
@@ -58,7 +61,7 @@ type Registry struct {
 func New(client redis.UniversalClient, m *metrics.Metrics) *Registry {
 	r := &Registry{client: client, metrics: m}
 	r.claims = batch.Queue[Claim, State]{
-		Run: r.claimAll, Weight: func(Claim) int { return 1 }, FullWeight: 64, Timeout: Timeout,
+		Run: r.claimAll, Weight: func(Claim) int { return 1 }, FullWeight: 64, Timeout: patience.Of(Timeout),
 	}
 	return r
 }
@@ -130,13 +133,20 @@ var releaseIfOurs = redis.NewScript(`
 	if redis.call("GET", KEYS[1]) == ARGV[1] then redis.call("DEL", KEYS[1]) end
 	return 0`)
 
+// Rehearse claims a made-up nonce twice and gives it back, which takes every command that nonces need.
+func (r *Registry) Rehearse(ctx context.Context) error {
+	c := Claim{Store: "unknown", Nonce: rand.Text(), Fingerprint: "rehearsal"}
+	results := r.claimAll(ctx, []Claim{c, c})
+	return cmp.Or(results[0].Err, results[1].Err, releaseIfOurs.Run(ctx, r.client, []string{c.key()}, c.Fingerprint).Err())
+}
+
 // Release gives a nonce back, unless another request holds it. A failure is
 // harmless: the retry finds the nonce Ours, and Postgres decides.
 func (r *Registry) Release(ctx context.Context, c Claim) {
 	if r.suspended.Load() {
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, Timeout)
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(Timeout))
 	defer cancel()
 	if err := releaseIfOurs.Run(ctx, r.client, []string{c.key()}, c.Fingerprint).Err(); err != nil {
 		r.failed("release", err)

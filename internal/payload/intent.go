@@ -29,6 +29,10 @@ func DecodeIntent(body []byte) (Intent, error) {
 	}
 	if intent.Status == StatusConfirmed {
 		intent.Payment = o.payment("coin_contract")
+		// Unlike a webhook, the API gives a coin-priced order hundredths of the coin.
+		if p := intent.Payment; p.Currency == nil {
+			p.AmountCents, p.CurrencySymbol = nil, nil
+		}
 	}
 	if o.fault != nil {
 		return Intent{}, o.fault

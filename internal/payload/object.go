@@ -15,7 +15,7 @@ const MaxDepth = 100
 // Both are judged field by field, so neither may fail the whole body.
 var lenient = []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
 
-var byteOrderMark = []byte("\xef\xbb\xbf")
+var byteOrderMark, gzipMark = []byte("\xef\xbb\xbf"), []byte("\x1f\x8b")
 
 // fieldSet gives each known field its place in object.members.
 type fieldSet map[string]int
@@ -53,6 +53,9 @@ func parseObject(body []byte, fields fieldSet) *object {
 	clear(o.members)
 	if o.split(pruned(body)) != nil {
 		clear(o.members)
+		if bytes.HasPrefix(body, gzipMark) {
+			o.fail("body", "is compressed with gzip, and only plain JSON is read")
+		}
 		o.fail("body", "is not a JSON object")
 	}
 	return o

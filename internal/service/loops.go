@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/intake"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
@@ -22,39 +23,44 @@ type loop func(context.Context)
 func (s *Service) loops() []loop {
 	loops := []loop{
 		s.watchKeys,
-		every(probeInterval, s.probePostgres),
-		every(workInterval, s.task("read counts", s.readCounts)),
-		every(workInterval, s.task("roll up totals", s.rollUp)),
+		s.every(probeInterval, s.probePostgres),
+		s.every(workInterval, s.task("read counts", s.readCounts)),
+		s.every(workInterval, s.task("roll up totals", s.rollUp)),
 	}
 	if !s.Offline {
-		loops = append(loops, every(workInterval, s.task("check watched intents", s.reconciler.PollOnce)))
+		loops = append(loops, s.every(workInterval, s.task("check watched intents", s.reconciler.PollOnce)))
 	}
 	if s.redis != nil {
-		loops = append(loops, every(probeInterval, s.probeRedis), every(probeInterval, s.task("drain the rescue stream", s.drain())))
+		loops = append(loops, s.every(probeInterval, s.probeRedis), s.every(probeInterval, s.task("drain the rescue stream", s.drain())))
 	}
 	return loops
 }
 
-func every(interval time.Duration, step loop) loop {
+// every is how a loop that talks to Postgres or Redis must run, so that it obeys IDLE_INTERVAL.
+func (s *Service) every(interval time.Duration, step loop) loop {
 	return func(ctx context.Context) {
-		for {
+		for step(ctx); s.pacer.Wait(ctx, interval); {
 			step(ctx)
-			select {
-			case <-ctx.Done():
-				return
-			case <-time.After(interval):
-			}
 		}
 	}
 }
 
-// task repeats runOnce for as long as it has more to do and Postgres is up.
+// postgresAnswers is also true while commits fail, since only more of them can show that they have stopped failing.
+func (s *Service) postgresAnswers() bool {
+	err := s.board.State().Postgres
+	return err == nil || errors.Is(err, store.ErrCommitsFail)
+}
+
+// task repeats runOnce for as long as it has more to do and Postgres answers.
 func (s *Service) task(name string, runOnce func(context.Context) (more bool, err error)) loop {
 	var lastLogged time.Time
 	return func(ctx context.Context) {
-		for more := true; more && ctx.Err() == nil && s.board.State().Postgres == nil; {
+		for more := true; more && ctx.Err() == nil && s.postgresAnswers(); {
 			var err error
-			if more, err = runOnce(ctx); err != nil {
+			if more, err = runOnce(ctx); more {
+				s.pacer.Busy()
+			}
+			if err != nil {
 				if ctx.Err() == nil && time.Since(lastLogged) > repeatInterval {
 					lastLogged = time.Now()
 					s.Log.Warn("a background task failed, and will be tried again", "task", name, "error", err)
@@ -66,7 +72,7 @@ func (s *Service) task(name string, runOnce func(context.Context) (more bool, er
 }
 
 func (s *Service) readCounts(ctx context.Context) (bool, error) {
-	ctx, cancel := context.WithTimeout(ctx, store.Timeout)
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
 	defer cancel()
 	counts, err := s.db.Counts(ctx)
 	if err != nil {

@@ -3,33 +3,38 @@ package service
 import (
 	"cmp"
 	"context"
+	"errors"
+	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
+// A rewind older than this is not news to a replica that starts.
+const rewindIsNewsFor = 24 * time.Hour
+
 func (s *Service) prepare(ctx context.Context) error {
-	if !s.db.Prepared() {
-		schema, err := s.db.Prepare(ctx, s.Settings.AutoMigrate)
-		if err != nil {
-			return err
-		}
-		if schema.Applied > schema.Known {
-			s.Log.Warn("the schema is newer than this binary, as during a rolling upgrade; going on", "schema", schema.Applied, "known", schema.Known)
-		}
+	schema, err := s.db.Prepare(ctx, s.Settings.AutoMigrate)
+	if err == nil && schema.Applied > schema.Known {
+		s.Log.Warn("the schema is newer than this binary, as during a rolling upgrade; going on", "schema", schema.Applied, "known", schema.Known)
 	}
-	return nil
+	return err
 }
 
 // probePostgres never stops the service, even for a refusal: by now it is
 // answering webhooks, and the rescue stream is better than no receiver.
 func (s *Service) probePostgres(ctx context.Context) {
-	err := s.prepare(ctx)
+	var err error
+	if !s.db.Prepared() || errors.Is(s.board.State().Postgres, store.ErrSchemaBehind) {
+		err = s.prepare(ctx)
+	}
 	if err == nil {
 		err = s.db.Check(ctx)
 	}
@@ -40,30 +45,66 @@ func (s *Service) probePostgres(ctx context.Context) {
 
 func (s *Service) reportPostgres(err error) {
 	s.db.ReportPools()
-	s.board.Update(func(state *health.State) {
-		s.reportChange("Postgres", &state.Postgres, err, s.metrics.PostgresUp)
-	})
+	s.reportRewinds(s.db.Status().Rewinds)
+	s.board.Update(func(state *health.State) { s.reportChange("Postgres", &state.Postgres, err, s.metrics.PostgresUp) })
+	if err != nil { // asleep, it would go on saying so long after Postgres was back
+		s.pacer.Busy()
+	}
+}
+
+func (s *Service) reportRewinds(rewinds []store.Rewind) {
+	var latest int64
+	for _, rewind := range rewinds {
+		latest = max(latest, rewind.NoticedAt.Unix())
+		logged := slices.ContainsFunc(s.rewinds, func(other store.Rewind) bool { return other.String() == rewind.String() })
+		if !logged && time.Since(rewind.NoticedAt) < rewindIsNewsFor {
+			s.Log.Error("the database went back, as after a restore or a failover: reconcile the unpaid orders", "found", rewind.String())
+		}
+	}
+	s.rewinds = rewinds
+	s.metrics.WentBack.Set(float64(latest))
 }
 
 func (s *Service) probeRedis(ctx context.Context) {
-	start := time.Now()
-	err := redisconn.Check(ctx, s.redis)
+	stream, start := s.intake.Rescue, time.Now()
+	err := stream.Ping(ctx)
 	// A Redis that answers, but too slowly for a claim, has not recovered.
-	if time.Since(start) < nonce.Timeout {
+	if time.Since(start) < patience.Of(nonce.Timeout) {
 		s.intake.Nonces.Resume()
 	}
+	if err == nil {
+		err = stream.Check(ctx)
+	}
 	// Also after a failed check: a full Redis can still be measured.
-	backlog, backlogErr := s.intake.Rescue.Backlog(ctx)
+	var backlog health.Backlog
+	standing, backlogErr := stream.Roster.Attend(ctx)
+	if backlogErr == nil {
+		s.reportStanding(standing)
+		backlog, backlogErr = stream.Measure(ctx, standing)
+	}
 	if ctx.Err() != nil {
 		return
 	}
 	s.board.Update(func(state *health.State) {
 		s.reportChange("Redis", &state.Redis, cmp.Or(err, backlogErr), s.metrics.RedisUp)
+		state.CanRescue = backlogErr == nil && (err == nil || errors.Is(err, rescue.ErrCannotDrain))
 		if backlogErr == nil {
 			state.Backlog = backlog
 			s.reportBacklog(backlog)
 		}
 	})
+	if s.board.State().Backlog.Depth > 0 {
+		s.pacer.Busy()
+	}
+}
+
+func (s *Service) reportStanding(standing roster.Standing) {
+	if !standing.Guest() {
+		s.guestOf = ""
+	} else if s.guestOf != standing.Owner {
+		s.guestOf = standing.Owner
+		s.Log.Warn(standing.Explain())
+	}
 }
 
 func (s *Service) reportChange(server string, last *error, err error, up prometheus.Gauge) {
@@ -89,4 +130,5 @@ func (s *Service) reportBacklog(backlog health.Backlog) {
 	s.metrics.RescueDepth.Set(float64(backlog.Depth))
 	s.metrics.RescueOldestAge.Set(age.Seconds())
 	s.metrics.RescueSetAside.Set(float64(backlog.SetAside))
+	s.metrics.RescueForeign.Set(float64(backlog.Foreign))
 }

@@ -56,6 +56,7 @@ func (s *Service) apply(r reading) {
 	}
 	s.ring.Replace(r.keys)
 	s.announceStores()
+	s.pacer.Busy()
 	s.metrics.Reloads.WithLabelValues("ok").Inc()
 	s.Log.Info("reloaded stores and secrets", "stores", len(r.keys.Stores))
 }

@@ -19,6 +19,7 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/idle"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
@@ -26,6 +27,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/intake"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/reconcile"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
@@ -41,6 +43,8 @@ type Options struct {
 	Offline bool
 	Version string
 	Log     *slog.Logger
+	// DroppedLines counts what Log has lost.
+	DroppedLines func() int64
 }
 
 // Service is a receiver that has started and is listening.
@@ -49,6 +53,7 @@ type Service struct {
 	metrics *metrics.Metrics
 	ring    *keyring.Ring
 	board   health.Board
+	pacer   *idle.Pacer
 
 	db         *store.DB
 	redis      redis.UniversalClient // nil without Redis
@@ -56,6 +61,10 @@ type Service struct {
 	reconciler *reconcile.Reconciler
 
 	public, admin net.Listener
+
+	// What the probes have already logged.
+	rewinds []store.Rewind
+	guestOf string
 }
 
 // Start checks every setting, binds the ports and prepares the database. It
@@ -80,33 +89,52 @@ func (s *Service) start(ctx context.Context) error {
 		return err
 	}
 
+	s.logSettings()
+	s.metrics.CountDroppedLines(s.DroppedLines)
+	s.pacer = idle.New(settings.IdleInterval, s.db.Disconnect)
 	s.ring = keyring.New(keys)
 	s.announceStores()
 	s.reconciler = &reconcile.Reconciler{DB: s.db, Client: client, Ring: s.ring, Grace: settings.ReconcileGrace, Metrics: s.metrics, Log: s.Log}
 	s.intake = &intake.Intake{
-		DB: s.db, RedisRequired: settings.RedisRequired, Metrics: s.metrics,
+		DB: s.db, RedisRequired: settings.RedisRequired, Metrics: s.metrics, Pacer: s.pacer,
 		Limit: intake.NewLimit(settings.RateLimit.Count, settings.RateLimit.Per),
 	}
 	if s.redis != nil {
 		s.intake.Nonces = nonce.New(s.redis, s.metrics)
 		s.intake.Rescue = rescue.New(s.redis, s.ring, settings.RescueMaxEntries, s.metrics)
+		s.intake.Rescue.Roster = roster.New(s.redis, s.db)
 	}
 
 	var err error
 	var listen net.ListenConfig
-	if s.public, err = listen.Listen(ctx, "tcp", cmp.Or(settings.ListenAddr, config.DefaultListenAddr)); err != nil {
+	if s.public, err = listen.Listen(ctx, "tcp", cmp.Or(string(settings.ListenAddr), config.DefaultListenAddr)); err != nil {
 		return fmt.Errorf("LISTEN_ADDR: %w", err)
 	}
-	if s.admin, err = listen.Listen(ctx, "tcp", cmp.Or(settings.AdminAddr, config.DefaultAdminAddr)); err != nil {
+	if s.admin, err = listen.Listen(ctx, "tcp", cmp.Or(string(settings.AdminAddr), config.DefaultAdminAddr)); err != nil {
 		return fmt.Errorf("ADMIN_ADDR: %w", err)
 	}
 	return s.firstContact(ctx)
+}
+
+func (s *Service) logSettings() {
+	for _, note := range s.db.Notes {
+		s.Log.Info("DATABASE_URL: " + note)
+	}
+	for _, note := range redisconn.Notes(s.Settings.Redis) {
+		s.Log.Info("REDIS_URL: " + note)
+	}
+	if advice := s.Settings.PortAdvice(); advice != "" {
+		s.Log.Warn(advice)
+	}
 }
 
 func (s *Service) firstContact(ctx context.Context) error {
 	err := s.prepare(ctx)
 	if err != nil && !store.Unreachable(err) {
 		return fmt.Errorf("the database at DATABASE_URL cannot be used: %w", err)
+	}
+	if err == nil {
+		err = s.db.Check(ctx)
 	}
 	s.reportPostgres(err)
 	if s.redis == nil {

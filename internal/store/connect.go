@@ -1,23 +1,126 @@
 package store
 
 import (
+	"context"
 	"errors"
+	"fmt"
+	"net"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"time"
 
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/batch"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/pgurl"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
-// ErrNoDatabase means that DATABASE_URL is not set.
-var ErrNoDatabase = errors.New("DATABASE_URL is not set")
+var (
+	// ErrNoDatabase means that DATABASE_URL is not set.
+	ErrNoDatabase = errors.New("DATABASE_URL is not set")
 
-// FromSettings checks the setting, and does not connect.
+	errURL = errors.New("DATABASE_URL is not usable: write it as postgres://user:password@host:5432/database, " +
+		"percent-encode any @ / : # ? % in the password, and check its parameters and the files that they name")
+)
+
+// FromSettings is Open on a setting whose file is read again for each new
+// connection, so that a rotated password needs no restart.
 func FromSettings(settings config.Database, m *metrics.Metrics) (*DB, error) {
-	url, err := settings.URL()
+	return open(settings.URL, m)
+}
+
+// Open checks the URL but does not connect: Postgres may come up later.
+// Call Prepare before Record.
+func Open(url secret.Text, m *metrics.Metrics) (*DB, error) {
+	return open(func() (secret.Text, error) { return url, nil }, m)
+}
+
+func open(readURL func() (secret.Text, error), m *metrics.Metrics) (*DB, error) {
+	config, notes, err := configure(readURL)
 	if err != nil {
 		return nil, err
 	}
-	if !url.IsSet() {
-		return nil, ErrNoDatabase
+	config.BeforeConnect = withCurrentCredentials(readURL, config.ConnConfig)
+
+	db := &DB{metrics: m, Notes: notes}
+	db.status.Store(&Status{Identity: Identity{Address: address(config.ConnConfig)}})
+	db.failures.doubted = true // until a write has been tried
+	db.commits = batch.Queue[row, Verdict]{
+		Run: db.commit, Weight: row.weight, FullWeight: fullBatch, Timeout: patience.Of(Timeout),
 	}
-	return Open(url, m)
+	if db.reads, err = pgxpool.NewWithConfig(context.Background(), config.Copy()); err != nil {
+		return nil, fmt.Errorf("DATABASE_URL: %w", err)
+	}
+	config.MaxConns, config.MinConns = writeConnections, 0
+	if db.writes, err = pgxpool.NewWithConfig(context.Background(), config); err != nil {
+		db.reads.Close()
+		return nil, fmt.Errorf("DATABASE_URL: %w", err)
+	}
+	return db, nil
+}
+
+func configure(readURL func() (secret.Text, error)) (_ *pgxpool.Config, notes []string, err error) {
+	url, err := readURL()
+	if err != nil {
+		return nil, nil, err
+	} else if !url.IsSet() {
+		return nil, nil, ErrNoDatabase
+	}
+	if url, notes, err = pgurl.Translate(url); err != nil {
+		return nil, nil, fmt.Errorf("DATABASE_URL is not usable: %w", err)
+	}
+	config, err := pgxpool.ParseConfig(url.Reveal())
+	// The parser's message can quote the password.
+	if err != nil || holdsPartOfAPassword(config.ConnConfig) {
+		return nil, nil, errURL
+	}
+
+	conn := config.ConnConfig
+	// Unnamed statements: PgBouncer before 1.21 cannot keep named ones.
+	conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+	conn.OnNotice = noteCancelledWait
+	conn.RuntimeParams["client_encoding"] = "UTF8"
+	if conn.RuntimeParams["application_name"] == "" {
+		conn.RuntimeParams["application_name"] = "allscale-receiver"
+	}
+	if conn.ConnectTimeout == 0 {
+		conn.ConnectTimeout = patience.Of(3 * time.Second)
+	}
+	config.PingTimeout = patience.Of(time.Second)
+	return config, notes, nil
+}
+
+// holdsPartOfAPassword finds what a stray separator has pushed into a field
+// that connection errors quote.
+func holdsPartOfAPassword(conn *pgx.ConnConfig) bool {
+	hosts := conn.Host
+	for _, fallback := range conn.Fallbacks {
+		hosts += fallback.Host
+	}
+	return strings.ContainsAny(hosts, "@&=;?#") || strings.Contains(conn.Database, "@") ||
+		strings.Contains(strings.ToLower(conn.User+conn.Database), "password=")
+}
+
+// withCurrentCredentials keeps the last good ones while the file is unreadable,
+// or names another database: to move takes a restart.
+func withCurrentCredentials(readURL func() (secret.Text, error), first *pgx.ConnConfig) func(context.Context, *pgx.ConnConfig) error {
+	var current atomic.Pointer[pgx.ConnConfig]
+	current.Store(first.Copy())
+	return func(_ context.Context, conn *pgx.ConnConfig) error {
+		if fresh, _, err := configure(readURL); err == nil && address(fresh.ConnConfig) == address(conn) {
+			current.Store(fresh.ConnConfig)
+		}
+		*conn = *current.Load().Copy()
+		return nil
+	}
+}
+
+func address(conn *pgx.ConnConfig) string {
+	return net.JoinHostPort(conn.Host, strconv.Itoa(int(conn.Port))) + "/" + conn.Database
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -14,21 +15,32 @@ import (
 var (
 	// ErrNotFound means that there is no such row.
 	ErrNotFound = errors.New("not found")
+	// ErrCommitsFail means that Postgres answers, but has lately refused what it was sent.
+	ErrCommitsFail = errors.New("commits are failing")
 
-	errUnprepared = errors.New("the database has not been reached since the start")
-	errReadOnly   = errors.New("the database is read-only")
+	errUnprepared    = errors.New("the database has not been reached since the start")
+	errReadOnly      = errors.New("the database is read-only")
+	errNotReplicated = errors.New("the synchronous standbys did not confirm the commit")
 )
 
 // SQLSTATE codes and classes.
 const (
-	codeReadOnly          = "25006"
-	codeProtocolViolation = "08P01"
-	codeLockTimeout       = "55P03"
-	classConnection       = "08"
-	classBadData          = "22"
-	classNoResources      = "53"
-	classLimitExceeded    = "54"
-	classIntervention     = "57"
+	codeProtocolViolation  = "08P01"
+	codeNotSupported       = "0A000"
+	codeReadOnly           = "25006"
+	codeNoSchema           = "3F000"
+	codeNoFunction         = "42883"
+	codeNoTable            = "42P01"
+	codeTooManyConnections = "53300"
+	codeLockTimeout        = "55P03"
+	codeInternal           = "XX000"
+	classConnection        = "08"
+	classConstraint        = "23"
+	classNoResources       = "53"
+	classLimitExceeded     = "54"
+	classIntervention      = "57"
+	classSystem            = "58"
+	classRaised            = "P0"
 )
 
 // hasCode reports whether Postgres answered with one of the codes or classes.
@@ -37,19 +49,49 @@ func hasCode(err error, prefixes ...string) bool {
 	return answered && slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(refusal.Code, prefix) })
 }
 
-// PgBouncer gives its refusals the same code as its outages.
-var pgBouncerRefusals = []string{"authentication failed", "no such database", "no such user", "not allowed", "login rejected", "SSL required"}
+// Poolers give their refusals the same code as their outages: PgBouncer 08P01,
+// and Neon's and Supabase's XX000.
+var poolerRefusal = regexp.MustCompile(`(?i)authentication failed|wrong password|no such (database|user)|not allowed|login rejected|` +
+	`SSL (connection is )?required|connection is insecure|unsupported startup parameter|user.* not found|endpoint ID is not specified`)
 
 // Unreachable tells a Postgres that is away, and worth waiting for, from one
 // that answers and refuses.
 func Unreachable(err error) bool {
 	if refusal, answered := errors.AsType[*pgconn.PgError](err); answered {
-		if refusal.Code == codeProtocolViolation {
-			return !slices.ContainsFunc(pgBouncerRefusals, func(words string) bool { return strings.Contains(refusal.Message, words) })
+		if hasCode(err, codeProtocolViolation, codeInternal) {
+			return !poolerRefusal.MatchString(refusal.Message)
 		}
-		return hasCode(err, classConnection, classNoResources, classIntervention, codeReadOnly, codeLockTimeout)
+		return hasCode(err, classConnection, classNoResources, classIntervention, classSystem, codeReadOnly, codeLockTimeout)
 	}
 	_, network := errors.AsType[net.Error](err)
 	return network || errors.Is(err, context.DeadlineExceeded) ||
 		errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, pgconn.ErrConnClosed)
+}
+
+// refusedStatement is true if Postgres took the connection, and then said no.
+func refusedStatement(err error) bool {
+	_, answered := errors.AsType[*pgconn.PgError](err)
+	_, connecting := errors.AsType[*pgconn.ConnectError](err)
+	return answered && !connecting
+}
+
+// outdated is true of what a new connection may cure.
+func outdated(err error) bool {
+	return refusedStatement(err) && hasCode(err, codeReadOnly, codeInternal, codeNotSupported, codeNoFunction)
+}
+
+// refusesValue is true if no retry can succeed with this body. It names codes,
+// since their classes also hold faults of the server, such as a full NOTIFY
+// queue or an exhausted sequence.
+func refusesValue(err error) bool {
+	refusal, _ := errors.AsType[*pgconn.PgError](err)
+	tooLargeForAnIndex := hasCode(err, classLimitExceeded) && (refusal.TableName != "" || strings.HasPrefix(refusal.Routine, "index_form_tuple"))
+	return tooLargeForAnIndex || hasCode(err,
+		"22001", "22003", "22007", "22008", "22P02", // too long, out of range, or malformed
+		"22021", "22P05") // not in the database's encoding
+}
+
+// refusesRow is true if a value or an operator's own rule is at fault, and other rows may fare better.
+func refusesRow(err error) bool {
+	return refusesValue(err) || hasCode(err, classConstraint, classRaised)
 }

@@ -11,12 +11,14 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/migrations"
 )
 
-// Advisory lock keys. The ordering lock, in allscale.record, is the one before these.
+// Advisory lock keys. The first is "allscale" in ASCII, and the SQL functions take it too.
 const (
-	migrationLock int64 = 0x616c6c7363616c66 + iota
+	orderingLock int64 = 0x616c6c7363616c65 + iota
+	migrationLock
 	totalsLock
 )
 
@@ -35,7 +37,7 @@ func (db *DB) Schema(ctx context.Context) (Schema, error) {
 	}
 	schema := Schema{Known: int64(len(files))}
 
-	ctx, cancel := context.WithTimeout(ctx, Timeout)
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(Timeout))
 	defer cancel()
 	// Asked first, so that a first start leaves no error in Postgres's log.
 	var logged bool
@@ -55,15 +57,37 @@ func (db *DB) Prepare(ctx context.Context, migrate bool) (Schema, error) {
 		case err != nil:
 			return schema, err
 		case schema.Applied >= schema.Known:
-			db.prepared.Store(true)
-			return schema, nil
-		case !migrate:
+			return schema, db.becomePrepared(ctx)
+		case !migrate, db.Prepared() && !db.isWhole(ctx, schema):
 			return schema, ErrSchemaBehind
 		}
 		if err := db.tryMigrate(ctx); err != nil {
 			return schema, fmt.Errorf("migrate: %w", err)
 		}
 	}
+}
+
+func (db *DB) becomePrepared(ctx context.Context) error {
+	if db.Recall != nil {
+		if err := db.Look(ctx); err != nil {
+			return err
+		}
+		db.Recall(ctx)
+	}
+	db.prepared.Store(true)
+	return nil
+}
+
+// isWhole is asked when the schema falls behind under a running replica, which
+// means a restore. One of an older dump is migrated once it is complete. A
+// missing schema is not made anew, since the restore would collide with it.
+func (db *DB) isWhole(ctx context.Context, schema Schema) (whole bool) {
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(Timeout))
+	defer cancel()
+	err := db.writes.QueryRow(ctx, `
+		SELECT bool_and(EXISTS (SELECT FROM pg_index WHERE indrelid = pg_class.oid AND indisprimary))
+		FROM pg_class WHERE relnamespace = to_regnamespace('allscale') AND relkind = 'r'`).Scan(&whole)
+	return err == nil && whole && schema.Applied > 0
 }
 
 // Prepared reports whether Prepare has succeeded.
@@ -97,8 +121,14 @@ func (db *DB) tryMigrate(ctx context.Context) error {
 
 func (db *DB) migrate(ctx context.Context) error {
 	// CREATE SCHEMA IF NOT EXISTS would demand a right that the owner of a
-	// ready-made schema may lack.
-	_, err := db.writes.Exec(ctx, `DO $$ BEGIN IF to_regnamespace('allscale') IS NULL THEN CREATE SCHEMA allscale; END IF; END $$`)
+	// ready-made schema may lack. A move by logical replication leaves the log's sequence behind.
+	_, err := db.writes.Exec(ctx, `DO $$ BEGIN
+		IF to_regnamespace('allscale') IS NULL THEN
+			CREATE SCHEMA allscale;
+		ELSIF to_regclass('allscale.migrations') IS NOT NULL THEN
+			PERFORM setval(pg_get_serial_sequence('allscale.migrations', 'id'), max(id)) FROM allscale.migrations;
+		END IF;
+	END $$`)
 	if err != nil {
 		return err
 	}

@@ -34,6 +34,16 @@ type Payment struct {
 	Warnings            []string        `json:"warnings"`
 	Source              string          `json:"source"`
 	ReceivedAt          time.Time       `json:"received_at"`
+	// Test is true on a test network, whose coins are worth nothing.
+	Test bool `json:"test"`
+}
+
+// Coin is the coin's symbol for people to read, marked if it is worth nothing.
+func (p Payment) Coin() string {
+	if p.Test {
+		return p.CoinSymbol + " (test)"
+	}
+	return p.CoinSymbol
 }
 
 // Price is the fiat price for people to read, or "" if there is none.
@@ -51,7 +61,8 @@ func (p Payment) Price() string {
 const selectPayments = `
 	SELECT seq, store, webhook_id, transaction_id, checkout_intent_id, order_id, user_id, user_name,
 	       amount_cents, currency, currency_symbol, amount_coins::text, coin_symbol, coin_contract_address,
-	       chain_id, tx_hash, tx_from, payment_method_type, extra_obj, warnings, source, received_at
+	       chain_id, tx_hash, tx_from, payment_method_type, extra_obj, warnings, source, received_at,
+	       allscale.is_test_chain(chain_id) AS test
 	FROM allscale.payments `
 
 // Filter selects payments. A zero field selects all.

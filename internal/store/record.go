@@ -44,20 +44,19 @@ func (db *DB) record(source string, arrivals []Arrival) []Result {
 // blame, so that the others are still stored.
 func (db *DB) commit(ctx context.Context, rows []row) []Result {
 	results, err := db.send(ctx, rows)
-	if err == nil {
-		return results
+	if outdated(err) {
+		db.Disconnect()
+		results, err = db.send(ctx, rows)
 	}
-	if hasCode(err, codeReadOnly) {
-		db.reconnect()
-	}
-	_, answered := errors.AsType[*pgconn.PgError](err)
-	_, connecting := errors.AsType[*pgconn.ConnectError](err)
 	switch {
-	case !answered || connecting || Unreachable(err):
+	case err == nil:
+		db.failures.succeeded()
+		return results
+	case !refusedStatement(err) || Unreachable(err) && !hasCode(err, codeInternal):
 	case len(rows) > 1:
 		half := len(rows) / 2
 		return append(db.commit(ctx, rows[:half]), db.commit(ctx, rows[half:])...)
-	case hasCode(err, classBadData, classLimitExceeded) && rows[0].source == sourceWebhook && rows[0].Event.Fault == nil:
+	case refusesValue(err) && rows[0].source == sourceWebhook && rows[0].Event.Fault == nil:
 		// No retry will change this answer, so keep the bytes where an operator sees them.
 		refused := *rows[0].Arrival
 		refusal, _ := errors.AsType[*pgconn.PgError](err)
@@ -66,5 +65,6 @@ func (db *DB) commit(ctx context.Context, rows []row) []Result {
 		}}
 		return db.commit(ctx, []row{{&refused, sourceWebhook}})
 	}
+	db.failures.failed(err, rows[0].WebhookID)
 	return batch.Failed[Verdict](len(rows), err)
 }

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	recordSQL       = `SELECT outcome, reason, event_seq, news FROM allscale.record($1)`
+	recordSQL       = `SELECT outcome, reason, event_seq, news FROM allscale.record_above($1, $2, $3)`
 	recordStatement = "record"
 )
 
@@ -30,8 +30,8 @@ func (db *DB) send(ctx context.Context, rows []row) (_ []Result, err error) {
 		return nil, err
 	}
 	defer conn.Release()
-	verdicts, err := callRecord(ctx, conn.Conn(), db.wire)
-	if err != nil {
+	verdicts, err := callRecord(ctx, conn.Conn(), db.wire, db.Seen())
+	if err = confirmed(conn.Conn(), err); err != nil {
 		return nil, err
 	}
 	if len(verdicts) != len(rows) {
@@ -42,6 +42,7 @@ func (db *DB) send(ctx context.Context, rows []row) (_ []Result, err error) {
 	for i, columns := range verdicts {
 		seq, _ := strconv.ParseInt(string(columns[2]), 10, 64) // NULL is 0
 		results[i].Value = Verdict{Outcome: Outcome(columns[0]), Reason: string(columns[1]), Seq: seq, News: string(columns[3]) != "f"}
+		db.seen.note(rows[i].Kind, seq)
 	}
 	db.metrics.CommitDuration.Observe(time.Since(start).Seconds())
 	db.metrics.CommitBatchSize.Observe(float64(len(rows)))
@@ -49,12 +50,13 @@ func (db *DB) send(ctx context.Context, rows []row) (_ []Result, err error) {
 }
 
 // callRecord reads to the end of Postgres's reply, which comes after the commit.
-func callRecord(ctx context.Context, conn *pgx.Conn, arrivals []byte) (verdicts [][][]byte, err error) {
+func callRecord(ctx context.Context, conn *pgx.Conn, arrivals []byte, seen Marks) (verdicts [][][]byte, err error) {
 	direct, err := prepareIfDirect(ctx, conn)
 	if err != nil {
 		return nil, err
 	}
-	pg, params, binary := conn.PgConn(), [][]byte{arrivals}, []int16{pgx.BinaryFormatCode}
+	pg, binary := conn.PgConn(), []int16{pgx.BinaryFormatCode}
+	params := [][]byte{arrivals, appendInt64(nil, seen.Payment), appendInt64(nil, seen.Payout)}
 	if direct {
 		reply := pg.ExecPrepared(ctx, recordStatement, params, binary, nil).Read()
 		return reply.Rows, reply.Err
@@ -69,6 +71,26 @@ func callRecord(ctx context.Context, conn *pgx.Conn, arrivals []byte) (verdicts 
 		return nil, err // the pool drops a connection that is left in a transaction
 	}
 	return replies[1].Rows, nil
+}
+
+const cancelledWait = "cancelled wait"
+
+// noteCancelledWait goes by the routine's name, since the text may be translated.
+func noteCancelledWait(conn *pgconn.PgConn, notice *pgconn.Notice) {
+	if notice.Routine == "SyncRepWaitForLSN" {
+		conn.CustomData()[cancelledWait] = true
+	}
+}
+
+// confirmed turns the success of a commit into an error if somebody cancelled
+// its wait for the standbys.
+func confirmed(conn *pgx.Conn, commitErr error) error {
+	notes := conn.PgConn().CustomData()
+	_, cancelled := notes[cancelledWait]
+	if delete(notes, cancelledWait); cancelled && commitErr == nil {
+		return errNotReplicated
+	}
+	return commitErr
 }
 
 // prepareIfDirect sets up a session that is ours alone. Behind a pooler it is

@@ -6,9 +6,6 @@ package store
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -17,7 +14,6 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/batch"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
 const (
@@ -38,50 +34,17 @@ type DB struct {
 	wire     []byte // reused, since batches run one at a time
 	prepared atomic.Bool
 	metrics  *metrics.Metrics
-}
 
-// Open checks the URL but does not connect: Postgres may come up later.
-// Call Prepare before Record.
-func Open(url secret.Text, m *metrics.Metrics) (*DB, error) {
-	config, err := parseURL(url)
-	if err != nil {
-		return nil, err
-	}
-	db := &DB{metrics: m}
-	db.commits = batch.Queue[row, Verdict]{
-		Run: db.commit, Weight: row.weight, FullWeight: fullBatch, Timeout: Timeout,
-	}
-	if db.reads, err = pgxpool.NewWithConfig(context.Background(), config.Copy()); err != nil {
-		return nil, fmt.Errorf("DATABASE_URL: %w", err)
-	}
-	config.MaxConns, config.MinConns = writeConnections, 0
-	if db.writes, err = pgxpool.NewWithConfig(context.Background(), config); err != nil {
-		db.reads.Close()
-		return nil, fmt.Errorf("DATABASE_URL: %w", err)
-	}
-	return db, nil
-}
+	seen            marks
+	failures        failures
+	status          atomic.Pointer[Status]
+	standbysHeardAt time.Time // by Check
 
-func parseURL(url secret.Text) (*pgxpool.Config, error) {
-	config, err := pgxpool.ParseConfig(url.Reveal())
-	// The parser's message can quote the password, and so can a connection
-	// error once a stray @ has pushed part of it into another field.
-	if err != nil || strings.Contains(config.ConnConfig.Host+config.ConnConfig.Database, "@") {
-		return nil, errors.New("DATABASE_URL is not usable: write it as postgres://user:password@host:5432/database, " +
-			"percent-encode any @ / : # ? % in the password, and check its parameters and the files that they name")
-	}
-	conn := config.ConnConfig
-	// Unnamed statements: PgBouncer before 1.21 cannot keep named ones.
-	conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
-	conn.RuntimeParams["client_encoding"] = "UTF8"
-	if conn.RuntimeParams["application_name"] == "" {
-		conn.RuntimeParams["application_name"] = "allscale-receiver"
-	}
-	if conn.ConnectTimeout == 0 {
-		conn.ConnectTimeout = 3 * time.Second
-	}
-	config.PingTimeout = time.Second
-	return config, nil
+	// Notes say what was translated or ignored in the URL.
+	Notes []string
+	// Recall, if set, is called by Prepare once the database has named itself, and
+	// before anything is recorded. It passes what others remember to Remember.
+	Recall func(context.Context)
 }
 
 // Close waits only briefly, since a hung server would hold it for many seconds.
@@ -98,24 +61,10 @@ func (db *DB) Close() {
 	}
 }
 
-// Check returns nil if Postgres would take a write now.
-func (db *DB) Check(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, Timeout)
-	defer cancel()
-	var readOnly bool
-	if err := db.writes.QueryRow(ctx, `SELECT current_setting('transaction_read_only')::boolean`).Scan(&readOnly); err != nil {
-		return err
-	}
-	if readOnly {
-		db.reconnect()
-		return errReadOnly
-	}
-	return nil
-}
-
-// reconnect drops every connection. After a failover they may lead to a
-// standby, while the same address now leads to the new primary.
-func (db *DB) reconnect() {
+// Disconnect drops every connection, and others are opened when needed. After a
+// failover the old ones may lead to a standby, and after a restore they hold
+// plans for types that are gone.
+func (db *DB) Disconnect() {
 	db.writes.Reset()
 	db.reads.Reset()
 }
@@ -140,10 +89,12 @@ func collect[T any](ctx context.Context, db *DB, sql string, args pgx.NamedArgs)
 	return pgx.CollectRows(rows, pgx.RowToStructByName[T])
 }
 
-// collectWithoutJIT is for a quick query that the planner takes for a huge one,
-// and would spend longer compiling than running.
+// withoutJIT is for a quick query that the planner takes for a huge one, and
+// would spend longer compiling than running.
+var withoutJIT = pgx.TxOptions{BeginQuery: `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL jit = off`}
+
 func collectWithoutJIT[T any](ctx context.Context, db *DB, sql string, args pgx.NamedArgs) (found []T, err error) {
-	err = pgx.BeginTxFunc(ctx, db.reads, pgx.TxOptions{BeginQuery: `BEGIN; SET LOCAL jit = off`}, func(tx pgx.Tx) error {
+	err = pgx.BeginTxFunc(ctx, db.reads, withoutJIT, func(tx pgx.Tx) error {
 		rows, _ := tx.Query(ctx, sql, args)
 		found, err = pgx.CollectRows(rows, pgx.RowToStructByName[T])
 		return err

@@ -21,6 +21,8 @@ var postgresEpoch = time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC).UnixMicro()
 
 func appendInt32(wire []byte, n int) []byte { return binary.BigEndian.AppendUint32(wire, uint32(n)) } //nolint:gosec // Two's complement is meant.
 
+func appendInt64(wire []byte, n int64) []byte { return binary.BigEndian.AppendUint64(wire, uint64(n)) } //nolint:gosec // As above.
+
 // composite is an array's element: its length, a count of fields, and then each
 // field's type, length and bytes.
 type composite struct {
@@ -82,7 +84,7 @@ func (c *composite) time(value time.Time) {
 
 func (c *composite) int64(oid int, value *int64) {
 	if c.begin(oid, value != nil, 8) {
-		c.wire = binary.BigEndian.AppendUint64(c.wire, uint64(*value)) //nolint:gosec // Two's complement is meant.
+		c.wire = appendInt64(c.wire, *value)
 	}
 }
 

@@ -18,6 +18,7 @@ secretFiles:
   REDIS_URL_FILE: redis-url
   ALLSCALE_API_KEY_FILE: api-key
   ALLSCALE_API_SECRET_FILE: api-secret
+  # ALLSCALE_API_KEY_PREVIOUS_FILE: api-key-previous         (may be empty)
   # ALLSCALE_API_SECRET_PREVIOUS_FILE: api-secret-previous   (may be empty)
   # STORES_FILE: stores.yaml
   # ADMIN_TOKEN_FILE: admin-token
@@ -38,6 +39,22 @@ ingress:
   # Default: <name>-tls.
   tlsSecret: ""
   annotations: {}
+
+service:
+  # Such as a cloud's settings for its load balancer.
+  annotations: {}
+
+serviceAccount:
+  create: false
+  # Default: the release's name if one is created, and otherwise the namespace's own.
+  name: ""
+  # Such as the cloud identity that a database proxy runs as.
+  annotations: {}
+
+# Containers that start before the receiver and stop after it, such as a database
+# proxy. They need Kubernetes 1.29, and get the receiver's security context.
+sidecars: []
+extraVolumes: []
 
 resources:
   requests:

@@ -1,10 +1,13 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"net/url"
+	"os"
+	"regexp"
 	"strconv"
 	"strings"
 )
@@ -25,7 +28,34 @@ func LocalURL(listenAddr, path string) string {
 	return "http://" + net.JoinHostPort(host, port) + path
 }
 
-func checkAddress(name, address string) error {
+// Address is host:port, in which $PORT stands for that variable. Platforms that
+// set it seldom run a shell that would fill it in.
+type Address string
+
+var portVariable = regexp.MustCompile(`\$(PORT\b|\{PORT\}|\(PORT\))`)
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (a *Address) UnmarshalText(text []byte) error {
+	port := trim(os.Getenv("PORT"))
+	if port == "" && portVariable.Match(text) {
+		return errors.New("it names $PORT, which is not set")
+	}
+	*a = Address(portVariable.ReplaceAllLiteralString(string(text), port))
+	return nil
+}
+
+// PortAdvice is empty unless a platform has named a port that is not being used.
+// PORT is not followed by itself, since it may be another program's.
+func (l Listeners) PortAdvice() string {
+	port, err := strconv.ParseUint(trim(os.Getenv("PORT")), 10, 16)
+	if err != nil || l.ListenAddr != "" || fmt.Sprint(":", port) == DefaultListenAddr {
+		return ""
+	}
+	return fmt.Sprintf("PORT is %d, but webhooks are served on %s: if that is the platform's port for this service, set LISTEN_ADDR=:$PORT", port, DefaultListenAddr)
+}
+
+func (a Address) check(name string) error {
+	address := string(a)
 	if address == "" {
 		return nil
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
 // ErrNoStores means that no credentials were given at all.
@@ -35,15 +36,12 @@ func (c Credentials) Keys() (keys keyring.Keys, err error) {
 func (c Credentials) defaultStore() ([]keyring.Store, error) {
 	key, keyErr := valueOrFile("ALLSCALE_API_KEY", c.AllscaleAPIKey, c.AllscaleAPIKeyFile)
 	current, currentErr := valueOrFile("ALLSCALE_API_SECRET", c.AllscaleAPISecret, c.AllscaleAPISecretFile)
-	previous, previousErr := valueOrFile("ALLSCALE_API_SECRET_PREVIOUS", c.AllscaleAPISecretPrevious, c.AllscaleAPISecretPreviousFile)
-	// Emptying the file is how a mounted Secret ends a rotation.
-	if errors.Is(previousErr, errBlank) {
-		previousErr = nil
-	}
-	switch err := errors.Join(keyErr, currentErr, previousErr); {
+	previousKey, previousKeyErr := previousValue("ALLSCALE_API_KEY_PREVIOUS", c.AllscaleAPIKeyPrevious, c.AllscaleAPIKeyPreviousFile)
+	previous, previousErr := previousValue("ALLSCALE_API_SECRET_PREVIOUS", c.AllscaleAPISecretPrevious, c.AllscaleAPISecretPreviousFile)
+	switch err := errors.Join(keyErr, currentErr, previousKeyErr, previousErr); {
 	case err != nil:
 		return nil, err
-	case !key.IsSet() && !current.IsSet() && !previous.IsSet():
+	case !key.IsSet() && !current.IsSet() && !previousKey.IsSet() && !previous.IsSet():
 		return nil, nil
 	case !current.IsSet():
 		return nil, errors.New("ALLSCALE_API_SECRET is missing or blank")
@@ -51,10 +49,24 @@ func (c Credentials) defaultStore() ([]keyring.Store, error) {
 		return nil, errors.New("ALLSCALE_API_KEY is missing or blank")
 	}
 	store := keyring.Store{
-		Name: keyring.DefaultStore, APIKey: key, Secret: current, Previous: previous, SignedResponses: c.AllscaleSignedResponses,
+		Name: keyring.DefaultStore, APIKey: key, Secret: current, PreviousKey: previousKey, Previous: previous,
+		SignedResponses: c.AllscaleSignedResponses,
 	}
-	if slices.ContainsFunc(store.Secrets(), key.Equal) {
+	if overlap(store.Secrets(), store.APIKeys()) {
 		return nil, errors.New("ALLSCALE_API_SECRET equals ALLSCALE_API_KEY, which is sent in the clear with every webhook")
 	}
 	return []keyring.Store{store}, nil
+}
+
+// previousValue may be blank: emptying the file is how a mounted Secret ends a rotation.
+func previousValue(name string, value secret.Text, path string) (secret.Text, error) {
+	value, err := valueOrFile(name, value, path)
+	if errors.Is(err, errBlank) {
+		err = nil
+	}
+	return value, err
+}
+
+func overlap(some, others []secret.Text) bool {
+	return slices.ContainsFunc(some, func(s secret.Text) bool { return slices.ContainsFunc(others, s.Equal) })
 }

@@ -7,6 +7,7 @@ package config
 import (
 	"errors"
 	"log/slog"
+	"path"
 	"strings"
 	"time"
 
@@ -53,6 +54,8 @@ type Redis struct {
 type Credentials struct {
 	AllscaleAPIKey                secret.Text `placeholder:"KEY" help:"The API key of the store named default."`
 	AllscaleAPIKeyFile            string      `placeholder:"FILE" help:"A file that holds it."`
+	AllscaleAPIKeyPrevious        secret.Text `placeholder:"KEY" help:"A second key that picks that store during a rotation."`
+	AllscaleAPIKeyPreviousFile    string      `placeholder:"FILE" help:"A file that holds it."`
 	AllscaleAPISecret             secret.Text `placeholder:"SECRET" help:"That store's API secret."`
 	AllscaleAPISecretFile         string      `placeholder:"FILE" help:"A file that holds it."`
 	AllscaleAPISecretPrevious     secret.Text `placeholder:"SECRET" help:"A second secret that verifies during a rotation."`
@@ -65,10 +68,10 @@ type Credentials struct {
 
 // Listeners say where the receiver is reached.
 type Listeners struct {
-	ListenAddr  string `placeholder:"HOST:PORT" help:"The public address, for webhooks. Default :8080."`
-	AdminAddr   string `placeholder:"HOST:PORT" help:"The private address, for metrics and the console. Default 127.0.0.1:8081."`
-	WebhookPath string `default:"/webhooks/allscale" help:"The path served."`
-	PublicPath  string `placeholder:"PATH" help:"The path that AllScale was given, where a proxy rewrites it."`
+	ListenAddr  Address `placeholder:"HOST:PORT" help:"The public address, for webhooks. Default :8080. Where a platform sets PORT, use :$$PORT."`
+	AdminAddr   Address `placeholder:"HOST:PORT" help:"The private address, for metrics and the console. Default 127.0.0.1:8081."`
+	WebhookPath string  `default:"/webhooks/allscale" help:"The path served."`
+	PublicPath  string  `placeholder:"PATH" help:"The path that AllScale was given, where a proxy rewrites it."`
 }
 
 // Limits bound who may send, and how much.
@@ -93,6 +96,7 @@ type Operation struct {
 	AutoMigrate    bool          `default:"true" negatable:"" help:"Apply migrations at the start. On by default."`
 	DrainTime      time.Duration `default:"5s" help:"How long requests are still served after SIGTERM, while /readyz fails."`
 	ReconcileGrace time.Duration `default:"1m" help:"How long a confirmed intent waits for its webhook before it is recovered."`
+	IdleInterval   time.Duration `placeholder:"DURATION" help:"With nothing to do, contact Postgres and Redis only this often, such as 10m. For metered or sleeping services."`
 	LogLevel       slog.Level    `default:"info" help:"debug, info, warn or error."`
 	LogFormat      string        `placeholder:"FORMAT" help:"json (the default) or text."`
 	Pprof          bool          `help:"Serve Go's profiler at /debug/pprof/ on the admin port, guarded like the console."`
@@ -125,6 +129,7 @@ func (s Service) Check() error {
 	need(s.MaxInflightBytes >= s.MaxBodyBytes, "MAX_INFLIGHT_BYTES must be at least MAX_BODY_BYTES")
 	need(s.RescueMaxEntries > 0, "RESCUE_MAX_ENTRIES must be at least 1")
 	need(s.DrainTime >= 0, "DRAIN_TIME must not be negative")
+	need(s.IdleInterval == 0 || s.IdleInterval >= time.Second, "IDLE_INTERVAL must be at least 1s")
 	need(s.ReconcileGrace >= 0, "RECONCILE_GRACE must not be negative")
 	need(s.LogFormat == "" || s.LogFormat == "json" || s.LogFormat == "text", "LOG_FORMAT must be json or text")
 	return errors.Join(append(problems, s.Listeners.Check())...)
@@ -132,8 +137,8 @@ func (s Service) Check() error {
 
 // Check finds bad addresses and paths.
 func (l Listeners) Check() error {
-	problems := []error{checkAddress("LISTEN_ADDR", l.ListenAddr), checkAddress("ADMIN_ADDR", l.AdminAddr)}
-	trimmed := strings.TrimSuffix(l.WebhookPath, "/")
+	problems := []error{l.ListenAddr.check("LISTEN_ADDR"), l.AdminAddr.check("ADMIN_ADDR")}
+	trimmed := path.Clean(l.WebhookPath)
 	if !strings.HasPrefix(l.WebhookPath, "/") || trimmed == "/healthz" || trimmed == "/readyz" || strings.ContainsAny(verify.DecodedPath(l.WebhookPath), "?#{}*") {
 		problems = append(problems, errors.New("WEBHOOK_PATH must start with /, hold none of ? # { } *, and not be a health route"))
 	}

@@ -20,8 +20,8 @@ import (
 var (
 	storeName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$`)
 	storeKeys = []string{
-		"name", "api_key", "api_secret", "api_secret_previous", "signed_responses",
-		"api_key_file", "api_secret_file", "api_secret_previous_file",
+		"name", "api_key", "api_secret", "api_key_previous", "api_secret_previous", "signed_responses",
+		"api_key_file", "api_secret_file", "api_key_previous_file", "api_secret_previous_file",
 	}
 	// An unknown key is quoted only if it could not be a misplaced secret.
 	harmlessKey = regexp.MustCompile(`^(?i:api|stor|nam|sig|sec|key|prev)[A-Za-z_-]{0,24}$`)
@@ -143,6 +143,9 @@ func (f *storesFile) add(node *yaml.Node) error {
 	if store.Secret, err = f.secret(node, values, "api_secret"); err != nil {
 		return err
 	}
+	if store.PreviousKey, err = f.secret(node, values, "api_key_previous"); err != nil && !errors.Is(err, errBlank) {
+		return err
+	}
 	if store.Previous, err = f.secret(node, values, "api_secret_previous"); err != nil && !errors.Is(err, errBlank) {
 		return err
 	}
@@ -192,17 +195,17 @@ func (f *storesFile) secret(store *yaml.Node, values map[string]*yaml.Node, key 
 
 // clash returns the key to blame if store cannot stand beside those before it.
 func (f *storesFile) clash(store keyring.Store) (string, error) {
-	if slices.ContainsFunc(store.Secrets(), store.APIKey.Equal) {
+	if overlap(store.Secrets(), store.APIKeys()) {
 		return "api_secret", errors.New("a secret equals api_key, which is sent in the clear with every webhook")
 	}
 	for _, other := range f.stores {
 		switch {
 		case other.Name == store.Name:
 			return "name", fmt.Errorf("the name %s is used twice", store.Name)
-		case other.APIKey.Equal(store.APIKey):
+		case overlap(store.APIKeys(), other.APIKeys()):
 			return "api_key", fmt.Errorf("this api_key is already that of store %s", other.Name)
 		// X-API-Key is not signed, so one store's webhook could be replayed as the other's payment.
-		case slices.ContainsFunc(store.Secrets(), func(s secret.Text) bool { return slices.ContainsFunc(other.Secrets(), s.Equal) }):
+		case overlap(store.Secrets(), other.Secrets()):
 			return "api_secret", fmt.Errorf("a secret is shared with store %s; each store needs its own", other.Name)
 		}
 	}

@@ -13,9 +13,11 @@ import (
 type State struct {
 	// Postgres and Redis are nil while that server takes writes.
 	Postgres, Redis error
-	NoRedis         bool
-	Backlog         Backlog
-	ShuttingDown    bool
+	// CanRescue may hold despite a fault in Redis, if that is only the drain's.
+	CanRescue    bool
+	NoRedis      bool
+	Backlog      Backlog
+	ShuttingDown bool
 }
 
 // Backlog is what the rescue stream holds.
@@ -23,13 +25,15 @@ type Backlog struct {
 	Depth    int64
 	Oldest   time.Time // zero if it is empty
 	SetAside int64
-	Full     bool
+	// Foreign entries wait in the streams of other databases.
+	Foreign int64
+	Full    bool
 }
 
 // Ready is true while either server can keep a webhook. Demanding Postgres
 // would have every replica taken away just when the rescue stream is needed.
 func (s State) Ready() bool {
-	return !s.ShuttingDown && (s.Postgres == nil || !s.NoRedis && s.Redis == nil && !s.Backlog.Full)
+	return !s.ShuttingDown && (s.Postgres == nil || s.CanRescue && !s.Backlog.Full)
 }
 
 // Board holds the current State. It is safe for concurrent use.

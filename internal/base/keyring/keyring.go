@@ -17,10 +17,11 @@ const UnknownStore = "unknown"
 
 // Store is one AllScale store.
 type Store struct {
-	Name     string
-	APIKey   secret.Text
-	Secret   secret.Text
-	Previous secret.Text // unset outside a rotation
+	Name   string
+	APIKey secret.Text
+	Secret secret.Text
+	// Both are unset outside a rotation.
+	PreviousKey, Previous secret.Text
 	// SignedResponses says that AllScale signs its API's replies to this store.
 	SignedResponses bool
 }
@@ -31,6 +32,14 @@ func (s Store) Secrets() []secret.Text {
 		return []secret.Text{s.Secret, s.Previous}
 	}
 	return []secret.Text{s.Secret}
+}
+
+// APIKeys returns the keys that pick the store, the current one first.
+func (s Store) APIKeys() []secret.Text {
+	if s.PreviousKey.IsSet() {
+		return []secret.Text{s.APIKey, s.PreviousKey}
+	}
+	return []secret.Text{s.APIKey}
 }
 
 // KeySetting names, for an operator, where the store's key is set.
@@ -56,7 +65,7 @@ type Keys struct {
 func (k Keys) Equal(other Keys) bool {
 	return k.AdminToken.Equal(other.AdminToken) && slices.EqualFunc(k.Stores, other.Stores, func(a, b Store) bool {
 		return a.Name == b.Name && a.SignedResponses == b.SignedResponses &&
-			a.APIKey.Equal(b.APIKey) && a.Secret.Equal(b.Secret) && a.Previous.Equal(b.Previous)
+			a.APIKey.Equal(b.APIKey) && a.PreviousKey.Equal(b.PreviousKey) && a.Secret.Equal(b.Secret) && a.Previous.Equal(b.Previous)
 	})
 }
 
@@ -79,7 +88,10 @@ func New(keys Keys) *Ring {
 func (r *Ring) Replace(keys Keys) {
 	next := &index{keys: keys, byName: map[string]Store{}, byKey: map[string]Store{}}
 	for _, store := range keys.Stores {
-		next.byName[store.Name], next.byKey[store.APIKey.Reveal()] = store, store
+		next.byName[store.Name] = store
+		for _, key := range store.APIKeys() {
+			next.byKey[key.Reveal()] = store
+		}
 	}
 	r.current.Store(next)
 }

@@ -1,56 +1,110 @@
-// Package logging builds the service's logger.
+// Package logging builds the service's logger. Whatever becomes of its output,
+// logging never blocks and never ends the process: lines are dropped and counted.
 package logging
 
 import (
-	"bufio"
+	"bytes"
 	"io"
 	"log/slog"
+	"os"
+	"os/signal"
 	"sync"
+	"sync/atomic"
+	"syscall"
 	"time"
 )
 
-// Lines wait this long for company, which saves a system call a request under
-// load. It is also the most log that kill -9 can cost.
-const flushDelay = 20 * time.Millisecond
+const (
+	// Lines wait this long for company, which saves a system call a request under
+	// load. It is also the most log that kill -9 can cost.
+	flushDelay = 20 * time.Millisecond
+	// Several thousand lines may wait for a slow reader.
+	maxWaiting = 1 << 20
+	// How long the end of the process waits for one.
+	flushTimeout = time.Second
+)
 
-// New returns a logger in the format "text" or else JSON, and a function to call before exit.
-func New(out io.Writer, format string, level slog.Level) (log *slog.Logger, flush func()) {
-	w := &delayedWriter{buffer: bufio.NewWriterSize(out, 64<<10), out: out}
-	options := &slog.HandlerOptions{Level: level}
-	if format == "text" {
-		return slog.New(slog.NewTextHandler(w, options)), w.flush
+// ToStandardError is New on standard error.
+func ToStandardError(format string, level slog.Level) (*slog.Logger, *Output) {
+	// Unless somebody takes this signal, Go exits when that pipe is closed.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	return New(os.Stderr, format, level)
+}
+
+// New returns a logger in the format "text" or else JSON.
+func New(out io.Writer, format string, level slog.Level) (*slog.Logger, *Output) {
+	o, options := &Output{out: out}, &slog.HandlerOptions{Level: level}
+	if o.log = slog.New(slog.NewJSONHandler(o, options)); format == "text" {
+		o.log = slog.New(slog.NewTextHandler(o, options))
 	}
-	return slog.New(slog.NewJSONHandler(w, options)), w.flush
+	return o.log, o
 }
 
-type delayedWriter struct {
-	out    io.Writer
-	mu     sync.Mutex
-	buffer *bufio.Writer
+// Output stands between a logger and where its lines go.
+type Output struct {
+	out     io.Writer
+	log     *slog.Logger
+	dropped atomic.Int64
+
+	mu      sync.Mutex
+	waiting []byte
+	written chan struct{} // nil unless lines are on their way
+
+	// For the one goroutine that writes.
+	spare    []byte
+	admitted int64 // dropped lines that the log has owned up to
 }
 
-// Write never splits a line between two writes, unless it outgrows the buffer.
-func (w *delayedWriter) Write(line []byte) (int, error) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if len(line) > w.buffer.Available() {
-		w.flushLocked()
+// Write takes one whole line.
+func (o *Output) Write(line []byte) (int, error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if len(o.waiting)+len(line) > maxWaiting {
+		o.dropped.Add(1)
+		return len(line), nil
 	}
-	if w.buffer.Buffered() == 0 {
-		time.AfterFunc(flushDelay, w.flush)
+	if o.waiting = append(o.waiting, line...); o.written == nil {
+		o.written = make(chan struct{})
+		time.AfterFunc(flushDelay, o.writeWaiting)
 	}
-	return w.buffer.Write(line)
+	return len(line), nil
 }
 
-func (w *delayedWriter) flush() {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.flushLocked()
+func (o *Output) writeWaiting() {
+	o.mu.Lock()
+	lines := o.waiting
+	o.waiting, o.spare = o.spare[:0], lines
+	o.mu.Unlock()
+
+	if n, err := o.out.Write(lines); err != nil {
+		o.dropped.Add(int64(bytes.Count(lines[n:], []byte("\n"))))
+	} else if dropped := o.Dropped(); dropped > o.admitted {
+		o.log.Error("log lines were dropped, since nothing took them", "lines", dropped-o.admitted)
+		o.admitted = dropped
+	}
+
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if len(o.waiting) > 0 {
+		time.AfterFunc(flushDelay, o.writeWaiting)
+	} else {
+		close(o.written)
+		o.written = nil
+	}
 }
 
-func (w *delayedWriter) flushLocked() {
-	// bufio keeps its first error for good, and a full disk may not last.
-	if w.buffer.Flush() != nil {
-		w.buffer.Reset(w.out)
+// Dropped counts the lines that were lost so far.
+func (o *Output) Dropped() int64 { return o.dropped.Load() }
+
+// Flush waits, briefly, until every line is out.
+func (o *Output) Flush() {
+	o.mu.Lock()
+	written := o.written
+	o.mu.Unlock()
+	if written != nil {
+		select {
+		case <-written:
+		case <-time.After(flushTimeout):
+		}
 	}
 }

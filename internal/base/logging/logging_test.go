@@ -1,6 +1,7 @@
 package logging_test
 
 import (
+	"fmt"
 	"log/slog"
 	"strings"
 	"testing"
@@ -37,5 +38,21 @@ func TestLinesShareAWriteAndNoneIsSplitOrHeldBack(t *testing.T) {
 			lines += strings.Count(chunk, "\n")
 		}
 		require.Equal(t, 1000, lines)
+	})
+}
+
+func TestAStuckReaderCostsCountedLinesAndNothingElse(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		out := make(writes)
+		log, output := logging.New(out, "json", slog.LevelInfo)
+		const sent = 5000
+		for range sent {
+			log.Info(strings.Repeat("x", 1000))
+		}
+		output.Flush() // gives up
+
+		taken := strings.Count(<-out, "\n")
+		require.EqualValues(t, sent-taken, output.Dropped())
+		require.Contains(t, <-out, fmt.Sprintf(`"lines":%d`, sent-taken))
 	})
 }

@@ -29,6 +29,7 @@ type Metrics struct {
 	LastPayment        prometheus.Gauge
 	QuarantineOpen     prometheus.Gauge
 	Recovered          *StoreCounts
+	WentBack           prometheus.Gauge
 
 	RedisUp         prometheus.Gauge
 	RedisErrors     *prometheus.CounterVec
@@ -37,6 +38,7 @@ type Metrics struct {
 	RescueDepth     prometheus.Gauge
 	RescueOldestAge prometheus.Gauge
 	RescueSetAside  prometheus.Gauge
+	RescueForeign   prometheus.Gauge
 
 	IntentChecks *prometheus.CounterVec
 	Reloads      *prometheus.CounterVec
@@ -92,6 +94,7 @@ func New(version string) *Metrics {
 		LastPayment:        gauge("last_payment_timestamp_seconds", "When the newest payment in Postgres was received; 0 if there is none."),
 		QuarantineOpen:     gauge("quarantine_open", "Quarantined deliveries that await an operator."),
 		Recovered:          recovered,
+		WentBack:           gauge("database_went_back_timestamp_seconds", "When Postgres was last found to have lost rows, as by a restore; 0 if never."),
 
 		RedisUp:         gauge("redis_up", "1 while Redis takes writes."),
 		RedisErrors:     tally("redis_errors_total", "Failed Redis operations.", "operation", "claim", "release", "rescue", "drain"),
@@ -101,10 +104,18 @@ func New(version string) *Metrics {
 		RescueDepth:     gauge("rescue_depth", "Entries in the rescue stream."),
 		RescueOldestAge: gauge("rescue_oldest_age_seconds", "Age of the oldest entry in the rescue stream; 0 if it is empty."),
 		RescueSetAside:  gauge("rescue_set_aside", "Rescue entries that no configured secret authenticates."),
+		RescueForeign:   gauge("rescue_foreign_depth", "Rescue entries in this Redis that are for other databases."),
 
 		IntentChecks: tally("intent_checks_total", "Checks of watched intents against AllScale's API.", "result", "ok", "not_found", "conflict", "error"),
 		Reloads:      tally("reloads_total", "Reloads of stores and secrets.", "result", "ok", "error"),
 	}
+}
+
+// CountDroppedLines exports a count that the log keeps, since the log comes first.
+func (m *Metrics) CountDroppedLines(dropped func() int64) {
+	promauto.With(m.Registry).NewCounterFunc(prometheus.CounterOpts{
+		Name: "allscale_log_lines_dropped_total", Help: "Log lines that were dropped because nothing took them.",
+	}, func() float64 { return float64(dropped()) })
 }
 
 // StoreCounts is a counter, by store, whose values are kept somewhere else.

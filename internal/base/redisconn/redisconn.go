@@ -3,12 +3,11 @@
 package redisconn
 
 import (
-	"context"
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"net/url"
 	"os"
 	"sync"
 	"time"
@@ -17,6 +16,7 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
@@ -29,6 +29,8 @@ const (
 	noRetries = -1
 	// Version 3 adds only push messages, which cost system calls to look for.
 	resp2 = 2
+	// Hosts close idle connections, and with no retries a dead one would cost a rescue.
+	maxIdle = 30 * time.Second
 )
 
 // The library's parse errors quote the URL, password and all.
@@ -47,7 +49,7 @@ func FromSettings(settings config.Redis) (client redis.UniversalClient, err erro
 	case !url.IsSet():
 		err = errors.New("REDIS_URL is not set; to run without nonces and the rescue stream, set REDIS_URL=none")
 	case url.Reveal() != config.NoRedis:
-		client, err = Open(url, settings.RedisCAFile)
+		client, err = open(url, settings.RedisCAFile, settings.URL)
 	case settings.RedisRequired:
 		err = errors.New("REDIS_REQUIRED is true, but there is no Redis")
 	}
@@ -57,10 +59,14 @@ func FromSettings(settings config.Redis) (client redis.UniversalClient, err erro
 // Open does not connect: Redis may come up later. A master_name parameter
 // selects Sentinel, and cluster=true or a further addr selects Cluster.
 func Open(redisURL secret.Text, caFile string) (redis.UniversalClient, error) {
+	return open(redisURL, caFile, func() (secret.Text, error) { return redisURL, nil })
+}
+
+func open(redisURL secret.Text, caFile string, readURL func() (secret.Text, error)) (redis.UniversalClient, error) {
 	silenceLibrary()
-	parsed, err := url.Parse(redisURL.Reveal())
-	if err != nil || parsed.Fragment != "" {
-		return nil, errURL
+	parsed, _, err := translate(redisURL)
+	if err != nil {
+		return nil, err
 	}
 	roots, err := readRoots(caFile)
 	if err != nil {
@@ -71,42 +77,46 @@ func Open(redisURL secret.Text, caFile string) (redis.UniversalClient, error) {
 	query.Del("cluster")
 	parsed.RawQuery = query.Encode()
 
+	login := currentLogin(parsed, readURL)
 	switch {
 	case query.Has("master_name"):
-		return openSentinel(parsed.String(), roots)
+		return openSentinel(parsed.String(), roots, login)
 	case cluster:
-		return openCluster(parsed.String(), roots)
+		return openCluster(parsed.String(), roots, login)
 	default:
-		return openSingle(parsed.String(), roots)
+		return openSingle(parsed.String(), roots, login)
 	}
 }
 
-func openSingle(url string, roots *x509.CertPool) (redis.UniversalClient, error) {
+func openSingle(url string, roots *x509.CertPool, login credentials) (redis.UniversalClient, error) {
 	o, err := redis.ParseURL(url)
 	if err != nil {
 		return nil, errURL
 	}
-	o.Protocol, o.MaxRetries, o.DialerRetries, o.DialTimeout, o.ContextTimeoutEnabled = resp2, noRetries, 1, Timeout, true
+	o.Protocol, o.MaxRetries, o.DialerRetries, o.DialTimeout, o.ContextTimeoutEnabled = resp2, noRetries, 1, patience.Of(Timeout), true
+	o.CredentialsProvider, o.ConnMaxIdleTime = login, cmp.Or(o.ConnMaxIdleTime, maxIdle)
 	trust(o.TLSConfig, roots)
 	return redis.NewClient(o), nil
 }
 
-func openSentinel(url string, roots *x509.CertPool) (redis.UniversalClient, error) {
+func openSentinel(url string, roots *x509.CertPool, login credentials) (redis.UniversalClient, error) {
 	o, err := redis.ParseFailoverURL(url)
 	if err != nil {
 		return nil, errURL
 	}
-	o.Protocol, o.MaxRetries, o.DialerRetries, o.DialTimeout, o.ContextTimeoutEnabled = resp2, noRetries, 1, Timeout, true
+	o.Protocol, o.MaxRetries, o.DialerRetries, o.DialTimeout, o.ContextTimeoutEnabled = resp2, noRetries, 1, patience.Of(Timeout), true
+	o.CredentialsProvider, o.ConnMaxIdleTime = login, cmp.Or(o.ConnMaxIdleTime, maxIdle)
 	trustEachNode(o.TLSConfig, roots)
 	return redis.NewFailoverClient(o), nil
 }
 
-func openCluster(url string, roots *x509.CertPool) (redis.UniversalClient, error) {
+func openCluster(url string, roots *x509.CertPool, login credentials) (redis.UniversalClient, error) {
 	o, err := redis.ParseClusterURL(url)
 	if err != nil {
 		return nil, errURL
 	}
-	o.Protocol, o.MaxRetries, o.DialerRetries, o.DialTimeout, o.ContextTimeoutEnabled = resp2, noRetries, 1, Timeout, true
+	o.Protocol, o.MaxRetries, o.DialerRetries, o.DialTimeout, o.ContextTimeoutEnabled = resp2, noRetries, 1, patience.Of(Timeout), true
+	o.CredentialsProvider, o.ConnMaxIdleTime = login, cmp.Or(o.ConnMaxIdleTime, maxIdle)
 	trust(o.TLSConfig, roots)
 	return redis.NewClusterClient(o), nil
 }
@@ -138,16 +148,4 @@ func readRoots(caFile string) (*x509.CertPool, error) {
 		}
 	}
 	return roots, nil
-}
-
-// Check returns nil if Redis would take a write now. PING would also pass on a
-// replica or a full server; this SET is refused there, yet never creates its key.
-func Check(ctx context.Context, client redis.UniversalClient) error {
-	ctx, cancel := context.WithTimeout(ctx, Timeout)
-	defer cancel()
-	err := client.Do(ctx, "SET", "allscale:{rescue}:probe", "", "XX").Err()
-	if errors.Is(err, redis.Nil) {
-		return nil
-	}
-	return err
 }

@@ -5,8 +5,11 @@ package diagnose
 
 import (
 	"bytes"
+	"compress/gzip"
+	"compress/zlib"
 	"crypto/sha256"
 	"fmt"
+	"io"
 	"net/http"
 	"net/url"
 	"slices"
@@ -87,8 +90,12 @@ func (m Mismatch) unknownStore() string {
 			return fmt.Sprintf("the values of %s and %s are swapped", store.KeySetting(), store.SecretSetting())
 		}
 	}
-	return "X-API-Key is the key of no configured store: check ALLSCALE_API_KEY or STORES_FILE"
+	return "X-API-Key is the key of no configured store: check ALLSCALE_API_KEY or STORES_FILE; " +
+		"if AllScale has just issued a new pair, set the old key as ALLSCALE_API_KEY_PREVIOUS or api_key_previous"
 }
+
+// A path may be nothing but slashes.
+const maxTargets = 100
 
 // target is a path and query that the sender may have been given.
 type target struct{ path, query, clue string }
@@ -132,9 +139,11 @@ func (m Mismatch) targets() []target {
 			targets = append(targets, target{prefix + m.Sent.Path, m.Sent.Query, "the path received, after the proxy's " + name + " header"})
 		}
 	}
-	for i := 1; i < len(m.Sent.Path); i++ {
-		if m.Sent.Path[i] == '/' {
-			targets = append(targets, target{m.Sent.Path[i:], m.Sent.Query, "the path received, less a prefix that a proxy added"})
+	for i, path := 0, m.Sent.Path; i < len(path) && len(targets) < maxTargets; i++ {
+		if path[i] == '/' {
+			targets = append(targets,
+				target{path[i:], m.Sent.Query, "the path received, less a prefix that a proxy added"},
+				target{path[:i] + "/" + path[i:], m.Sent.Query, "the path received, but with a doubled slash that a proxy merged"})
 		}
 	}
 	return append(targets, target{"/", m.Sent.Query, "the bare host"})
@@ -169,6 +178,7 @@ func (m Mismatch) changedBody() string {
 		{"its line ends were changed from CRLF to LF", bytes.ReplaceAll(lf, []byte("\n"), []byte("\r\n"))},
 		{"a line end was added to it", bytes.TrimRight(m.Body, "\r\n")},
 		{"its last line end was removed", append(slices.Clip(m.Body), '\n')},
+		{"it was compressed on the way (Content-Encoding)", inflated(m.Body)},
 	} {
 		hash := sha256.Sum256(original.body)
 		for _, form := range m.Tried {
@@ -179,4 +189,18 @@ func (m Mismatch) changedBody() string {
 		}
 	}
 	return ""
+}
+
+// inflated undoes gzip or deflate, within a bound, and gives any other body as it is.
+func inflated(body []byte) []byte {
+	var reader io.Reader
+	reader, err := gzip.NewReader(bytes.NewReader(body))
+	if err != nil {
+		reader, err = zlib.NewReader(bytes.NewReader(body))
+	}
+	if err != nil {
+		return body
+	}
+	original, _ := io.ReadAll(io.LimitReader(reader, 1<<20)) // what is cut short matches no signature
+	return original
 }

@@ -7,6 +7,7 @@ import (
 	"context"
 	"crypto/sha256"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/idle"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/answer"
@@ -20,6 +21,7 @@ import (
 const (
 	holdReplayed    = "nonce_replayed"
 	holdUnchecked   = "nonce_unchecked"
+	holdUntimely    = "timestamp_out_of_range"
 	holdRateLimited = "rate_limited"
 )
 
@@ -33,6 +35,9 @@ type Intake struct {
 	RedisRequired bool
 	Limit         *Limit
 	Metrics       *metrics.Metrics
+	Pacer         *idle.Pacer
+
+	replays replayRation
 }
 
 // Request is a webhook whose signature holds.
@@ -41,12 +46,14 @@ type Request struct {
 	Nonce    string
 	BodyHash [sha256.Size]byte
 	Secrets  []secret.Text // the store's, to seal a rescue entry
+	// Untimely is true if its timestamp is out of range.
+	Untimely bool
 }
 
 // Place is where a request's bytes are.
 type Place int
 
-// The places. The zero value is that of a request that was never accepted.
+// The places. The zero value is that of a request that was not looked at.
 const (
 	InPostgres Place = iota + 1
 	InRescueStream
@@ -66,6 +73,10 @@ type Result struct {
 func (in *Intake) Accept(ctx context.Context, r Request) (result Result) {
 	ctx = context.WithoutCancel(ctx)
 	a := attempt{in, r, r.fingerprint()}
+	in.Pacer.Busy()
+	if r.Untimely { // its nonce would prove nothing: an earlier claim may have expired
+		return a.quarantineUnlessReplayed(ctx)
+	}
 
 	switch holder := a.claimNonce(); {
 	case holder == nonce.Taken:

@@ -75,6 +75,18 @@ func (a *attempt) quarantine(ctx context.Context, hold string, refusal answer.Ou
 	return result
 }
 
+// quarantineUnlessReplayed keeps a late retry, or a webhook that met a wrong
+// clock. But anyone who has ever seen a request can send it again like this.
+func (a *attempt) quarantineUnlessReplayed(ctx context.Context) Result {
+	if !a.in.replays.allows(a.Store, a.fingerprint) {
+		return Result{Outcome: answer.TimestampOutOfRange}
+	}
+	result := a.quarantine(ctx, holdUntimely, answer.TimestampOutOfRange)
+	a.in.replays.note(a.Store, a.fingerprint, result)
+	result.Outcome = answer.TimestampOutOfRange
+	return result
+}
+
 // postpone leaves the request to the drain.
 func (a *attempt) postpone(ctx context.Context) Result {
 	if a.rescue(ctx) != nil {

@@ -88,7 +88,7 @@ func (r *Reconciler) confirm(ctx context.Context, w store.Watch, payment *payloa
 	}
 }
 
-// PollOnce checks a batch of due intents, and reports whether more may be due.
+// PollOnce checks a batch of due intents, and reports whether there were any.
 func (r *Reconciler) PollOnce(ctx context.Context) (more bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, lease)
 	defer cancel()
@@ -102,7 +102,7 @@ func (r *Reconciler) PollOnce(ctx context.Context) (more bool, err error) {
 		checks.Go(func() { errs[i] = r.poll(ctx, w) })
 	}
 	checks.Wait()
-	return len(watches) == watchesAtOnce, errors.Join(errs...)
+	return len(watches) > 0, errors.Join(errs...)
 }
 
 func (r *Reconciler) poll(ctx context.Context, w store.Watch) error {

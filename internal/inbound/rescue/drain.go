@@ -1,6 +1,7 @@
 package rescue
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -36,58 +38,111 @@ type Drainer struct {
 	*Stream
 	commit Commit
 	log    *slog.Logger
-	// Where the search for abandoned entries goes on, so that some that Postgres
+	// Where each search for abandoned entries goes on, so that some that Postgres
 	// keeps refusing cannot hide the rest.
-	takeOverFrom string
+	takeOverFrom map[lane]string
 }
 
 // Drainer returns a drainer of this stream.
 func (s *Stream) Drainer(commit Commit, log *slog.Logger) *Drainer {
-	return &Drainer{Stream: s, commit: commit, log: log, takeOverFrom: "0-0"}
+	return &Drainer{Stream: s, commit: commit, log: log, takeOverFrom: map[lane]string{}}
 }
 
 // DrainOnce commits one batch of abandoned or new entries, and reports whether
 // there was any. An entry that is not committed stays, and is taken over later.
 func (d *Drainer) DrainOnce(ctx context.Context) (more bool, err error) {
-	ctx, cancel := context.WithTimeout(ctx, drainTimeout)
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(drainTimeout))
 	defer cancel()
-	entries, err := d.next(ctx)
+	standing, err := d.standing(ctx)
 	if err != nil {
 		return false, d.redisFailed(err)
 	}
-	strangers, err := d.deliver(ctx, StreamKey, entries)
+	for _, name := range standing.Own {
+		found, laneErr := d.drainLane(ctx, lane(name))
+		more, err = more || found, errors.Join(err, laneErr)
+	}
+	return more, err
+}
+
+func (d *Drainer) drainLane(ctx context.Context, l lane) (found bool, err error) {
+	entries, err := d.next(ctx, l)
+	if err != nil {
+		return false, d.redisFailed(err)
+	}
+	strangers, err := d.deliver(ctx, l.stream(), entries)
 	for _, entry := range strangers {
-		err = errors.Join(err, d.setAside(ctx, entry.ID))
+		err = errors.Join(err, d.setAside(ctx, l, entry.ID))
 	}
 	return len(entries) > 0, err
 }
 
-func (d *Drainer) next(ctx context.Context) ([]redis.XMessage, error) {
-	if depth, err := d.client.XLen(ctx, StreamKey).Result(); err != nil || depth == 0 {
+func (d *Drainer) next(ctx context.Context, l lane) (entries []redis.XMessage, err error) {
+	if depth, err := d.client.XLen(ctx, l.stream()).Result(); err != nil || depth == 0 {
 		return nil, err
 	}
-	entries, from, err := d.client.XAutoClaim(ctx, &redis.XAutoClaimArgs{
-		Stream: StreamKey, Group: group, Consumer: consumer, MinIdle: takeOverAfter, Start: d.takeOverFrom, Count: drainBatch,
-	}).Result()
+	entries, d.takeOverFrom[l], err = d.takeOver(ctx, l, d.takeOverFrom[l], takeOverAfter)
 	if redis.HasErrorPrefix(err, "NOGROUP") { // the entries were put there by hand
-		if err = d.client.XGroupCreate(ctx, StreamKey, group, "0").Err(); redis.HasErrorPrefix(err, "BUSYGROUP") {
-			err = nil
-		}
-		from = "0-0"
+		err = d.createGroup(ctx, l)
 	}
-	if err != nil {
-		return nil, err
+	if err != nil || len(entries) > 0 {
+		return entries, err
 	}
-	if d.takeOverFrom = from; len(entries) > 0 {
-		return entries, nil
+	return d.readNew(ctx, l)
+}
+
+func (s *Stream) createGroup(ctx context.Context, l lane) error {
+	if err := s.client.XGroupCreate(ctx, l.stream(), group, "0").Err(); !redis.HasErrorPrefix(err, "BUSYGROUP") {
+		return err
 	}
-	streams, err := d.client.XReadGroup(ctx, &redis.XReadGroupArgs{
-		Streams: []string{StreamKey, ">"}, Group: group, Consumer: consumer, Count: drainBatch, Block: -1,
+	return nil
+}
+
+func (s *Stream) readNew(ctx context.Context, l lane) ([]redis.XMessage, error) {
+	streams, err := s.client.XReadGroup(ctx, &redis.XReadGroupArgs{
+		Streams: []string{l.stream(), ">"}, Group: group, Consumer: consumer, Count: drainBatch, Block: -1,
 	}).Result()
 	if err != nil || len(streams) == 0 {
 		return nil, ignoreNil(err)
 	}
 	return streams[0].Messages, nil
+}
+
+// takeOver does what XAUTOCLAIM does from Redis 7 on. 6.0 lacks that command,
+// and 6.2 stumbles over an entry that was deleted while it was pending.
+func (s *Stream) takeOver(ctx context.Context, l lane, from string, idle time.Duration) (entries []redis.XMessage, nextFrom string, err error) {
+	pending, err := s.client.XPendingExt(ctx, &redis.XPendingExtArgs{
+		Stream: l.stream(), Group: group, Start: cmp.Or(from, "-"), End: "+", Count: 10 * drainBatch,
+	}).Result()
+	var abandoned []string
+	for _, entry := range pending {
+		if entry.Idle >= idle {
+			abandoned = append(abandoned, entry.ID)
+		}
+		if nextFrom = parseID(entry.ID).after(); len(abandoned) == drainBatch {
+			break
+		}
+	}
+	if len(pending) < 10*drainBatch && len(abandoned) < drainBatch {
+		nextFrom = "" // the end was reached
+	}
+	if len(abandoned) == 0 {
+		return nil, nextFrom, ignoreNil(err)
+	}
+
+	claimed, err := s.client.XClaimJustID(ctx, &redis.XClaimArgs{
+		Stream: l.stream(), Group: group, Consumer: consumer, MinIdle: idle, Messages: abandoned,
+	}).Result()
+	for _, id := range claimed {
+		found, err := s.client.XRange(ctx, l.stream(), id, id).Result()
+		if err == nil && len(found) == 0 {
+			err = s.client.XAck(ctx, l.stream(), group, id).Err()
+		}
+		if err != nil {
+			return nil, nextFrom, err
+		}
+		entries = append(entries, found...)
+	}
+	return entries, nextFrom, err
 }
 
 // Scripts rather than MULTI, which a Redis that is out of memory refuses: just
@@ -136,43 +191,38 @@ func (d *Drainer) deliver(ctx context.Context, key string, entries []redis.XMess
 	return strangers, err
 }
 
-func (d *Drainer) setAside(ctx context.Context, id string) error {
-	moved, err := moveEntry.Run(ctx, d.client, []string{StreamKey, AsideKey}, group, id).Bool()
+func (d *Drainer) setAside(ctx context.Context, l lane, id string) error {
+	moved, err := moveEntry.Run(ctx, d.client, []string{l.stream(), l.aside()}, group, id).Bool()
 	if moved {
 		d.metrics.RescueEntries.WithLabelValues("set_aside").Inc()
-		d.log.Error("no configured secret authenticates a rescue entry; it was set aside", "entry", id, "redis_key", AsideKey)
+		d.log.Error("no configured secret authenticates a rescue entry; it was set aside", "entry", id, "redis_key", l.aside())
 	}
 	return d.redisFailed(err)
 }
 
 // ReviewAside commits the entries set aside that today's secrets authenticate.
 func (d *Drainer) ReviewAside(ctx context.Context) error {
-	for from := "-"; ; {
-		last, err := d.reviewPage(ctx, from)
-		if err != nil || last == "" {
-			return err
+	standing, err := d.standing(ctx)
+	for _, name := range standing.Own {
+		for from := "-"; from != "" && err == nil; {
+			from, err = d.reviewPage(ctx, lane(name), from)
 		}
-		from = "(" + last
-	}
-}
-
-func (d *Drainer) reviewPage(ctx context.Context, from string) (lastID string, err error) {
-	ctx, cancel := context.WithTimeout(ctx, drainTimeout)
-	defer cancel()
-	entries, err := d.client.XRangeN(ctx, AsideKey, from, "+", drainBatch).Result()
-	if err != nil || len(entries) == 0 {
-		return "", d.redisFailed(err)
-	}
-	_, err = d.deliver(ctx, AsideKey, entries)
-	return entries[len(entries)-1].ID, err
-}
-
-func (d *Drainer) redisFailed(err error) error {
-	if err != nil {
-		d.metrics.RedisErrors.WithLabelValues("drain").Inc()
 	}
 	return err
 }
+
+func (d *Drainer) reviewPage(ctx context.Context, l lane, from string) (nextFrom string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(drainTimeout))
+	defer cancel()
+	entries, err := d.client.XRangeN(ctx, l.aside(), from, "+", drainBatch).Result()
+	if err != nil || len(entries) == 0 {
+		return "", d.redisFailed(err)
+	}
+	_, err = d.deliver(ctx, l.aside(), entries)
+	return parseID(entries[len(entries)-1].ID).after(), err
+}
+
+func (d *Drainer) redisFailed(err error) error { return d.failed("drain", err) }
 
 func ignoreNil(err error) error {
 	if errors.Is(err, redis.Nil) {

@@ -7,11 +7,12 @@ package rescue
 
 import (
 	"context"
+	"crypto/rand"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"strconv"
-	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -19,33 +20,72 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
 // The braces put every key in one Cluster slot, as scripts require.
 const (
-	StreamKey = "allscale:{rescue}:stream"
-	AsideKey  = "allscale:{rescue}:aside"
+	keyPrefix = "allscale:{rescue}:"
 
-	keptPrefix = "allscale:{rescue}:kept:"
+	// The keys of the main stream.
+	StreamKey = keyPrefix + "stream"
+	AsideKey  = keyPrefix + "aside"
 )
+
+// lane is one database's stream, by its name on the roster.
+type lane string
+
+func (l lane) key(part string) string {
+	if l == roster.MainStream {
+		return keyPrefix + part
+	}
+	return keyPrefix + string(l) + ":" + part
+}
+
+func (l lane) stream() string { return l.key("stream") }
+func (l lane) aside() string  { return l.key("aside") }
 
 // ErrFull means that the stream is at its cap. Old entries are never trimmed.
 var ErrFull = errors.New("the rescue stream is full")
 
 // Stream is the rescue stream, as one replica sees it.
 type Stream struct {
+	// Roster says which streams are this database's. Without one, the main stream is.
+	Roster *roster.Roster
+
 	client     redis.UniversalClient
 	ring       *keyring.Ring
 	metrics    *metrics.Metrics
 	maxEntries int64
+
+	scratch     lane // for rehearsals
+	rehearsedAt time.Time
+	doubted     atomic.Bool
 }
 
 // New returns a stream that holds at most maxEntries.
 func New(client redis.UniversalClient, ring *keyring.Ring, maxEntries int64, m *metrics.Metrics) *Stream {
-	return &Stream{client: client, ring: ring, metrics: m, maxEntries: maxEntries}
+	return &Stream{client: client, ring: ring, metrics: m, maxEntries: maxEntries, scratch: lane("rehearsal:" + rand.Text())}
+}
+
+// standing is asked afresh each time that it matters, since a stream can change hands.
+func (s *Stream) standing(ctx context.Context) (roster.Standing, error) {
+	if s.Roster == nil {
+		return roster.Standing{Own: []string{roster.MainStream}}, nil
+	}
+	return s.Roster.Attend(ctx)
+}
+
+func (s *Stream) failed(operation string, err error) error {
+	if err != nil {
+		s.metrics.RedisErrors.WithLabelValues(operation).Inc()
+		s.doubted.Store(true)
+	}
+	return err
 }
 
 // The second key remembers where this request already is, so that retries and
@@ -63,14 +103,15 @@ var addEntry = redis.NewScript(`
 // Keep adds a delivery, sealed with its store's secrets. The fingerprint tells
 // it from other requests to that store.
 func (s *Stream) Keep(ctx context.Context, d store.Delivery, fingerprint string, secrets []secret.Text) error {
-	ctx, cancel := context.WithTimeout(ctx, redisconn.Timeout)
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(redisconn.Timeout))
 	defer cancel()
-	keys := []string{StreamKey, keptPrefix + d.Store + ":" + d.Hold + ":" + hex.EncodeToString([]byte(fingerprint))}
-	args := append([]string{strconv.FormatInt(s.maxEntries, 10), group}, seal(d, secrets)...)
-	result, err := addEntry.Run(ctx, s.client, keys, args).Text()
+	var result string
+	standing, err := s.standing(ctx)
+	if err == nil {
+		result, err = s.add(ctx, lane(standing.Own[0]), d.Store+":"+d.Hold+":"+hex.EncodeToString([]byte(fingerprint)), seal(d, secrets))
+	}
 	if err != nil {
-		s.metrics.RedisErrors.WithLabelValues("rescue").Inc()
-		return fmt.Errorf("rescue: %w", err)
+		return fmt.Errorf("rescue: %w", s.failed("rescue", err))
 	}
 	if result != "known" {
 		s.metrics.RescueEntries.WithLabelValues(result).Inc()
@@ -81,22 +122,58 @@ func (s *Stream) Keep(ctx context.Context, d store.Delivery, fingerprint string,
 	return nil
 }
 
-// Backlog measures the stream.
+func (s *Stream) add(ctx context.Context, l lane, request string, fields []string) (result string, err error) {
+	args := append([]string{strconv.FormatInt(s.maxEntries, 10), group}, fields...)
+	return addEntry.Run(ctx, s.client, []string{l.stream(), l.key("kept:" + request)}, args).Text()
+}
+
+// Backlog measures the streams.
 func (s *Stream) Backlog(ctx context.Context) (health.Backlog, error) {
-	ctx, cancel := context.WithTimeout(ctx, redisconn.Timeout)
-	defer cancel()
-	pipe := s.client.Pipeline()
-	depth, aside, first := pipe.XLen(ctx, StreamKey), pipe.XLen(ctx, AsideKey), pipe.XRangeN(ctx, StreamKey, "-", "+", 1)
-	if _, err := pipe.Exec(ctx); err != nil {
+	standing, err := s.standing(ctx)
+	if err != nil {
 		return health.Backlog{}, err
 	}
-	backlog := health.Backlog{Depth: depth.Val(), SetAside: aside.Val(), Full: depth.Val() >= s.maxEntries}
-	for _, entry := range first.Val() {
-		// An id starts with the millisecond at which the entry was added.
-		millis, _, _ := strings.Cut(entry.ID, "-")
-		if added, err := strconv.ParseInt(millis, 10, 64); err == nil {
-			backlog.Oldest = time.UnixMilli(added)
+	return s.Measure(ctx, standing)
+}
+
+// Measure is Backlog for a standing that is already known.
+func (s *Stream) Measure(ctx context.Context, standing roster.Standing) (backlog health.Backlog, err error) {
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(redisconn.Timeout))
+	defer cancel()
+	for i, name := range standing.Own {
+		l, pipe := lane(name), s.client.Pipeline()
+		depth, aside, first := pipe.XLen(ctx, l.stream()), pipe.XLen(ctx, l.aside()), pipe.XRangeN(ctx, l.stream(), "-", "+", 1)
+		if _, err := pipe.Exec(ctx); err != nil {
+			return health.Backlog{}, err
 		}
+		backlog.Depth += depth.Val()
+		backlog.SetAside += aside.Val()
+		backlog.Full = backlog.Full || i == 0 && depth.Val() >= s.maxEntries
+		for _, entry := range first.Val() {
+			if added := parseID(entry.ID).time(); backlog.Oldest.IsZero() || added.Before(backlog.Oldest) {
+				backlog.Oldest = added
+			}
+		}
+	}
+	for name := range standing.Others {
+		depth, err := s.client.XLen(ctx, lane(name).stream()).Result()
+		if err != nil {
+			return health.Backlog{}, err
+		}
+		backlog.Foreign += depth
 	}
 	return backlog, nil
 }
+
+// entryID is the millisecond at which an entry was added, and its place in that.
+type entryID struct{ millis, place int64 }
+
+func parseID(text string) (id entryID) {
+	_, _ = fmt.Sscanf(text, "%d-%d", &id.millis, &id.place) // Redis gave it
+	return id
+}
+
+func (id entryID) time() time.Time { return time.UnixMilli(id.millis) }
+
+// after stands in for an exclusive range, which Redis has only from 6.2.
+func (id entryID) after() string { return fmt.Sprintf("%d-%d", id.millis, id.place+1) }

@@ -14,13 +14,20 @@ import (
 
 const claimLinksSegment = "/claim-links/"
 
-// routeOnDecodedPath serves a trailing slash in place: a redirect would lose
+// routeOnDecodedPath serves a trailing or doubled slash in place: a redirect would lose
 // the POST, or change the path that was signed.
 func routeOnDecodedPath(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		chi.RouteContext(r.Context()).RoutePath = cmp.Or(strings.TrimSuffix(r.URL.Path, "/"), "/")
+		chi.RouteContext(r.Context()).RoutePath = cmp.Or(routePath(r.URL.Path), "/")
 		next.ServeHTTP(w, r)
 	})
+}
+
+func routePath(path string) string {
+	for strings.Contains(path, "//") {
+		path = strings.ReplaceAll(path, "//", "/")
+	}
+	return strings.TrimSuffix(path, "/")
 }
 
 // sentTarget reads the request line, since net/url may re-encode a path.

@@ -62,7 +62,7 @@ func (rp *reporter) report(x *exchange) {
 	}
 	if status != http.StatusOK {
 		// Anyone can send a forgery, or replay what they have seen.
-		strangers := !x.authentic || x.Outcome == answer.NonceReplayed && !x.Verdict.News
+		strangers := !x.authentic || x.isReplay()
 		if strangers && !rp.refusals.Allow() {
 			rp.suppressed.Add(1)
 			return
@@ -103,8 +103,23 @@ func (rp *reporter) remember(x *exchange, storeName string) (fields []slog.Attr)
 	return fields
 }
 
+func (x *exchange) isReplay() bool {
+	untimely := x.Outcome == answer.TimestampOutOfRange && (x.Kept == 0 || x.Kept == intake.InPostgres)
+	return (untimely || x.Outcome == answer.NonceReplayed) && !x.Verdict.News
+}
+
 func (x *exchange) explanation() string {
+	fate := x.fate()
+	if fate != "" && x.Outcome == answer.TimestampOutOfRange {
+		return x.message + "; " + fate
+	}
+	return cmp.Or(fate, x.message)
+}
+
+func (x *exchange) fate() string {
 	switch {
+	case x.authentic && x.Kept == 0:
+		return "not looked at: it was just kept, or old requests have used up their ration"
 	case x.Kept == intake.Lost:
 		return "NOT KEPT: " + x.Err.Error()
 	case x.Kept == intake.InRescueStream && x.Err != nil:
@@ -114,7 +129,7 @@ func (x *exchange) explanation() string {
 	case x.Verdict.Reason != "":
 		return string(x.Verdict.Outcome) + ": " + x.Verdict.Reason
 	default:
-		return cmp.Or(x.diagnosis, x.message)
+		return x.diagnosis
 	}
 }
 

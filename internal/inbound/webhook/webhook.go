@@ -61,10 +61,10 @@ func New(options Options, ring *keyring.Ring, in *intake.Intake, board *health.B
 func (rc *Receiver) Router() chi.Router {
 	router := chi.NewRouter()
 	router.Use(routeOnDecodedPath)
-	base := strings.TrimSuffix(verify.DecodedPath(rc.options.Path), "/")
+	base := routePath(verify.DecodedPath(rc.options.Path))
 	router.Post("/"+strings.TrimPrefix(base, "/"), rc.handle(payload.KindPayment, rc.receive))
 	router.Post(base+claimLinksSegment+"{store}", rc.handle(payload.KindClaimLink, rc.receive))
-	router.NotFound(rc.handle("", func(x *exchange) { x.Outcome = answer.NotFound }))
+	router.NotFound(rc.handle("", rc.misdirected))
 	router.MethodNotAllowed(rc.handle("", func(x *exchange) {
 		x.w.Header().Set("Allow", http.MethodPost)
 		x.Outcome = answer.MethodNotAllowed
@@ -118,27 +118,44 @@ func (rc *Receiver) receive(x *exchange) {
 		x.Outcome, x.message = answer.MissingHeader, err.Error()
 		return
 	}
-	drift, err := x.signed.CheckTime(x.arrived)
-	if err != nil {
-		x.Outcome, x.message = answer.TimestampOutOfRange, err.Error()
-		return
+	drift, timeErr := x.signed.CheckTime(x.arrived)
+	if x.authentic = rc.authenticate(x); x.authentic {
+		x.Result = rc.intake.Accept(x.r.Context(), intake.Request{
+			Delivery: store.Delivery{Store: x.store.Name, Kind: x.kind, WebhookID: x.signed.ID, Body: x.body, ReceivedAt: x.arrived},
+			Nonce:    x.signed.Nonce, BodyHash: x.signed.BodyHash, Secrets: x.store.Secrets(), Untimely: timeErr != nil,
+		})
 	}
-	if x.Outcome, x.message = rc.readBody(x); x.Outcome != "" {
+	switch {
+	case timeErr != nil: // the same answer, authentic or not
+		x.Outcome, x.message = answer.TimestampOutOfRange, timeErr.Error()
 		return
-	}
-	x.signed.BodyHash = sha256.Sum256(x.body)
-	if x.authentic = rc.signatureHolds(x); !x.authentic {
-		x.Outcome, x.diagnosis = answer.SignatureMismatch, rc.explainMismatch(x)
-		return
-	}
-	rc.metrics.ClockDrift.Set(drift.Seconds())
-
-	x.Result = rc.intake.Accept(x.r.Context(), intake.Request{
-		Delivery: store.Delivery{Store: x.store.Name, Kind: x.kind, WebhookID: x.signed.ID, Body: x.body, ReceivedAt: x.arrived},
-		Nonce:    x.signed.Nonce, BodyHash: x.signed.BodyHash, Secrets: x.store.Secrets(),
-	})
-	if x.Outcome == answer.InvalidPayload {
+	case x.Outcome == answer.InvalidPayload:
 		x.message = x.Verdict.Fault() + "; the request was quarantined"
+	}
+	if x.authentic {
+		rc.metrics.ClockDrift.Set(drift.Seconds())
+	}
+}
+
+// authenticate reads the body and checks the signature. If either fails, it sets the outcome.
+func (rc *Receiver) authenticate(x *exchange) bool {
+	if x.Outcome, x.message = rc.readBody(x); x.Outcome != "" {
+		return false
+	}
+	if x.signed.BodyHash = sha256.Sum256(x.body); !rc.signatureHolds(x) {
+		x.Outcome, x.diagnosis = answer.SignatureMismatch, rc.explainMismatch(x)
+		return false
+	}
+	return true
+}
+
+// misdirected tells a webhook that was sent to a wrong path from a scanner's probe.
+func (rc *Receiver) misdirected(x *exchange) {
+	x.Outcome = answer.NotFound
+	if signed, _, err := verify.ParseHeaders(x.r.Header); err == nil {
+		x.signed = signed
+		x.store, _ = rc.ring.ByAPIKey(x.r.Header.Get(verify.HeaderAPIKey))
+		x.diagnosis = fmt.Sprintf("it has a webhook's headers, but only %s is served: correct the URL at AllScale, the proxy, or WEBHOOK_PATH", rc.options.Path)
 	}
 }
 

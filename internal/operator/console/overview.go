@@ -50,11 +50,20 @@ func (c *console) overview(r *http.Request) (page overviewPage, err error) {
 	return page, err
 }
 
-// coinTotal is one coin's alone: different coins are never added together.
+// coinTotal is one coin's alone: different coins are never added together, nor test coins to real ones.
 type coinTotal struct {
 	Symbol     string
+	Test       bool
 	Payments   int64
 	Today, All decimal.Decimal
+}
+
+// rank puts real money first.
+func (c coinTotal) rank() int {
+	if c.Test {
+		return 1
+	}
+	return 0
 }
 
 func coinTotals(totals []store.DayTotal, today time.Time) ([]coinTotal, error) {
@@ -64,9 +73,9 @@ func coinTotals(totals []store.DayTotal, today time.Time) ([]coinTotal, error) {
 		if err != nil {
 			return nil, err
 		}
-		i := slices.IndexFunc(coins, func(c coinTotal) bool { return c.Symbol == total.CoinSymbol })
+		i := slices.IndexFunc(coins, func(c coinTotal) bool { return c.Symbol == total.CoinSymbol && c.Test == total.Test })
 		if i < 0 {
-			i, coins = len(coins), append(coins, coinTotal{Symbol: total.CoinSymbol})
+			i, coins = len(coins), append(coins, coinTotal{Symbol: total.CoinSymbol, Test: total.Test})
 		}
 		coins[i].Payments += total.Payments
 		coins[i].All = coins[i].All.Add(amount)
@@ -74,11 +83,13 @@ func coinTotals(totals []store.DayTotal, today time.Time) ([]coinTotal, error) {
 			coins[i].Today = amount
 		}
 	}
-	slices.SortStableFunc(coins, func(a, b coinTotal) int { return cmp.Compare(b.Payments, a.Payments) })
+	slices.SortStableFunc(coins, func(a, b coinTotal) int {
+		return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(b.Payments, a.Payments))
+	})
 	return coins, nil
 }
 
-// chart counts payments, the one thing that can be added across coins.
+// chart counts real payments, the one thing that can be added across coins.
 type chart struct {
 	Bars                []bar
 	Total, Top, Half    int64
@@ -95,7 +106,7 @@ func newChart(totals []store.DayTotal, today time.Time) chart {
 	c := chart{Bars: make([]bar, chartDays), First: today.Add(-(chartDays - 1) * day), Middle: today.Add(-chartDays / 2 * day), Last: today}
 	var busiest int64
 	for _, total := range totals {
-		if i := total.Day.Sub(c.First) / day; i >= 0 && i < chartDays {
+		if i := total.Day.Sub(c.First) / day; i >= 0 && i < chartDays && !total.Test {
 			c.Bars[i].Payments += total.Payments
 			c.Total, busiest = c.Total+total.Payments, max(busiest, c.Bars[i].Payments)
 		}

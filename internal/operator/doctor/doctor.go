@@ -1,5 +1,5 @@
-// Package doctor examines a deployment without changing it. Every finding names
-// the setting concerned, and every bad one says what to do.
+// Package doctor examines a deployment without changing it: what it writes, it takes back.
+// Every finding names the setting concerned, and every bad one says what to do.
 package doctor
 
 import (
@@ -11,7 +11,9 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/allscale"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
@@ -43,8 +45,14 @@ type exam struct {
 func Examine(ctx context.Context, settings config.Service, pingAPI bool) []Finding {
 	e := &exam{settings: settings}
 	stores, client := e.checkSettings()
-	e.checkPostgres(ctx)
-	e.checkRedis(ctx)
+	db, err := store.FromSettings(settings.Database, metrics.New(""))
+	if err != nil {
+		e.add(Fail, databaseURL, err.Error())
+	} else {
+		defer db.Close()
+		e.checkPostgres(ctx, db)
+	}
+	e.checkRedis(ctx, db)
 	if pingAPI && client != nil {
 		for _, store := range stores {
 			e.checkCredentials(ctx, client, store)
@@ -82,10 +90,16 @@ func (e *exam) checkSettings() ([]keyring.Store, *allscale.Client) {
 		if !strings.HasPrefix(store.APIKey.Reveal(), "st_") || !strings.HasPrefix(store.Secret.Reveal(), "st_") {
 			e.add(Warn, "store "+store.Name, fmt.Sprintf("AllScale's keys and secrets start with st_: copy %s and %s again", key, secret))
 		}
+		if store.PreviousKey.IsSet() {
+			e.add(Warn, "store "+store.Name, "two keys are live: remove ALLSCALE_API_KEY_PREVIOUS, or api_key_previous, once the rotation is over")
+		}
 		if store.Previous.IsSet() {
 			e.add(Warn, "store "+store.Name, "two secrets are live: remove ALLSCALE_API_SECRET_PREVIOUS, or api_secret_previous, "+
 				"once the rotation is over and the rescue stream is empty")
 		}
+	}
+	if advice := e.settings.PortAdvice(); advice != "" {
+		e.add(Warn, "LISTEN_ADDR", advice)
 	}
 	for _, proxy := range e.settings.TrustedProxies.Prefixes {
 		if proxy.Bits() == 0 {

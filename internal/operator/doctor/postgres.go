@@ -2,22 +2,23 @@ package doctor
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
+	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
 const databaseURL = "DATABASE_URL"
 
-func (e *exam) checkPostgres(ctx context.Context) {
-	db, err := store.FromSettings(e.settings.Database, metrics.New(""))
-	if err != nil {
-		e.add(Fail, databaseURL, err.Error())
-		return
+// The loss may take a while to be made good.
+const rewindMattersFor = 7 * 24 * time.Hour
+
+func (e *exam) checkPostgres(ctx context.Context, db *store.DB) {
+	for _, note := range db.Notes {
+		e.add(OK, databaseURL, note)
 	}
-	defer db.Close()
 	facts, err := db.Inspect(ctx)
 	switch {
 	case store.Unreachable(err):
@@ -39,22 +40,38 @@ func (e *exam) checkPostgres(ctx context.Context) {
 	}
 	e.checkDurability(facts)
 	e.expect(len(facts.Denied) == 0, databaseURL, "role "+facts.Role+" has the rights that it needs", Fail,
-		fmt.Sprintf("role %s lacks rights on %s: connect as the owner of the allscale schema, or GRANT them", facts.Role, strings.Join(facts.Denied, ", ")))
-	e.checkSchema(ctx, db, facts)
+		fmt.Sprintf("role %s lacks %s: connect as the owner of the allscale schema, or GRANT them", facts.Role, strings.Join(facts.Denied, ", ")))
+	if len(facts.MissingPolicies) > 0 {
+		e.add(Warn, databaseURL, "row-level security hides every row from a role that may read them: run "+strings.Join(facts.MissingPolicies, " "))
+	}
+	schema := e.checkSchema(ctx, db, facts)
+	if schema.Applied > 0 && !facts.ReadOnly && len(facts.Denied) == 0 {
+		e.checkWrites(ctx, db)
+	}
+	if schema.Applied >= schema.Known && !facts.ReadOnly && len(facts.Denied) == 0 {
+		e.checkHistory(ctx, db, facts)
+	}
 }
 
 func (e *exam) checkDurability(facts store.Facts) {
-	e.expect(facts.Fsync, databaseURL, "commits are durable (fsync is on)",
-		Fail, "fsync is off, so a power cut loses payments that were answered 200: set fsync = on")
-	if !facts.FullPageWrites {
+	if facts.OwnStorage != "" {
+		e.add(OK, databaseURL, "commits are durable ("+facts.OwnStorage+" has storage of its own, whatever fsync says)")
+	} else {
+		e.expect(facts.Fsync, databaseURL, "commits are durable (fsync is on)",
+			Fail, "fsync is off, so a power cut loses payments that were answered 200: set fsync = on")
+	}
+	if !facts.FullPageWrites && facts.OwnStorage == "" {
 		e.add(Warn, databaseURL, "full_page_writes is off: turn it on, unless the storage never tears a page")
+	}
+	if facts.SynchronousCommit == "local" && facts.Standbys != "" {
+		e.add(Warn, databaseURL, "synchronous_commit is local, so commits do not wait for the standbys and a failover can lose them: set it to on")
 	}
 	if facts.SynchronousCommit == "off" {
 		e.add(OK, databaseURL, "synchronous_commit is off, and the receiver turns it on for its own commits")
 	}
 }
 
-func (e *exam) checkSchema(ctx context.Context, db *store.DB, facts store.Facts) {
+func (e *exam) checkSchema(ctx context.Context, db *store.DB, facts store.Facts) store.Schema {
 	schema, err := db.Schema(ctx)
 	waiting := fmt.Sprintf("%d migration(s) are waiting", schema.Known-schema.Applied)
 	switch {
@@ -65,11 +82,40 @@ func (e *exam) checkSchema(ctx context.Context, db *store.DB, facts store.Facts)
 	case schema.Applied > schema.Known:
 		e.add(Warn, "AUTO_MIGRATE", "the schema is newer than this binary, which still works with it: finish the upgrade")
 	case !facts.CanMigrate:
-		e.add(Fail, databaseURL, fmt.Sprintf("%s, and role %s may not apply them: have an administrator run CREATE SCHEMA allscale AUTHORIZATION %[2]s, "+
-			"or run `receiver migrate` as the schema's owner", waiting, facts.Role))
+		e.add(Fail, databaseURL, fmt.Sprintf("%s, and role %s may not apply them: have an administrator run "+
+			"GRANT %[2]s TO CURRENT_USER; CREATE SCHEMA allscale AUTHORIZATION %[2]s; or run `receiver migrate` as the schema's owner", waiting, facts.Role))
 	case e.settings.AutoMigrate:
 		e.add(Warn, "AUTO_MIGRATE", waiting+": `receiver serve` applies them as it starts, or run `receiver migrate` now")
 	default:
 		e.add(Fail, "AUTO_MIGRATE", waiting+", and this is false: run `receiver migrate`")
+	}
+	return schema
+}
+
+func (e *exam) checkWrites(ctx context.Context, db *store.DB) {
+	switch err := db.Rehearse(ctx); {
+	case errors.Is(err, store.ErrRehearsalRefused):
+		e.add(Warn, databaseURL, "make sure that your trigger or constraint takes real payments: "+err.Error())
+	case err != nil:
+		e.add(Fail, databaseURL, "a payment cannot be written: look for a full disk, a lock, or row-level security on this role: "+err.Error())
+	default:
+		e.add(OK, databaseURL, "a made-up payment was written, and taken back")
+	}
+}
+
+func (e *exam) checkHistory(ctx context.Context, db *store.DB, facts store.Facts) {
+	if facts.Standbys != "" && facts.SynchronousCommit != "local" {
+		err := db.AwaitStandbys(ctx)
+		e.expect(err == nil, databaseURL, "the synchronous standbys confirm commits",
+			Fail, fmt.Sprint("bring back a standby, or change synchronous_standby_names: ", err))
+	}
+	if err := db.Look(ctx); err != nil {
+		e.add(Fail, databaseURL, "the allscale schema is not whole: let the restore finish, or restore it: "+err.Error())
+	}
+	for _, rewind := range db.Status().Rewinds {
+		if time.Since(rewind.NoticedAt) < rewindMattersFor {
+			e.add(Warn, databaseURL, fmt.Sprintf("the database went back, as was found on %s: %s; reconcile the unpaid orders",
+				rewind.NoticedAt.UTC().Format(time.DateOnly), rewind))
+		}
 	}
 }

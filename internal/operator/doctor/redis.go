@@ -1,23 +1,33 @@
 package doctor
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
+	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
 const (
 	redisURL      = "REDIS_URL"
 	clusterAdvice = "this server is part of a cluster: add ?cluster=true"
+	redisRights   = "~allscale:* +@scripting +@stream +get +set +del"
 )
 
-func (e *exam) checkRedis(ctx context.Context) {
+// checkRedis is given no database if DATABASE_URL is not usable.
+func (e *exam) checkRedis(ctx context.Context, db *store.DB) {
 	client, err := redisconn.FromSettings(e.settings.Redis)
 	if err != nil {
 		e.add(Fail, redisURL, err.Error())
@@ -28,24 +38,55 @@ func (e *exam) checkRedis(ctx context.Context) {
 		return
 	}
 	defer client.Close()
-	if err := redisconn.Check(ctx, client); redis.HasErrorPrefix(err, "MOVED") {
+	for _, note := range redisconn.Notes(e.settings.Redis) {
+		e.add(OK, redisURL, note)
+	}
+	m := metrics.New("")
+	stream := rescue.New(client, nil, e.settings.RescueMaxEntries, m)
+	if err := stream.Ping(ctx); redis.HasErrorPrefix(err, "MOVED") {
 		e.add(Fail, redisURL, clusterAdvice)
 		return
 	} else if err != nil {
-		e.add(Fail, redisURL, "Redis takes no writes: check that it runs, is the primary and has memory, and the host, password and TLS: "+err.Error())
+		e.add(Fail, redisURL, "Redis takes no writes: check that it runs, is the primary and has memory, the host, password and TLS, "+
+			"and that this user has "+redisRights+": "+err.Error())
 		return
 	}
 
-	ctx, cancel := context.WithTimeout(ctx, 5*redisconn.Timeout)
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(5*redisconn.Timeout))
 	defer cancel()
 	if clock, err := client.Time(ctx).Result(); err == nil {
 		e.checkClock("Redis's", clock)
 	}
 	e.checkRedisServer(ctx, client)
-	backlog, err := rescue.New(client, nil, e.settings.RescueMaxEntries, metrics.New("")).Backlog(ctx)
+	err = cmp.Or(stream.Rehearse(ctx), nonce.New(client, m).Rehearse(ctx))
+	e.expect(err == nil, redisURL, "a made-up request was rescued and drained, and its nonce claimed",
+		Fail, fmt.Sprint("Redis refuses a step of rescue or of a nonce: it must be 6.0 or later, and this user needs ", redisRights, ": ", err))
+	if err == nil && db != nil {
+		e.checkRoster(ctx, roster.New(client, db), db.Status(), stream)
+	}
+}
+
+func (e *exam) checkRoster(ctx context.Context, list *roster.Roster, status store.Status, stream *rescue.Stream) {
+	var backlog health.Backlog
+	standing, err := list.Look(ctx)
+	if err == nil {
+		backlog, err = stream.Measure(ctx, standing)
+	}
+	if standing.Guest() {
+		e.add(Warn, redisURL, standing.Explain())
+	}
+	if backlog.Foreign > 0 {
+		e.add(Warn, redisURL, fmt.Sprintf("%d request(s) wait for other databases (%s): if this one replaces one of them, run `receiver take-over --from ID`",
+			backlog.Foreign, strings.Join(slices.Compact(slices.Sorted(maps.Values(standing.Others))), ", ")))
+	}
+	if status.Current && status.Has.Max(standing.Remembered) != status.Has {
+		e.add(Warn, databaseURL, fmt.Sprintf("the database went back, unless its newest rows were deleted: it ends at payment %d and payout %d, "+
+			"where Redis remembers %d and %d. New rows will start above those; reconcile the unpaid orders",
+			status.Has.Payment, status.Has.Payout, standing.Remembered.Payment, standing.Remembered.Payout))
+	}
 	switch {
 	case err != nil:
-		e.add(Fail, redisURL, "the rescue stream cannot be read: allow this user the stream and scripting commands: "+err.Error())
+		e.add(Fail, redisURL, "the rescue stream cannot be read: "+err.Error())
 	case backlog.Full:
 		e.add(Fail, "RESCUE_MAX_ENTRIES", "the rescue stream is full: bring Postgres back, or raise this")
 	case backlog.Depth > 0:
@@ -76,19 +117,17 @@ func (e *exam) checkRedisServer(ctx context.Context, client redis.UniversalClien
 		info[name] = value
 	}
 
-	var major, minor int
-	_, _ = fmt.Sscanf(info["redis_version"], "%d.%d", &major, &minor) // unreadable counts as too old
-	e.expect(major*100+minor >= 602, redisURL, "Redis "+info["redis_version"],
-		Fail, "Redis "+info["redis_version"]+" cannot drain the rescue stream: upgrade to 6.2 or later")
+	e.add(OK, redisURL, "Redis "+info["redis_version"])
 	if info["cluster_enabled"] == "1" && !clustered {
 		e.add(Fail, redisURL, clusterAdvice)
 	}
 	e.expect(info["aof_enabled"] == "1", redisURL, "persistence is on (appendonly yes)",
-		Warn, "persistence is off or by snapshot only, so a Redis restart loses rescued payments: set appendonly yes")
+		Warn, "persistence is off or by snapshot only, so a Redis restart loses rescued payments: set appendonly yes, "+
+			"or where the host has no such setting, keep a replica")
 
 	policy := info["maxmemory_policy"]
 	level, victims := Warn, "nonces"
-	if strings.HasPrefix(policy, "allkeys") {
+	if strings.HasPrefix(policy, "allkeys") || policy == "optimistic-volatile" { // Upstash's goes on to any key
 		level, victims = Fail, "rescued payments"
 	}
 	e.expect(policy == "noeviction", redisURL, "there is no eviction (maxmemory-policy noeviction)",

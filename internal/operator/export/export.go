@@ -71,7 +71,7 @@ func (w *tableWriter) Write(page []store.Payment) error {
 	}
 	for _, p := range page {
 		rows = append(rows, []string{
-			number(&p.Seq), p.ReceivedAt.UTC().Format(time.DateTime), p.Store, p.AmountCoins, p.CoinSymbol,
+			number(&p.Seq), p.ReceivedAt.UTC().Format(time.DateTime), p.Store, p.AmountCoins, p.Coin(),
 			p.Price(), text(p.OrderID), p.CheckoutIntentID, p.Source,
 		})
 	}

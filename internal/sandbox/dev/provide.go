@@ -40,12 +40,12 @@ func (r *run) provideRedis(ctx context.Context, workspace *Workspace) error {
 }
 
 func (r *run) provideAddresses(ctx context.Context) error {
-	for preferred, address := range map[int]*string{8080: &r.ListenAddr, 8081: &r.AdminAddr} {
+	for preferred, address := range map[int]*config.Address{8080: &r.ListenAddr, 8081: &r.AdminAddr} {
 		port, err := localdb.FreePort(ctx, preferred)
 		if err != nil {
 			return err
 		}
-		*address = cmp.Or(*address, "127.0.0.1:"+strconv.Itoa(port))
+		*address = cmp.Or(*address, config.Address("127.0.0.1:"+strconv.Itoa(port)))
 	}
 	return nil
 }

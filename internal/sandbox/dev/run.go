@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"os"
 	"os/signal"
 	"syscall"
 
@@ -51,10 +50,10 @@ func Run(ctx context.Context, settings config.Service, loadKeys func() (keyring.
 	}
 
 	r.DrainTime = 0
-	log, flush := logging.New(os.Stderr, cmp.Or(r.LogFormat, "text"), r.LogLevel)
-	defer flush()
+	log, output := logging.ToStandardError(cmp.Or(r.LogFormat, "text"), r.LogLevel)
+	defer output.Flush()
 	s, err := service.Start(ctx, service.Options{
-		Settings: r.Service, LoadKeys: loadKeys, Offline: demo && baseURL == "", Version: version, Log: log,
+		Settings: r.Service, LoadKeys: loadKeys, Offline: demo && baseURL == "", Version: version, Log: log, DroppedLines: output.Dropped,
 	})
 	if err != nil {
 		return err
@@ -70,7 +69,7 @@ func Run(ctx context.Context, settings config.Service, loadKeys func() (keyring.
 		stop()
 		return errors.Join(err, <-stopped)
 	}
-	flush()
+	output.Flush()
 	r.welcome(instance, s.AdminAddr())
 	return <-stopped
 }

@@ -62,7 +62,7 @@ func StartPostgres(ctx context.Context, dir string, port int, settings ...string
 	server := &Server{
 		Program: filepath.Join(bin, "postgres"), Dir: dir, Port: port, Account: account,
 		Args:  []string{"-D", data, "-h", "127.0.0.1", "-p", strconv.Itoa(port), "-c", "unix_socket_directories="},
-		Ready: "ready to accept connections", Quit: syscall.SIGINT,
+		Ready: "is ready to accept", Quit: syscall.SIGINT,
 	}
 	for _, setting := range settings {
 		server.Args = append(server.Args, "-c", setting)
@@ -88,7 +88,7 @@ func initdb(ctx context.Context, bin, data string, account *syscall.Credential) 
 // version, or if it is "", of the newest.
 func FindPostgres(ctx context.Context, major string) (string, error) {
 	var homes []string
-	if onPath, err := exec.LookPath("initdb"); err == nil {
+	if onPath, err := exec.LookPath("postgres"); err == nil {
 		if onPath, err = filepath.EvalSymlinks(onPath); err == nil {
 			homes = append(homes, filepath.Dir(onPath))
 		}

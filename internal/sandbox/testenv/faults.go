@@ -137,6 +137,12 @@ func (p *Proxy) swallow(tb testing.TB, stream string) {
 // Heal closes the broken connections, and forwards new ones faithfully.
 func (p *Proxy) Heal(tb testing.TB) {
 	tb.Helper()
+	p.Redirect(tb, p.Upstream)
+}
+
+// Redirect sends new connections elsewhere, as a changed DNS name does.
+func (p *Proxy) Redirect(tb testing.TB, upstream string) {
+	tb.Helper()
 	p.Stop()
-	p.start(tb, p.Listen, p.Upstream)
+	p.start(tb, p.Listen, upstream)
 }

@@ -20,10 +20,14 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
 )
 
 const redisDatabases = "4096"
+
+// Patience is how many times longer than usual a server may take under test.
+const Patience = 4
 
 var (
 	sharedPostgres = sync.OnceValues(func() (string, error) {
@@ -50,6 +54,7 @@ type starter func(ctx context.Context, dir string, port int, settings ...string)
 // Main is the TestMain of a package that uses this one. It stops the shared
 // servers, and fails if the tests left one of the project's goroutines running.
 func Main(m *testing.M) {
+	patience.Factor = Patience
 	code := m.Run()
 	for _, cleanup := range slices.Backward(atExit) {
 		cleanup()

@@ -101,3 +101,32 @@ groups:
         annotations:
           summary: New stores or secrets could not be loaded. The next start would fail.
           runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalereloadfailed
+
+      - alert: AllScaleDatabaseWentBack
+        expr: time() - max(allscale_database_went_back_timestamp_seconds > 0) < 86400
+        labels: {severity: critical}
+        annotations:
+          summary: Postgres has lost rows that it once had, as after a restore or a failover.
+          runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscaledatabasewentback
+
+      - alert: AllScaleRescueForAnotherDatabase
+        expr: max(allscale_rescue_foreign_depth) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Rescued webhooks wait in this Redis for another database.
+          runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalerescueforanotherdatabase
+
+      - alert: AllScaleWrongPath
+        expr: sum by (store) (increase(allscale_requests_total{outcome="not_found",store!="unknown"}[30m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Webhooks for store {{ $labels.store }} arrive at a path that is not served.
+          runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalewrongpath
+
+      - alert: AllScaleLogDropped
+        expr: sum(increase(allscale_log_lines_dropped_total[30m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Nothing is taking a receiver's log, so lines are being dropped.
+          runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalelogdropped

@@ -21,3 +21,11 @@ metadata:
     app.kubernetes.io/managed-by: {{ .Release.Service }}
     helm.sh/chart: {{ .Chart.Name }}-{{ .Chart.Version }}
 {{- end }}
+
+{{- define "receiver.serviceAccount" -}}
+{{ .Values.serviceAccount.name | default (ternary (include "receiver.name" .) "default" .Values.serviceAccount.create) }}
+{{- end }}
+
+{{- define "receiver.securityContext" -}}
+{"allowPrivilegeEscalation": false, "readOnlyRootFilesystem": true, "capabilities": {"drop": ["ALL"]}}
+{{- end }}

@@ -16,6 +16,7 @@ spec:
         {{- include "receiver.selector" . | nindent 8 }}
       annotations: {{ toJson .Values.podAnnotations }}
     spec:
+      serviceAccountName: {{ include "receiver.serviceAccount" . | quote }}
       automountServiceAccountToken: false
       enableServiceLinks: false
       # The drain, and then the slowest request.
@@ -38,6 +39,12 @@ spec:
             matchLabels:
               {{- include "receiver.selector" $ | nindent 14 }}
         {{- end }}
+      {{- with .Values.sidecars }}
+      initContainers:
+        {{- range . }}
+        - {{ mergeOverwrite (dict "restartPolicy" "Always" "securityContext" (include "receiver.securityContext" $ | fromJson)) . | toJson }}
+        {{- end }}
+      {{- end }}
       containers:
         - name: receiver
           image: "{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}"
@@ -78,10 +85,7 @@ spec:
             periodSeconds: 2
             timeoutSeconds: 2
           resources: {{ toJson .Values.resources }}
-          securityContext:
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            capabilities: {drop: [ALL]}
+          securityContext: {{ include "receiver.securityContext" . }}
           volumeMounts:
             - {name: secrets, mountPath: /secrets, readOnly: true}
       volumes:
@@ -89,3 +93,6 @@ spec:
           secret:
             secretName: {{ required "existingSecret must name a Secret" .Values.existingSecret | quote }}
             defaultMode: 288 # 0440
+        {{- range .Values.extraVolumes }}
+        - {{ toJson . }}
+        {{- end }}

@@ -1,6 +1,7 @@
 apiVersion: v1
 kind: Service
 {{ include "receiver.metadata" . }}
+  annotations: {{ toJson .Values.service.annotations }}
 spec:
   selector:
     {{- include "receiver.selector" . | nindent 4 }}

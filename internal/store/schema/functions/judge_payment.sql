@@ -69,7 +69,9 @@ BEGIN
             p.chain_id, p.tx_hash, p.tx_from, p.payment_method_type, p.extra_obj, p.warnings, p.source, p.received_at)
         RETURNING seq INTO v.event_seq;
         -- Postgres folds equal notifications of one transaction into one.
-        NOTIFY allscale_payments;
+        IF pg_notification_queue_usage() < 0.9 THEN
+            NOTIFY allscale_payments;
+        END IF;
         v.outcome := 'stored';
     END IF;
 END $$;

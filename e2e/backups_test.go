@@ -1,0 +1,203 @@
+//go:build slow
+
+package e2e
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
+)
+
+// script runs a procedure from the manual.
+func (d deployment) script(page, heading string) string {
+	d.t.Helper()
+	bin, err := localdb.FindPostgres(d.t.Context(), "")
+	require.NoError(d.t, err)
+	s := d.with("PATH=" + filepath.Dir(plainBinary(d.t)) + ":" + bin + ":" + os.Getenv("PATH"))
+	s.binary = "/bin/sh"
+	return s.ok("-ec", documented(d.t, page, heading, "sh"))
+}
+
+// pay stores count payments and as many payouts.
+func (r *receiver) pay(count int) {
+	r.t.Helper()
+	for range count {
+		r.expect("200 stored", r.payment())
+		r.expect("200 stored", r.payout())
+	}
+}
+
+// requireAbove checks that a reader at cursor sees count rows in each table.
+func (d deployment) requireAbove(cursor, count int) {
+	d.t.Helper()
+	require.Equal(d.t, fmt.Sprintf("%d|%[1]d", count), d.pg.Text(d.t, `
+		SELECT (SELECT count(*) FROM allscale.payments WHERE seq > $1), (SELECT count(*) FROM allscale.claim_link_events WHERE seq > $1)`, cursor))
+}
+
+func (d deployment) requireWentBack(r *receiver) {
+	d.t.Helper()
+	r.await("the database went back.*allscale.payments")
+	testenv.Eventually(d.t, func(t require.TestingT) { require.Positive(t, r.metric(t, "database_went_back_timestamp_seconds")) })
+	require.Regexp(d.t, "warn .*the database went back", d.ok("doctor"))
+}
+
+func (d deployment) awaitRemembered(seq int) {
+	d.t.Helper()
+	testenv.Eventually(d.t, func(t require.TestingT) {
+		require.Contains(t, d.redis.Get(context.Background(), roster.Key).Val(), fmt.Sprintf(`{"payment":%d,"payout":%[1]d}`, seq))
+	})
+}
+
+// on is the same deployment, and folder, with another database.
+func (d deployment) on(pg testenv.Database) deployment {
+	d.pg, d.shell = pg, d.with("DATABASE_URL="+pg.URL())
+	return d
+}
+
+func TestRestoringADumpWhenNothingRemembers(t *testing.T) {
+	d, api := deployWithAPI(t)
+	r := d.serve()
+	r.pay(1)
+	d.script("backups.md", "Back up")
+	r.expect("200 stored", r.payment("all_scale_checkout_intent_id=lost"))
+	r.pay(1)
+	r.stop(syscall.SIGTERM)
+
+	d = d.on(testenv.NewDatabase(t))
+	d.redis = testenv.NewRedis(t)
+	d.shell = d.with("REDIS_URL="+d.redis.URL, "CURSOR=3")
+	d.script("backups.md", "Restore a dump")
+	r = d.serve()
+	r.pay(1)
+	d.requireAbove(3, 1)
+	d.requireWentBack(r)
+
+	api.SetIntent("lost", 20)
+	d.write("intents.txt", "lost\n")
+	require.Contains(t, d.script("backups.md", "Get back what was lost"), "1 recovered")
+	require.Equal(t, "lost", d.pg.Text(t, `SELECT checkout_intent_id FROM allscale.payments WHERE seq > 3 AND source = 'api'`))
+}
+
+func TestRedisRemembersAcrossARestoreAndARestart(t *testing.T) {
+	d, api := deployWithAPI(t)
+	r := d.serve()
+	r.pay(1)
+	r.expect("401 timestamp_out_of_range", untimely(r.payment(), -time.Hour))
+	d.script("backups.md", "Back up")
+	r.pay(2)
+	d.awaitRemembered(3)
+	r.stop(syscall.SIGTERM)
+
+	api.SetIntent("lost", 20)
+	for way, addRow := range map[string]func(deployment){
+		"a webhook":  func(d deployment) { d.serve().pay(1) },
+		"a retry":    func(d deployment) { d.ok("quarantine", "retry", "--all") },
+		"a recovery": func(d deployment) { d.ok("reconcile", "lost") },
+	} {
+		restored := d.on(testenv.NewDatabase(t))
+		testenv.PostgresTool(t, "pg_restore", "--dbname="+restored.pg.URL(), d.dir+"/allscale.dump")
+		require.Regexp(t, "warn .*the database went back", restored.ok("doctor"))
+		addRow(restored)
+		require.Equal(t, "1", restored.pg.Text(t, `SELECT count(*) FROM allscale.payments WHERE seq > 1000000`), way)
+	}
+}
+
+func TestRestoringInPlaceWhileServing(t *testing.T) {
+	d := deploy(t, "REDIS_URL=none") // so only the replica remembers, and nothing is rescued
+	r := d.serve()
+	r.pay(1)
+	d.script("backups.md", "Back up")
+	r.pay(2)
+	d.script("backups.md", "In place")
+	r.pay(1)
+	d.requireAbove(3, 1)
+	d.requireWentBack(r)
+}
+
+func TestNothingIsWrittenToAHalfRestoredSchema(t *testing.T) {
+	d := deploy(t)
+	r := d.serve()
+	before, during := r.payment(), r.payment()
+	r.expect("200 stored", before)
+	d.script("backups.md", "Back up")
+	d.pg.Run(t, `DROP SCHEMA allscale CASCADE`)
+	r.awaitMetric("postgres_up", 0)
+
+	for _, section := range []string{"pre-data", "data", "post-data"} {
+		r.expect(unavailable, r.resent(before))
+		r.expect(unavailable, during)
+		testenv.PostgresTool(t, "pg_restore", "--exit-on-error", "--section="+section, "--dbname="+d.pg.URL(), d.dir+"/allscale.dump")
+	}
+	d.drained()
+	d.stored(before, during)
+	r.awaitMetric("postgres_up", 1)
+	require.NotContains(t, r.text(), "went back")
+}
+
+func TestGoingBackToASnapshot(t *testing.T) {
+	t.Parallel()
+	original, pg := testenv.OwnPostgres(t)
+	d := deployOn(t, pg, testenv.NewRedis(t))
+	r, proxy := throughProxy(t, d)
+	r.pay(1)
+	_, snapshot := testenv.Copy(t, pg.Addr)
+	_, again := testenv.Copy(t, pg.Addr)
+	r.pay(2) // fewer than the 32 numbers that a sequence skips in recovery
+	original.Stop()
+
+	proxy.Redirect(t, snapshot.Addr)
+	d = d.on(snapshot)
+	d.requireWentBack(r) // before any webhook comes
+	r.pay(1)
+	d.requireAbove(1_000_000, 1)
+	cursor, err := strconv.Atoi(snapshot.Text(t, `SELECT max(seq) FROM allscale.payments`))
+	require.NoError(t, err)
+	r.stop(syscall.SIGTERM)
+
+	// The same snapshot once more, with nothing to remember but the reader.
+	d = deployOn(t, again, testenv.NewRedis(t), fmt.Sprint("CURSOR=", cursor))
+	d.script("backups.md", "Go back to a snapshot")
+	r = d.serve()
+	r.expect("200 stored", r.payment())
+	require.Equal(t, "1", again.Text(t, `SELECT count(*) FROM allscale.payments WHERE seq > $1`, cursor))
+}
+
+func TestMovingByLogicalReplication(t *testing.T) {
+	t.Parallel()
+	_, from := testenv.OwnPostgres(t, "wal_level=logical")
+	_, to := testenv.OwnPostgres(t)
+	d := deployOn(t, from, testenv.NewRedis(t), "OLD="+from.URL(), "NEW="+to.URL())
+	r := d.serve()
+	r.pay(4)
+	from.Run(t, `SELECT setval('allscale.payments_seq_seq', 36), setval('allscale.claim_link_events_seq_seq', 36)`)
+	d.script("backups.md", "Move by logical replication")
+	r.pay(3)
+	require.Empty(t, from.Rows(t, `SELECT tablename FROM pg_tables WHERE schemaname = 'allscale' EXCEPT SELECT tablename FROM pg_publication_tables`))
+
+	d.script("backups.md", "Stop the writes")
+	rescued := r.payment()
+	r.expect(unavailable, rescued)
+	to.Await(t, "t", `SELECT bool_and(srsubstate = 'r') FROM pg_subscription_rel`)
+	to.Await(t, "14", `SELECT count(*) FROM allscale.deliveries`)
+	d.script("backups.md", "Switch")
+	r.stop(syscall.SIGTERM)
+	d = d.on(to)
+	r = d.serve()
+	r.pay(10)
+	d.requireAbove(39, 10)
+
+	d.script("backups.md", "Take over")
+	to.Await(t, "50", `SELECT seq FROM allscale.payments WHERE webhook_id = $1`, rescued.Stamp.ID)
+	require.NotRegexp(t, "warn|FAIL", d.ok("doctor"))
+}

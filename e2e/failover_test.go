@@ -1,0 +1,155 @@
+//go:build slow
+
+package e2e
+
+import (
+	"context"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/allscaletest"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
+)
+
+// replicated is a deployment whose address leads to a primary that has a standby.
+type replicated struct {
+	deployment
+	address *testenv.Proxy
+	primary testenv.Server
+	standby testenv.Standby
+}
+
+func deployReplicated(t *testing.T, synchronous bool, env ...string) *replicated {
+	t.Helper()
+	primary, pg := testenv.OwnPostgres(t)
+	address := testenv.NewProxy(t, pg.Addr)
+	d := deployOn(t, pg, testenv.NewRedis(t), append(env, "DATABASE_URL="+localdb.PostgresURL(address.Listen, pg.Name))...)
+	d.ok("migrate")
+	return &replicated{d, address, primary, testenv.NewStandby(t, pg, synchronous)}
+}
+
+func (d *replicated) failOver() {
+	d.t.Helper()
+	d.primary.Kill(d.t)
+	d.standby.Promote(d.t)
+	d.primary, d.pg = d.standby.Server, d.standby.Database
+	d.address.Redirect(d.t, d.pg.Addr)
+}
+
+// cancelWaits does what an operator, or a proxy's time-out, does to commits that wait for a standby.
+func (d *replicated) cancelWaits() (stop func()) {
+	ctx, cancel := context.WithCancel(d.t.Context())
+	var canceller sync.WaitGroup
+	canceller.Go(func() {
+		for ctx.Err() == nil {
+			_, _ = d.pg.Exec(ctx, `SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE wait_event = 'SyncRep' UNION ALL SELECT pg_sleep(0.02) IS NULL`)
+		}
+	})
+	return func() { cancel(); canceller.Wait() }
+}
+
+func TestACommitThatTimesOutOnItsStandbyIsNotLost(t *testing.T) {
+	t.Parallel()
+	d := deployReplicated(t, true)
+	r := d.serve()
+	before, w := r.payment(), r.payment()
+	r.expect("200 stored", before)
+	d.standby.Link.Stop()
+
+	r.expect(unavailable, w)
+	d.stored(before, w) // visible, but only here
+	r.expect(unavailable, w)
+	require.EqualValues(t, 1, d.rescueDepth(t))
+	r.awaitMetric("postgres_up", 0)
+
+	d.failOver()
+	d.stored(before, w)
+	r.eventually("200 duplicate", w)
+	require.Equal(t, "1", d.pg.Text(t, `SELECT count(*) FROM allscale.payments WHERE seq > 2`), "a reader that saw it at 2 sees what follows")
+}
+
+func TestNoWayToARowTrustsOneThatTheStandbyMayLack(t *testing.T) {
+	t.Parallel()
+	api := allscaletest.New(t, apiKey, apiSecret)
+	api.SetIntent("missed", 20)
+	d := deployReplicated(t, true, "ALLSCALE_BASE_URL="+api.URL)
+	d.pg.Run(t, `ALTER DATABASE postgres SET client_min_messages = error`) // which would hide the warning
+	r := d.serve()
+	r.expect("401 timestamp_out_of_range", untimely(r.payment(), -time.Hour))
+	require.Contains(t, d.ok("doctor"), "standbys confirm commits")
+	d.standby.Link.Stop()
+	stopCancelling := d.cancelWaits()
+	r.awaitMetric("postgres_up", 0) // before any webhook comes
+
+	payment, payout := r.payment(), r.payout()
+	for range 2 { // new, and then a duplicate
+		r.expect(unavailable, payment)
+		r.expect(unavailable, payout)
+		r.expect(unavailable, r.resent(payment, "status=10"))
+		require.Contains(t, d.fails("reconcile", "missed"), "standbys did not confirm")
+	}
+	require.Contains(t, d.fails("quarantine", "retry", "--all"), "standbys did not confirm")
+	require.Regexp(t, "FAIL .*bring back a standby", d.fails("doctor"))
+	r.stop(syscall.SIGKILL)
+	r = d.serve()
+	r.expect(unavailable, r.resent(payment))
+	require.EqualValues(t, 3, d.rescueDepth(t))
+
+	stopCancelling()
+	d.failOver()
+	d.drained()
+	d.stored(payment)
+	require.Equal(t, payout.Stamp.ID, d.pg.Text(t, `SELECT webhook_id FROM allscale.claim_link_events`))
+}
+
+func TestWhatAnAsynchronousStandbyLosesIsNoticed(t *testing.T) {
+	t.Parallel()
+	d := deployReplicated(t, false)
+	r := d.serve()
+	r.pay(1)
+	d.standby.Database.Await(t, "2", `SELECT count(*) FROM allscale.deliveries`)
+	d.standby.Link.Stop()
+	r.pay(32) // as far as the standby's sequence will skip
+
+	d.failOver()
+	d.requireWentBack(r)
+	r.pay(1)
+	d.requireAbove(33, 1)
+}
+
+func TestAFullDiskCountsAgainstHealth(t *testing.T) {
+	t.Parallel()
+	postgres, pg := testenv.OwnPostgres(t)
+	disk := filepath.Join(postgres.Dir, "disk")
+	require.NoError(t, os.Mkdir(disk, 0o700))
+	if output, err := exec.CommandContext(t.Context(), "mount", "-t", "tmpfs", "-o", "size=2m", "disk", disk).CombinedOutput(); err != nil {
+		t.Skipf("a small disk takes Linux and root: %s", output)
+	}
+	t.Cleanup(func() { postgres.Stop(); _ = exec.CommandContext(context.Background(), "umount", disk).Run() })
+	_, err := localdb.Unprivileged(disk)
+	require.NoError(t, err)
+	pg.Run(t, `CREATE TABLESPACE small LOCATION '`+disk+`'`)
+	pg.Run(t, `ALTER DATABASE postgres SET default_tablespace = small`)
+
+	d := deployOn(t, pg, testenv.NewRedis(t), "REDIS_URL=none")
+	r := d.serve()
+	r.expect("200 stored", r.payment())
+	require.ErrorIs(t, os.WriteFile(disk+"/ballast", make([]byte, 2<<20), 0o600), syscall.ENOSPC)
+	testenv.Eventually(t, func(c require.TestingT) { require.Equal(c, unavailable, <-inBackground(t.Context(), r.payment())) })
+	r.awaitUnfit()
+	require.Regexp(t, "FAIL .*full disk.*No space left", d.fails("doctor"))
+	d.serve().awaitUnfit()
+
+	require.NoError(t, os.Remove(disk+"/ballast"))
+	r.awaitReady(http.StatusOK) // with no webhook to show it
+	r.expect("200 stored", r.payment())
+}

@@ -1,0 +1,141 @@
+//go:build upgrade
+
+package e2e
+
+import (
+	"flag"
+	"net/http"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
+)
+
+var released = flag.String("released", "", "the binary of the last release, which `make test-upgrade` builds")
+
+func (d deployment) asReleased() deployment {
+	d.t.Helper()
+	require.FileExists(d.t, *released, "run `make test-upgrade`")
+	d.binary = *released
+	return d
+}
+
+func TestUpgradeOpensAllThatTheReleaseStored(t *testing.T) {
+	d, api := deployWithAPI(t, "RECONCILE_GRACE=0s")
+	old := d.asReleased()
+	r := old.serve()
+	paid, payout, held := r.payment("chain_id=137", "user_name=测试"), r.payout(), r.payment()
+	held.Stamp.Nonce = paid.Stamp.Nonce
+	r.expect("200 stored", paid)
+	r.expect("200 stored", r.payment("amount_coins=1000"))
+	r.expect("200 stored", payout)
+	r.expect("409 payment_conflict", r.resent(paid, "amount_coins=99"))
+	r.expect("422 invalid_payload", r.webhook(webhookPath, []byte("\x00\xff")))
+	r.expect("409 nonce_replayed", held)
+	api.SetIntent("open", 4)
+	api.SetIntent("missed", 20)
+	d.watch("open", "missed")
+	d.pg.Await(t, "2|3", `SELECT count(status), (SELECT max(last_seq) FROM allscale.payment_totals) FROM allscale.checkout_intents`)
+	r.stop(syscall.SIGTERM)
+	away := old.serve(noPostgres)
+	rescued := away.payment()
+	away.expect(unavailable, rescued)
+	away.stop(syscall.SIGTERM)
+
+	everything := func() (rows []string) {
+		for _, table := range []string{"payments", "claim_link_events", "deliveries", "checkout_intents"} {
+			rows = append(rows, d.pg.Rows(t, `SELECT * FROM allscale.`+table+` ORDER BY 1, 2`)...)
+		}
+		return rows
+	}
+	before, csv := everything(), old.ok("payments", "--format", "csv")
+	require.Len(t, before, 3+1+6+2)
+	d.ok("doctor")
+	d.ok("migrate")
+	require.Equal(t, before, everything())
+	require.Equal(t, csv, d.ok("payments", "--format", "csv"))
+	require.Equal(t, old.ok("quarantine", "list"), d.ok("quarantine", "list"))
+	require.Equal(t, "\x00\xff", d.ok("quarantine", "show", "5", "--raw"))
+
+	api.SetIntent("open", 20)
+	d.age("0")
+	r = d.serve()
+	d.drained()
+	d.ok("quarantine", "retry", "6")
+	for _, w := range []sample.Webhook{paid, payout, held, rescued} {
+		r.expect("200 duplicate", r.resent(w))
+	}
+	d.pg.Await(t, "final", `SELECT end_reason FROM allscale.checkout_intents WHERE checkout_intent_id = 'open'`)
+	d.pg.Await(t, "3|37.020000|3|1024.680000", `
+		SELECT sum(payments), sum(amount_coins), sum(test_payments), sum(test_amount_coins) FROM allscale.payment_totals`)
+}
+
+func TestUpgradeMendsTheFiatPriceOfARecoveredPayment(t *testing.T) {
+	d, api := deployWithAPI(t)
+	api.SetIntent("coins", 20, `"amount_coins":"10","coin_symbol":"USDT","amount_cents":1000,"currency":null`)
+	api.SetIntent("fiat", 20)
+	d.asReleased().ok("migrate")
+	d.asReleased().ok("reconcile", "coins", "fiat")
+	d.ok("migrate")
+	require.Equal(t, []string{"coins|NULL", "fiat|1234"}, d.pg.Rows(t, `SELECT checkout_intent_id, amount_cents FROM allscale.payments ORDER BY 1`))
+}
+
+func TestUpgradeLeavesTheReleaseWorking(t *testing.T) {
+	d, api := deployWithAPI(t)
+	d.asReleased().ok("migrate")
+	// A role that was given all that the release has, and owns nothing.
+	role := "receiver_" + d.pg.Name
+	d.pg.Run(t, strings.ReplaceAll(`CREATE ROLE R_ LOGIN; GRANT USAGE ON SCHEMA allscale TO R_; GRANT SELECT, INSERT, UPDATE ON ALL TABLES IN SCHEMA allscale TO R_;
+		GRANT USAGE ON ALL SEQUENCES IN SCHEMA allscale TO R_; GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA allscale TO R_`, "R_", role))
+	owner := d
+	d.shell = d.with("DATABASE_URL=" + d.as(role))
+	old := d.asReleased()
+	running := old.serve()
+	running.expect("200 stored", running.payment())
+
+	owner.ok("migrate")
+	restarted, today := old.serve(), d.serve()
+	for _, r := range []*receiver{running, restarted, today} {
+		w := r.payment()
+		r.expect("200 stored", w)
+		r.expect("200 duplicate", r.resent(w))
+		r.expect("200 stored", r.payout())
+		require.Equal(t, http.StatusOK, get(t, r.admin).Status)
+	}
+	api.SetIntent("missed", 20)
+	old.ok("reconcile", "missed")
+	old.ok("doctor")
+	d.ok("doctor")
+	d.pg.Await(t, "1|4", `SELECT sum(payments), sum(test_payments) FROM allscale.payment_totals`)
+
+	// After a roll-back, it drains what today's build rescued.
+	today.stop(syscall.SIGTERM)
+	away := d.serve(noPostgres)
+	w := away.payment()
+	away.expect(unavailable, w)
+	d.pg.Await(t, "1", `SELECT count(*) FROM allscale.payments WHERE webhook_id = $1`, w.Stamp.ID)
+}
+
+func TestUpgradeOfADatabaseThatTheReleaseMovedOrDumped(t *testing.T) {
+	d := deploy(t)
+	old := d.asReleased().serve()
+	first := old.payment()
+	old.expect("200 stored", first)
+	old.stop(syscall.SIGTERM)
+	testenv.PostgresTool(t, "pg_dump", "--format=custom", "--schema=allscale", "--file="+d.dir+"/dump", d.pg.URL())
+	// As logical replication leaves them.
+	d.pg.Run(t, `SELECT setval(oid, 1, false) FROM pg_class WHERE relkind = 'S'`)
+	r := d.serve()
+	r.expect("200 stored", r.payment())
+
+	d.pg.Run(t, `DROP SCHEMA allscale CASCADE`)
+	testenv.PostgresTool(t, "pg_restore", "--single-transaction", "--dbname="+d.pg.URL(), d.dir+"/dump")
+	last := r.payment()
+	r.eventually("200", last)
+	d.stored(first, last)
+	require.Equal(t, "t", d.pg.Text(t, `SELECT max(seq) > 2 FROM allscale.payments`))
+}

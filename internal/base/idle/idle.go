@@ -1,0 +1,73 @@
+// Package idle lets every background loop fall silent together, so that a
+// metered Redis is not charged for nothing and a sleeping Postgres may sleep.
+package idle
+
+import (
+	"context"
+	"sync"
+	"time"
+)
+
+// After is how long a replica stays awake with nothing to do.
+const After = 10 * time.Second
+
+// Pacer spaces the rounds of background loops. It is safe for concurrent use.
+type Pacer struct {
+	interval time.Duration
+	onSleep  func()
+
+	mu       sync.Mutex
+	sleepsAt time.Time
+	woken    chan struct{} // nil unless a loop is waiting for it
+}
+
+// New returns a pacer under which idle loops run one round each interval. With an
+// interval of 0 they never sleep. Each loop calls onSleep as it falls asleep.
+func New(interval time.Duration, onSleep func()) *Pacer {
+	return &Pacer{interval: interval, onSleep: onSleep, sleepsAt: time.Now().Add(After)}
+}
+
+// Busy says that there is something to do, and wakes the loops.
+func (p *Pacer) Busy() {
+	if p.interval == 0 {
+		return
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.sleepsAt = time.Now().Add(After); p.woken != nil {
+		close(p.woken)
+		p.woken = nil
+	}
+}
+
+// Wait returns when a loop's next round is due: after pause, and if the replica
+// is idle then, at the end of the interval. It returns false once ctx has ended.
+func (p *Pacer) Wait(ctx context.Context, pause time.Duration) bool {
+	select {
+	case <-ctx.Done():
+	case <-time.After(pause):
+		if left, woken := p.sleep(); woken != nil {
+			p.onSleep()
+			select {
+			case <-ctx.Done():
+			case <-woken:
+			case <-time.After(left):
+			}
+		}
+	}
+	return ctx.Err() == nil
+}
+
+// sleep counts intervals from one moment, so that all loops wake together.
+func (p *Pacer) sleep() (left time.Duration, woken <-chan struct{}) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	asleepFor := time.Since(p.sleepsAt)
+	if p.interval == 0 || asleepFor < 0 {
+		return 0, nil
+	}
+	if p.woken == nil {
+		p.woken = make(chan struct{})
+	}
+	return p.interval - asleepFor%p.interval, p.woken
+}

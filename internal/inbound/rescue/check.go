@@ -1,0 +1,78 @@
+package rescue
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
+)
+
+const rehearsalInterval = 10 * time.Second
+
+// ErrCannotDrain means that Redis would keep a request, but not hand it back.
+var ErrCannotDrain = errors.New("the rescue stream cannot be drained")
+
+// PING would also pass on a replica or a full server, and for a user who may
+// not run scripts. This SET is refused there, yet never creates its key.
+var tryWrite = redis.NewScript(`redis.call("SET", KEYS[1], "", "XX") return 0`)
+
+// Ping is one round trip, which fails if Redis takes no writes.
+func (s *Stream) Ping(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(redisconn.Timeout))
+	defer cancel()
+	return tryWrite.Run(ctx, s.client, []string{keyPrefix + "probe"}).Err()
+}
+
+// Check rehearses now and then, and whenever something has failed. It is for one goroutine.
+func (s *Stream) Check(ctx context.Context) error {
+	if !s.doubted.Swap(false) && time.Since(s.rehearsedAt) < rehearsalInterval {
+		return nil
+	}
+	s.rehearsedAt = time.Now()
+	err := s.Rehearse(ctx)
+	if err != nil {
+		s.doubted.Store(true)
+	}
+	return err
+}
+
+// Rehearse takes an empty entry through every step of rescue and drain, on keys
+// of its own. So it finds whichever command a server lacks, or a user may not run.
+func (s *Stream) Rehearse(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(5*redisconn.Timeout))
+	defer cancel()
+	l := s.scratch
+	defer s.client.Del(ctx, l.stream(), l.aside(), l.key("kept:"))
+	// The second takes the way of a retry.
+	for range 2 {
+		if _, err := s.add(ctx, l, "", []string{"v", ""}); err != nil {
+			return err
+		}
+	}
+	if err := s.rehearseDrain(ctx, l); err != nil {
+		return fmt.Errorf("%w: %w", ErrCannotDrain, err)
+	}
+	return nil
+}
+
+func (s *Stream) rehearseDrain(ctx context.Context, l lane) error {
+	if err := s.createGroup(ctx, l); err != nil {
+		return err
+	}
+	if _, err := s.readNew(ctx, l); err != nil {
+		return err
+	}
+	entries, _, err := s.takeOver(ctx, l, "", 0)
+	for _, entry := range entries {
+		err = cmp.Or(err,
+			moveEntry.Run(ctx, s.client, []string{l.stream(), l.aside()}, group, entry.ID).Err(),
+			deleteEntries.Run(ctx, s.client, []string{l.stream()}, group, entry.ID).Err())
+	}
+	return err
+}

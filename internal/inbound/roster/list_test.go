@@ -1,0 +1,64 @@
+package roster
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+func reached(instance, lineage, address string) store.Status {
+	return store.Status{Identity: store.Identity{Instance: instance, Lineage: lineage, Address: address}, Current: true}
+}
+
+func TestACopyStartsAboveItsOriginalAndThenGoesItsOwnWay(t *testing.T) {
+	l, production, staging := decode(""), reached("p", "shop", "here"), reached("s", "shop", "there")
+	l.enrol(production, store.Marks{Payment: 9}, "")
+	l.enrol(staging, store.Marks{Payment: 3}, "")
+	require.EqualValues(t, 9, l.standing(staging.Identity).Remembered.Payment)
+	require.Equal(t, []string{"s"}, l.standing(staging.Identity).Own)
+
+	l.enrol(staging, store.Marks{Payment: 2_000_001}, "")
+	l.enrol(production, store.Marks{}, "")
+	require.EqualValues(t, 9, l.standing(production.Identity).Remembered.Payment)
+}
+
+func TestADatabaseThatOnlySeemedReplacedGetsItsStreamBack(t *testing.T) {
+	l, production, staging := decode(""), reached("p", "shop", "local proxy"), reached("s", "other", "local proxy")
+	l.enrol(production, store.Marks{}, "")
+	l.enrol(staging, store.Marks{}, "")
+	require.False(t, l.standing(staging.Identity).Guest())
+
+	for range 2 {
+		l.enrol(production, store.Marks{}, "")
+		l.enrol(staging, store.Marks{}, "")
+		require.Equal(t, []string{MainStream}, l.standing(production.Identity).Own)
+		require.Equal(t, []string{"s"}, l.standing(staging.Identity).Own)
+		require.Equal(t, []string{MainStream}, l.standing(store.Identity{Address: "local proxy"}).Own)
+	}
+}
+
+func TestATakeOverLastsAndKeepsBothStreams(t *testing.T) {
+	l, old, replacement := decode(""), reached("old", "shop", "here"), reached("new", "shop", "there")
+	l.enrol(old, store.Marks{}, "")
+	l.enrol(replacement, store.Marks{}, "")
+	l.takeOver("old", "new")
+	require.Equal(t, MainStream, l.standing(old.Identity).Own[0], "a replica that cannot reach the old one rescues for the new")
+
+	l.enrol(old, store.Marks{}, "")
+	require.Equal(t, []string{MainStream, "new"}, l.standing(replacement.Identity).Own)
+	require.Equal(t, []string{"old"}, l.standing(old.Identity).Own)
+}
+
+func TestADamagedListDoesNoHarm(t *testing.T) {
+	for _, stored := range []string{
+		"junk", "null", `{"databases":{"a":{"seen":{"payment":9223372036854775807}}}}`, `{"databases":{"b":{"successor":"c"},"c":{"successor":"b"}},"addresses":{"x":"b"}}`,
+	} {
+		l, me := decode(stored), reached("a", "shop", "here")
+		l.enrol(me, store.Marks{Payment: 1}, "")
+		standing := l.standing(me.Identity)
+		require.Equal(t, []string{MainStream}, standing.Own, stored)
+		require.EqualValues(t, 1, standing.Remembered.Payment)
+	}
+}

@@ -1,0 +1,31 @@
+-- Makes sure that no number is drawn at or below one that a reader may have seen.
+-- The arguments are the highest that the caller knows of. It writes nothing, and
+-- takes no lock, unless the database was moved or went back.
+CREATE FUNCTION allscale.keep_ahead(seen_payment bigint, seen_payout bigint) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+-- A plan cached while the tables were empty must still suit them when full.
+SET enable_seqscan = off SET enable_sort = off SET jit = off
+AS $$
+DECLARE
+    c    record;
+    seen bigint;
+BEGIN
+    -- A restore adds a table's key only after its rows. Until then, a stored payment would look new.
+    IF num_nulls(to_regclass('allscale.payments_pkey'), to_regclass('allscale.claim_link_events_pkey'),
+                 to_regclass('allscale.deliveries_pkey')) > 0 THEN
+        RAISE object_not_in_prerequisite_state
+            USING MESSAGE = 'a table of the allscale schema has no primary key, as while it is being restored';
+    END IF;
+
+    FOR c IN SELECT * FROM allscale.counters LOOP
+        seen := CASE c.table_name WHEN 'payments' THEN seen_payment WHEN 'claim_link_events' THEN seen_payout END;
+        -- If seen is the last number drawn here, the newest rows were merely deleted.
+        IF seen > c.taken AND NOT (seen = c.drawn AND c.drawn_here) THEN
+            PERFORM allscale.resume_above(c.table_name, seen);
+        ELSIF c.taken > c.drawn THEN
+            PERFORM allscale.resume_above(c.table_name, NULL);
+        END IF;
+    END LOOP;
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.keep_ahead FROM PUBLIC;

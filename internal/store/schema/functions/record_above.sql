@@ -1,0 +1,87 @@
+-- The receiver's only way to write an event. It is a function so that a whole
+-- batch takes one round trip, the ordering lock is never held across the
+-- network, and plans are cached even behind PgBouncer.
+--
+-- Gives one verdict for each arrival, in order. See keep_ahead for the other arguments.
+--
+-- The caller must be in READ COMMITTED, to see what the lock's last holder wrote.
+CREATE FUNCTION allscale.record_above(arrivals allscale.arrival[], seen_payment bigint, seen_payout bigint)
+RETURNS SETOF allscale.verdict
+LANGUAGE plpgsql
+-- A plan cached while the tables were empty must still suit them when full.
+SET enable_seqscan = off SET plan_cache_mode = force_generic_plan SET jit = off
+-- A batch whose sender has given up does not stay in the lock's queue.
+SET lock_timeout = '4s'
+AS $$
+DECLARE
+    added   bigint[]; -- places in the batch
+    seqs    bigint[];
+    n       bigint := 0;
+    a       allscale.arrival;
+    v       allscale.verdict;
+BEGIN
+    -- Held until the commit is visible. So seq is drawn in commit order, and
+    -- nothing below can race. The key is "allscale" in ASCII.
+    PERFORM pg_advisory_xact_lock(7020105162008128613);
+    PERFORM allscale.keep_ahead(seen_payment, seen_payout);
+
+    -- Nearly every arrival is a payment of which nothing is known. Those take
+    -- one statement, which does what the loop below would do for them.
+    -- OFFSET 0 keeps each look-up an index probe instead of a join.
+    WITH unknown AS MATERIALIZED (
+        SELECT nextval('allscale.payments_seq_seq') AS new_seq, p.*
+        FROM unnest(arrivals) WITH ORDINALITY p
+        WHERE p.plain
+          AND NOT EXISTS (SELECT FROM allscale.payments WHERE transaction_id = p.transaction_id AND store || '' = p.store OFFSET 0)
+          AND NOT EXISTS (SELECT FROM allscale.payments WHERE webhook_id = p.webhook_id AND store || '' = p.store OFFSET 0)
+          AND NOT EXISTS (SELECT FROM allscale.payments WHERE checkout_intent_id = p.checkout_intent_id AND source = 'api' OFFSET 0)
+          AND NOT EXISTS (SELECT FROM allscale.deliveries WHERE webhook_id = p.webhook_id AND outcome <> 'stored' OFFSET 0)
+    ), payment AS (
+        INSERT INTO allscale.payments (
+            seq, store, webhook_id, transaction_id, checkout_intent_id, order_id, user_id, user_name,
+            amount_cents, currency, currency_symbol, amount_coins, coin_symbol, coin_contract_address,
+            chain_id, tx_hash, tx_from, payment_method_type, extra_obj, warnings, source, received_at)
+        SELECT
+            new_seq, store, webhook_id, transaction_id, checkout_intent_id, order_id, user_id, user_name,
+            amount_cents, currency, currency_symbol, amount_coins::numeric, coin_symbol, coin_contract_address,
+            chain_id, tx_hash, tx_from, payment_method_type, extra_obj, warnings, source, received_at
+        FROM unknown
+    ), delivery AS (
+        INSERT INTO allscale.deliveries (event_seq, received_at, store, kind, webhook_id, outcome, body)
+        SELECT new_seq, received_at, store, kind, header_id, 'stored', body FROM unknown
+    )
+    SELECT array_agg(ordinality), array_agg(new_seq) INTO added, seqs FROM unknown;
+
+    -- A listener that has stopped reading fills the queue, and NOTIFY would then fail the commit.
+    IF added IS NOT NULL AND pg_notification_queue_usage() < 0.9 THEN
+        NOTIFY allscale_payments;
+    END IF;
+
+    IF cardinality(added) = cardinality(arrivals) THEN
+        FOREACH v.event_seq IN ARRAY seqs LOOP
+            RETURN NEXT ('stored', NULL, v.event_seq, true)::allscale.verdict;
+        END LOOP;
+    ELSE
+        FOREACH a IN ARRAY arrivals LOOP
+            n := n + 1;
+            IF n = ANY (added) THEN
+                RETURN NEXT ('stored', NULL, seqs[array_position(added, n)], true)::allscale.verdict;
+                CONTINUE;
+            ELSIF a.outcome IS NOT NULL THEN
+                v := (a.outcome, a.reason, NULL, NULL)::allscale.verdict;
+            ELSIF a.kind = 'payment' THEN
+                v := allscale.judge_payment(a);
+            ELSE
+                v := allscale.judge_claim_link(a);
+            END IF;
+            IF a.header_id IS NOT NULL THEN
+                v.news := allscale.keep_delivery(a, v);
+            END IF;
+            RETURN NEXT v;
+        END LOOP;
+    END IF;
+
+    PERFORM allscale.commit_durably();
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.record_above FROM PUBLIC;

@@ -1,0 +1,23 @@
+-- Moves a table's sequence past every number in use. With seen, a seq that the
+-- table has lost, it notes the loss and leaves a gap of at least a million: more
+-- than can have been drawn after whoever remembers seen last looked.
+CREATE FUNCTION allscale.resume_above(counted_table text, seen bigint) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    c     record;
+    above bigint;
+BEGIN
+    PERFORM pg_advisory_xact_lock(7020105162008128613); -- the ordering lock
+    SELECT * INTO STRICT c FROM allscale.counters WHERE table_name = counted_table;
+    above := greatest(c.taken, c.drawn);
+    IF seen >= c.taken THEN -- or else another replica has just done this
+        above := (greatest(seen, above) / 1000000 + 2) * 1000000;
+        INSERT INTO allscale.rewinds (table_name, resumed_above, last_kept, last_seen)
+        VALUES (counted_table, above, c.taken, seen);
+    END IF;
+    IF above > c.drawn THEN
+        PERFORM setval(c.sequence_name, above);
+    END IF;
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.resume_above FROM PUBLIC;
