@@ -20,13 +20,13 @@ import (
 )
 
 // script runs a procedure from the manual.
-func (d deployment) script(page, heading string) string {
+func (d deployment) script(heading string) string {
 	d.t.Helper()
 	bin, err := localdb.FindPostgres(d.t.Context(), "")
 	require.NoError(d.t, err)
 	s := d.with("PATH=" + filepath.Dir(plainBinary(d.t)) + ":" + bin + ":" + os.Getenv("PATH"))
 	s.binary = "/bin/sh"
-	return s.ok("-ec", documented(d.t, page, heading, "sh"))
+	return s.ok("-ec", documented(d.t, "backups.md", heading, "sh"))
 }
 
 // pay stores count payments and as many payouts.
@@ -69,7 +69,7 @@ func TestRestoringADumpWhenNothingRemembers(t *testing.T) {
 	d, api := deployWithAPI(t)
 	r := d.serve()
 	r.pay(1)
-	d.script("backups.md", "Back up")
+	d.script("Back up")
 	r.expect("200 stored", r.payment("all_scale_checkout_intent_id=lost"))
 	r.pay(1)
 	r.stop(syscall.SIGTERM)
@@ -77,7 +77,7 @@ func TestRestoringADumpWhenNothingRemembers(t *testing.T) {
 	d = d.on(testenv.NewDatabase(t))
 	d.redis = testenv.NewRedis(t)
 	d.shell = d.with("REDIS_URL="+d.redis.URL, "CURSOR=3")
-	d.script("backups.md", "Restore a dump")
+	d.script("Restore a dump")
 	r = d.serve()
 	r.pay(1)
 	d.requireAbove(3, 1)
@@ -85,7 +85,7 @@ func TestRestoringADumpWhenNothingRemembers(t *testing.T) {
 
 	api.SetIntent("lost", 20)
 	d.write("intents.txt", "lost\n")
-	require.Contains(t, d.script("backups.md", "Get back what was lost"), "1 recovered")
+	require.Contains(t, d.script("Get back what was lost"), "1 recovered")
 	require.Equal(t, "lost", d.pg.Text(t, `SELECT checkout_intent_id FROM allscale.payments WHERE seq > 3 AND source = 'api'`))
 }
 
@@ -94,7 +94,7 @@ func TestRedisRemembersAcrossARestoreAndARestart(t *testing.T) {
 	r := d.serve()
 	r.pay(1)
 	r.expect("401 timestamp_out_of_range", untimely(r.payment(), -time.Hour))
-	d.script("backups.md", "Back up")
+	d.script("Back up")
 	r.pay(2)
 	d.awaitRemembered(3)
 	r.stop(syscall.SIGTERM)
@@ -117,9 +117,9 @@ func TestRestoringInPlaceWhileServing(t *testing.T) {
 	d := deploy(t, "REDIS_URL=none") // so only the replica remembers, and nothing is rescued
 	r := d.serve()
 	r.pay(1)
-	d.script("backups.md", "Back up")
+	d.script("Back up")
 	r.pay(2)
-	d.script("backups.md", "In place")
+	d.script("In place")
 	r.pay(1)
 	d.requireAbove(3, 1)
 	d.requireWentBack(r)
@@ -130,7 +130,7 @@ func TestNothingIsWrittenToAHalfRestoredSchema(t *testing.T) {
 	r := d.serve()
 	before, during := r.payment(), r.payment()
 	r.expect("200 stored", before)
-	d.script("backups.md", "Back up")
+	d.script("Back up")
 	d.pg.Run(t, `DROP SCHEMA allscale CASCADE`)
 	r.awaitMetric("postgres_up", 0)
 
@@ -167,7 +167,7 @@ func TestGoingBackToASnapshot(t *testing.T) {
 
 	// The same snapshot once more, with nothing to remember but the reader.
 	d = deployOn(t, again, testenv.NewRedis(t), fmt.Sprint("CURSOR=", cursor))
-	d.script("backups.md", "Go back to a snapshot")
+	d.script("Go back to a snapshot")
 	r = d.serve()
 	r.expect("200 stored", r.payment())
 	require.Equal(t, "1", again.Text(t, `SELECT count(*) FROM allscale.payments WHERE seq > $1`, cursor))
@@ -181,23 +181,23 @@ func TestMovingByLogicalReplication(t *testing.T) {
 	r := d.serve()
 	r.pay(4)
 	from.Run(t, `SELECT setval('allscale.payments_seq_seq', 36), setval('allscale.claim_link_events_seq_seq', 36)`)
-	d.script("backups.md", "Move by logical replication")
+	d.script("Move by logical replication")
 	r.pay(3)
 	require.Empty(t, from.Rows(t, `SELECT tablename FROM pg_tables WHERE schemaname = 'allscale' EXCEPT SELECT tablename FROM pg_publication_tables`))
 
-	d.script("backups.md", "Stop the writes")
+	d.script("Stop the writes")
 	rescued := r.payment()
 	r.expect(unavailable, rescued)
 	to.Await(t, "t", `SELECT bool_and(srsubstate = 'r') FROM pg_subscription_rel`)
 	to.Await(t, "14", `SELECT count(*) FROM allscale.deliveries`)
-	d.script("backups.md", "Switch")
+	d.script("Switch")
 	r.stop(syscall.SIGTERM)
 	d = d.on(to)
 	r = d.serve()
 	r.pay(10)
 	d.requireAbove(39, 10)
 
-	d.script("backups.md", "Take over")
+	d.script("Take over")
 	to.Await(t, "50", `SELECT seq FROM allscale.payments WHERE webhook_id = $1`, rescued.Stamp.ID)
 	require.NotRegexp(t, "warn|FAIL", d.ok("doctor"))
 }

@@ -19,9 +19,9 @@ import (
 )
 
 // exercise takes one payment the direct way and one through the rescue stream.
-func exercise(t *testing.T, d deployment, env ...string) *receiver {
+func exercise(t *testing.T, d deployment) *receiver {
 	t.Helper()
-	r, away := d.serve(env...), d.with(env...).serve(noPostgres)
+	r, away := d.serve(), d.serve(noPostgres)
 	direct, rescued := r.payment(), away.payment()
 	r.expect("200 stored", direct)
 	r.eventually("409 nonce_replayed", direct)

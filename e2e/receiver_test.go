@@ -119,10 +119,10 @@ func listening(p *process) *receiver {
 	return &receiver{process: p, addr: local(addrs[0]), public: "http://" + local(addrs[0]), admin: "http://" + local(addrs[1])}
 }
 
-func throughProxy(t *testing.T, d deployment, env ...string) (*receiver, *testenv.Proxy) {
+func throughProxy(t *testing.T, d deployment) (*receiver, *testenv.Proxy) {
 	t.Helper()
 	proxy := testenv.NewProxy(t, d.pg.Addr)
-	return d.with(env...).serve("DATABASE_URL=" + localdb.PostgresURL(proxy.Listen, d.pg.Name)), proxy
+	return d.serve("DATABASE_URL=" + localdb.PostgresURL(proxy.Listen, d.pg.Name)), proxy
 }
 
 func set(t *testing.T, body []byte, changes ...string) []byte {

@@ -344,8 +344,10 @@ BEGIN
         SELECT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END FROM pg_proc, aclexplode(proacl)
         WHERE oid = 'allscale.record'::regproc AND grantee <> (SELECT oid FROM pg_roles WHERE rolname = current_user)
     LOOP
-        EXECUTE 'GRANT SELECT ON allscale.counters, allscale.rewinds TO ' || receiver;
-        EXECUTE 'GRANT EXECUTE ON FUNCTION allscale.identity, allscale.resume_above, allscale.keep_ahead, '
+        EXECUTE 'GRANT SELECT, INSERT, UPDATE ON '
+            || 'allscale.counters, allscale.rewinds TO ' || receiver;
+        EXECUTE 'GRANT EXECUTE ON FUNCTION '
+            || 'allscale.identity, allscale.resume_above, allscale.keep_ahead, '
             || 'allscale.commit_durably, allscale.record_above TO ' || receiver;
     END LOOP;
 END $$;

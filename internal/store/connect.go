@@ -5,12 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/batch"
@@ -99,11 +101,9 @@ func configure(readURL func() (secret.Text, error)) (_ *pgxpool.Config, notes []
 // holdsPartOfAPassword finds what a stray separator has pushed into a field
 // that connection errors quote.
 func holdsPartOfAPassword(conn *pgx.ConnConfig) bool {
-	hosts := conn.Host
-	for _, fallback := range conn.Fallbacks {
-		hosts += fallback.Host
-	}
-	return strings.ContainsAny(hosts, "@&=;?#") || strings.Contains(conn.Database, "@") ||
+	const separators = "@&=;?#"
+	inFallback := slices.ContainsFunc(conn.Fallbacks, func(f *pgconn.FallbackConfig) bool { return strings.ContainsAny(f.Host, separators) })
+	return inFallback || strings.ContainsAny(conn.Host, separators) || strings.Contains(conn.Database, "@") ||
 		strings.Contains(strings.ToLower(conn.User+conn.Database), "password=")
 }
 
