@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [browser, slow, upgrade]
+  build-tags: [browser, examples, slow, upgrade]
 
 linters:
   enable:
@@ -44,6 +44,11 @@ linters:
           files: ["**/internal/inbound/**", "!$test"]
           allow: [*base, *verify, *payload, &nonce github.com/allscalereceiver/allscale-receiver/internal/nonce, &store github.com/allscalereceiver/allscale-receiver/internal/store, &inbound github.com/allscalereceiver/allscale-receiver/internal/inbound/]
           deny: *project
+        outbound:
+          list-mode: lax
+          files: ["**/internal/outbound/**", "!$test"]
+          allow: [*base, *payload, *store, &outbound github.com/allscalereceiver/allscale-receiver/internal/outbound/]
+          deny: *project
         operator:
           list-mode: lax
           files: ["**/internal/operator/**", "!$test"]
@@ -55,7 +60,7 @@ linters:
         service:
           list-mode: lax
           files: ["**/internal/service/**", "!$test"]
-          allow: [*base, *verify, *payload, *nonce, *store, *inbound, *operator]
+          allow: [*base, *verify, *payload, *nonce, *store, *inbound, *outbound, *operator]
           deny: *project
     errcheck:
       exclude-functions:

@@ -18,7 +18,7 @@ CRASH_MODE ?= kill
 # The last release, whose data and whose binary must go on working.
 RELEASED = 72b6a1a
 
-.PHONY: run build test test-slow test-upgrade lint test-deploy test-browser test-image crash fuzz bench dist check-release help
+.PHONY: run build test test-slow test-upgrade test-examples lint test-deploy test-browser test-image crash fuzz bench dist check-release help
 
 run: build ## Run on a private Postgres and Redis, installing them if need be
 	@scripts/install postgres redis || echo "Going on without what could not be installed."
@@ -39,8 +39,13 @@ test-upgrade: bin/receiver-$(RELEASED) ## Check today's build against the last r
 	@scripts/install postgres redis cc
 	$(GO_TEST) -race -tags upgrade ./e2e -run '$(call tests_tagged,upgrade)' -released="$(CURDIR)/$<"
 
+test-examples: ## Run the handlers that the manual shows, on the official libraries
+	@scripts/install postgres redis node npm python3 curl
+	cd examples/shop-node && npm ci --no-audit --no-fund --ignore-scripts
+	$(GO_TEST) -v -tags examples ./e2e -run '$(call tests_tagged,examples)'
+
 lint: $(GOLANGCI_LINT) ## Run go vet and golangci-lint on all code
-	go vet -tags browser,slow,upgrade ./...
+	go vet -tags browser,examples,slow,upgrade ./...
 	$(GOLANGCI_LINT) run ./...
 	cd deploy && go vet ./... && ../$(GOLANGCI_LINT) run ./...
 

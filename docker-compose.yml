@@ -36,6 +36,8 @@ services:
     ports:
       - "8080:8080"
       - "127.0.0.1:8081:8081"
+    # So that FORWARD_URL can name a shop on this machine, on Linux too.
+    extra_hosts: ["host.docker.internal:host-gateway"]
     read_only: true
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]

@@ -54,8 +54,8 @@ func (d deployment) requireWentBack(r *receiver) {
 
 func (d deployment) awaitRemembered(seq int) {
 	d.t.Helper()
-	testenv.Eventually(d.t, func(t require.TestingT) {
-		require.Contains(t, d.redis.Get(context.Background(), roster.Key).Val(), fmt.Sprintf(`{"payment":%d,"payout":%[1]d}`, seq))
+	testenv.Eventually(d.t, func(t require.TestingT) { // a payout draws from both sequences
+		require.Contains(t, d.redis.Get(context.Background(), roster.Key).Val(), fmt.Sprintf(`{"payment":%d,"payout":%d}`, 2*seq, seq))
 	})
 }
 
@@ -76,17 +76,17 @@ func TestRestoringADumpWhenNothingRemembers(t *testing.T) {
 
 	d = d.on(testenv.NewDatabase(t))
 	d.redis = testenv.NewRedis(t)
-	d.shell = d.with("REDIS_URL="+d.redis.URL, "CURSOR=3")
+	d.shell = d.with("REDIS_URL="+d.redis.URL, "CURSOR=5")
 	d.script("Restore a dump")
 	r = d.serve()
 	r.pay(1)
-	d.requireAbove(3, 1)
+	d.requireAbove(5, 1)
 	d.requireWentBack(r)
 
 	api.SetIntent("lost", 20)
 	d.write("intents.txt", "lost\n")
 	require.Contains(t, d.script("Get back what was lost"), "1 recovered")
-	require.Equal(t, "lost", d.pg.Text(t, `SELECT checkout_intent_id FROM allscale.payments WHERE seq > 3 AND source = 'api'`))
+	require.Equal(t, "lost", d.pg.Text(t, `SELECT checkout_intent_id FROM allscale.payments WHERE seq > 5 AND source = 'api'`))
 }
 
 func TestRedisRemembersAcrossARestoreAndARestart(t *testing.T) {
@@ -121,8 +121,25 @@ func TestRestoringInPlaceWhileServing(t *testing.T) {
 	r.pay(2)
 	d.script("In place")
 	r.pay(1)
-	d.requireAbove(3, 1)
+	d.requireAbove(6, 1)
 	d.requireWentBack(r)
+}
+
+func TestAShopHearsOfEverythingThroughARestore(t *testing.T) {
+	d, api := deployWithAPI(t)
+	d.serve().stop(syscall.SIGTERM)
+	d.script("Back up") // from before there was a destination
+	s := newShop(t)
+	r := d.serve(s.settings()...)
+	r.order("lost")
+	d.pg.Await(t, "1", `SELECT cursor FROM allscale.destinations`)
+
+	d.script("In place")
+	r.eventually("200", r.payment("order_id=new"))
+	api.SetIntent("lost", 20)
+	d.ok("reconcile", "lost")
+	s.has("lost", "new", "order_from_api")
+	require.Equal(t, s.events()[0].ID, s.events()[2].ID)
 }
 
 func TestNothingIsWrittenToAHalfRestoredSchema(t *testing.T) {
@@ -195,9 +212,9 @@ func TestMovingByLogicalReplication(t *testing.T) {
 	d = d.on(to)
 	r = d.serve()
 	r.pay(10)
-	d.requireAbove(39, 10)
+	require.Equal(t, "20|10", to.Text(t, `SELECT count(*), count(*) FILTER (WHERE (data->>'seq')::int > 39 AND type <> 'payment.received') FROM allscale.events WHERE seq > 42`))
 
 	d.script("Take over")
-	to.Await(t, "50", `SELECT seq FROM allscale.payments WHERE webhook_id = $1`, rescued.Stamp.ID)
+	to.Await(t, "63", `SELECT seq FROM allscale.payments WHERE webhook_id = $1`, rescued.Stamp.ID)
 	require.NotRegexp(t, "warn|FAIL", d.ok("doctor"))
 }

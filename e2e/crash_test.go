@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"net/http"
 	"slices"
 	"strings"
 	"sync"
@@ -75,26 +76,31 @@ func (l *ledger) count(text string) (total int) {
 	return total
 }
 
-// ordeal is three replicas under load with duplicates, and a reader that follows seq.
+// ordeal is three replicas under load with duplicates, a shop, and readers that follow seq.
 type ordeal struct {
 	ledger
-	d        *deployment
-	replicas [3]atomic.Pointer[receiver]
-	reader   *process
-	stopLoad func()
+	d                   *deployment
+	replicas            [3]atomic.Pointer[receiver]
+	reader, eventReader *process
+	shop                *shop
+	stopLoad            func()
 }
 
 func beginOrdeal(d *deployment) *ordeal {
 	t := d.t
 	o := &ordeal{d: d, ledger: ledger{accepted: map[string]int{}, answers: map[string]int{}}}
+	o.shop = newShop(t)
+	d.shell = d.with(o.shop.settings()...)
 	for i := range o.replicas {
 		o.replicas[i].Store(d.serve())
 	}
 	d.pg.Run(t, `CHECKPOINT`)
 	o.reader = d.start("payments", "--follow", "--format", "jsonl")
+	o.eventReader = d.start("events", "--follow", "--format", "jsonl")
 	first := o.replicas[0].Load().payment()
 	o.replicas[0].Load().expect("200 stored", first)
 	o.reader.await(first.Stamp.ID)
+	o.eventReader.await(first.Stamp.ID)
 
 	load, cancel := context.WithCancel(t.Context())
 	var senders sync.WaitGroup
@@ -110,6 +116,9 @@ func beginOrdeal(d *deployment) *ordeal {
 					answer = summary(reply)
 				}
 				o.note(w, answer)
+				if i%10 == 0 { // so that the feed has several types, from several replicas
+					_, _ = o.replicas[random.IntN(len(o.replicas))].Load().payout().Send(t.Context())
+				}
 			}
 		})
 	}
@@ -142,6 +151,12 @@ func (o *ordeal) end() (rows, read []string) {
 		require.LessOrEqual(t, timesStored, 1, "%s was answered as new twice", transaction)
 	}
 	require.Subset(t, []string{"200 stored", "200 duplicate", "409 nonce_replayed", unavailable, "no answer"}, slices.Collect(maps.Keys(o.answers)))
+
+	o.shop.hasAll(*o.d)
+	events := o.d.pg.Rows(t, `SELECT id FROM allscale.events ORDER BY seq`)
+	t.Log(len(events), "events, of which the shop was sent", len(o.shop.events()))
+	o.eventReader.await(events[len(events)-1])
+	require.Subset(t, matches(t, `"id":"(evt_\w+)"`, o.eventReader.stdout.String()), events, "the reader missed no event")
 
 	o.reader.await(rows[len(rows)-1])
 	return rows, matches(t, `"transaction_id":"(\w+)"`, o.reader.stdout.String())
@@ -184,4 +199,17 @@ func TestFailovers(t *testing.T) {
 	// It may also have seen rows that the standby never got, before they were stored again.
 	rows, read := o.end()
 	require.Subset(t, read, rows, "the reader missed no payment")
+}
+
+func TestAnotherReplicaTakesOverSending(t *testing.T) {
+	d, s := deploy(t), newShop(t)
+	s.answers(func(_ event, _ http.ResponseWriter, r *http.Request) int { <-r.Context().Done(); return 0 })
+	doomed := d.serve(s.settings()...)
+	doomed.order("in flight")
+	testenv.Eventually(t, func(t require.TestingT) { require.Positive(t, s.asked()) })
+	heir := d.serve(s.settings()...)
+	doomed.stop(syscall.SIGKILL)
+	s.answers(nil)
+	heir.order("later")
+	s.has("in flight", "later")
 }

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"net/http"
 	"os"
 	"regexp"
 	"slices"
@@ -39,7 +40,9 @@ func documented(t *testing.T, page, heading, language string) string {
 }
 
 func TestEveryMetricThatIsNamedIsExportedAndDocumented(t *testing.T) {
-	r := deploy(t).serve()
+	r := deploy(t, withToken).serve(newShop(t).settings()...)
+	r.call(http.StatusOK, "GET /v1/events")
+	r.awaitMetric(`forward_backlog{destination="default"}`, 0)
 	testenv.Eventually(t, func(t require.TestingT) { r.metric(t, `recovered_payments_total{store="default"}`) })
 	exposition := string(get(t, r.admin+"/metrics").Body)
 

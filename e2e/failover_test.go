@@ -118,12 +118,12 @@ func TestWhatAnAsynchronousStandbyLosesIsNoticed(t *testing.T) {
 	r.pay(1)
 	d.standby.Database.Await(t, "2", `SELECT count(*) FROM allscale.deliveries`)
 	d.standby.Link.Stop()
-	r.pay(32) // as far as the standby's sequence will skip
+	r.pay(16) // as far as the standby's sequence will skip
 
 	d.failOver()
 	d.requireWentBack(r)
 	r.pay(1)
-	d.requireAbove(33, 1)
+	d.requireAbove(34, 1)
 }
 
 func TestAFullDiskCountsAgainstHealth(t *testing.T) {

@@ -54,7 +54,8 @@ func TestAnIdleReplicaFallsSilentUntilThereIsWork(t *testing.T) {
 	server, redis := testenv.OwnRedis(t)
 	toPostgres, toRedis := newMeter(t, pg.Addr), newMeter(t, server.Addr())
 	d := deployOn(t, pg, redis, "IDLE_INTERVAL=10m", "DATABASE_URL="+localdb.PostgresURL(toPostgres.addr, pg.Name), "REDIS_URL=redis://"+toRedis.addr)
-	r := d.serve()
+	s := newShop(t)
+	r := d.serve(s.settings()...)
 	// Silence for several rounds of every loop, while it is probed and scraped.
 	awaitSilence := func() {
 		var sent int64
@@ -81,5 +82,6 @@ func TestAnIdleReplicaFallsSilentUntilThereIsWork(t *testing.T) {
 	})
 	postgres.Restart(t)
 	d.stored(first, rescued)
+	s.hasAll(d)
 	awaitSilence()
 }

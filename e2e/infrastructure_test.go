@@ -6,6 +6,7 @@ import (
 	"encoding/pem"
 	"fmt"
 	"net"
+	"net/http"
 	"net/http/httptest"
 	"strconv"
 	"strings"
@@ -66,6 +67,14 @@ server_reset_query_always = 1
 	require.Equal(t, 40, strings.Count(d.ok("payments"), "intent_test_"))
 	require.Contains(t, string(get(t, listening(starting[0]).admin).Body), "493.60")
 	require.Contains(t, d.ok("doctor"), "migrations are applied")
+
+	s := newShop(t)
+	puller := d.serve(append(s.settings(), withToken)...)
+	polled := puller.poll(40)
+	puller.call(http.StatusOK, `PUT /v1/checkouts/default/a {"price":{"amount":12.34,"currency":"USD"}}`)
+	listening(starting[0]).order("a")
+	require.Contains(t, <-polled, `"match":"matched"`)
+	s.has("a")
 
 	prisma := d.serve("DATABASE_URL=postgresql://postgres:hush@" + bouncer.Addr() + "/shop?pgbouncer=true&connection_limit=1&schema=public&keepalives=1")
 	prisma.expect("200 stored", prisma.payment())

@@ -30,40 +30,34 @@ func TestAnAppWithTheReaderRoleFulfilsOrdersOnce(t *testing.T) {
 	const watch = `SELECT allscale.watch_intent('default', 'i')`
 	require.ErrorContains(t, try(watch), "permission denied")
 	d.pg.Run(t, strings.ReplaceAll(string(grants), "shop_app", role))
-	require.NoError(t, try(watch+`; TABLE allscale.payments; TABLE allscale.checkout_intents; TABLE allscale.claim_link_events`))
+	require.NoError(t, try(watch+`; TABLE allscale.events; TABLE allscale.payments; TABLE allscale.checkout_intents; TABLE allscale.claim_link_events`))
 	for _, forbidden := range []string{
 		`INSERT INTO allscale.payments DEFAULT VALUES`, `UPDATE allscale.payments SET amount_coins = 1`, `DELETE FROM allscale.payments`,
 		`UPDATE allscale.checkout_intents SET status = 20`, `SELECT allscale.record('{}')`, `TABLE allscale.deliveries`,
+		`UPDATE allscale.registrations SET amount = 0`, `SELECT allscale.match_payment(1)`, `TABLE allscale.destinations`,
 	} {
 		require.ErrorContains(t, try(forbidden), "permission denied", forbidden)
 	}
 
 	app := d.with("DATABASE_URL=" + appURL)
+	require.NoError(t, try(`SELECT allscale.expect_payment('default', id, id, amount, 'USD') FROM (VALUES ('a', 12.34), ('b', 12.34), ('c', 99)) o (id, amount)`))
+	r.order("a", "c")
+	for _, list := range []string{"payments", "events", "intents", "payouts"} {
+		app.ok(list)
+	}
+
 	app.binary = exampleBinary(t)
 	doomed := app.start()
-	d.pg.Await(t, "payment_cursor", `SELECT to_regclass('payment_cursor')`)
-	d.pg.Run(t, `INSERT INTO orders (id, checkout_intent_id, amount_cents, currency, amount_coins, coin_symbol) VALUES
-		('fiat', 'a', 1234, 1, NULL, NULL), ('coin', 'b', NULL, NULL, 12.34, 'USDT'), ('euros', 'c', 1234, 44, NULL, NULL),
-		('usdc', 'd', NULL, NULL, 12.34, 'USDC'), ('silent', 'e', NULL, NULL, 1, 'USDT'), ('sepolia', 'f', 1234, 1, NULL, NULL)`)
-	pay := func(intents ...string) {
-		for _, intent := range intents {
-			r.expect("200 stored", r.payment("all_scale_checkout_intent_id="+intent, "chain_id=137"))
-		}
-	}
-	pay("a", "b")
+	doomed.await(`fulfil "a"`)
 	doomed.stop(syscall.SIGKILL)
-	pay("c", "d", "a", "nobody")
-	app.start()
-	app.start()
-	d.pg.Await(t, "6", `SELECT last_seq FROM payment_cursor`)
+	r.order("a", "b")
+	first, second := app.start(), app.start()
+	const handled = `SELECT string_agg(outcome, ' ' ORDER BY seq) FROM handled_events`
+	d.pg.Await(t, "matched wrong_amount paid_twice matched", handled)
 	// This one sends no notification, so only polling can find it.
 	d.pg.Run(t, `INSERT INTO allscale.payments (store, checkout_intent_id, amount_coins, coin_symbol) VALUES ('default', 'e', 1, 'USDT')`)
-
-	r.expect("200 stored", r.payment("all_scale_checkout_intent_id=f"))
-	d.pg.Await(t, "8", `SELECT last_seq FROM payment_cursor`)
-
-	d.pg.Await(t, "fiat|1\ncoin|2\nsilent|7", `SELECT id, paid_by_seq FROM orders WHERE paid_by_seq IS NOT NULL ORDER BY 2`)
-	require.Equal(t, []string{"3|wrong amount", "4|wrong amount", "5|already paid", "6|no such order", "8|test coins"}, d.pg.Rows(t, `TABLE unmatched_payments ORDER BY 1`))
+	d.pg.Await(t, "matched wrong_amount paid_twice matched unregistered", handled)
+	testenv.Eventually(t, func(t require.TestingT) { require.Equal(t, 1, strings.Count(first.text()+second.text(), `fulfil "b"`)) })
 }
 
 func TestDoctorGivesThePolicyThatRowLevelSecurityNeeds(t *testing.T) {

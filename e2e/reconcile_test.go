@@ -52,12 +52,12 @@ func TestAMissedPaymentIsRecoveredAfterTheGraceTime(t *testing.T) {
 	require.Equal(t, "1|delivered|webhook|f", d.pg.Text(t, payments))
 
 	d.age("2 hours")
-	d.pg.Await(t, "1|delivered|webhook|f\n2|missed|api|t", payments)
+	d.pg.Await(t, "1|delivered|webhook|f\n3|missed|api|t", payments)
 	other.awaitMetric(`recovered_payments_total{store="default"}`, 1)
 
 	r.expect("409 payment_conflict", r.payment("all_scale_checkout_intent_id=missed", "coin_symbol=USDC"))
 	r.expect("200 stored", r.payment("all_scale_checkout_intent_id=missed"))
-	require.Equal(t, "1|delivered|webhook|f\n2|missed|api|f", d.pg.Text(t, payments))
+	require.Equal(t, "1|delivered|webhook|f\n3|missed|api|f", d.pg.Text(t, payments))
 }
 
 func TestARecoveredCoinPricedPaymentHasNoFiatPrice(t *testing.T) {

@@ -111,7 +111,7 @@ func TestNonces(t *testing.T) {
 
 func TestATryThatDiedAfterItsClaimIsProcessed(t *testing.T) {
 	d := deploy(t)
-	doomed, r := d.serve(), d.serve()
+	doomed := d.serve()
 	awaitWriter, release := d.blockWrites()
 	w := doomed.payment()
 	answered := inBackground(t.Context(), w)
@@ -121,6 +121,7 @@ func TestATryThatDiedAfterItsClaimIsProcessed(t *testing.T) {
 	d.disconnect()
 	release()
 
+	r := d.serve()
 	// A retry may keep its nonce and renew its timestamp.
 	w.URL, w.Stamp.Time = r.public+webhookPath, w.Stamp.Time.Add(time.Minute)
 	r.expect("200 stored", w)

@@ -57,6 +57,7 @@ func TestUpgradeOpensAllThatTheReleaseStored(t *testing.T) {
 	d.ok("doctor")
 	d.ok("migrate")
 	require.Equal(t, before, everything())
+	require.Equal(t, "payment.received payment.received payment.received payout.claimed", d.pg.Text(t, `SELECT string_agg(type, ' ' ORDER BY seq) FROM allscale.events`))
 	require.Equal(t, csv, d.ok("payments", "--format", "csv"))
 	require.Equal(t, old.ok("quarantine", "list"), d.ok("quarantine", "list"))
 	require.Equal(t, "\x00\xff", d.ok("quarantine", "show", "5", "--raw"))
@@ -91,6 +92,9 @@ func TestUpgradeLeavesTheReleaseWorking(t *testing.T) {
 	role := "receiver_" + d.pg.Name
 	d.pg.Run(t, strings.ReplaceAll(`CREATE ROLE R_ LOGIN; GRANT USAGE ON SCHEMA allscale TO R_; GRANT SELECT, INSERT, UPDATE ON ALL TABLES IN SCHEMA allscale TO R_;
 		GRANT USAGE ON ALL SEQUENCES IN SCHEMA allscale TO R_; GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA allscale TO R_`, "R_", role))
+	reader := "shop_" + d.pg.Name
+	d.pg.Run(t, strings.ReplaceAll(`CREATE ROLE R_ LOGIN; GRANT USAGE ON SCHEMA allscale TO R_; GRANT EXECUTE ON FUNCTION allscale.watch_intent TO R_;
+		GRANT SELECT ON allscale.payments, allscale.checkout_intents, allscale.claim_link_events TO R_`, "R_", reader))
 	owner := d
 	d.shell = d.with("DATABASE_URL=" + d.as(role))
 	old := d.asReleased()
@@ -98,7 +102,9 @@ func TestUpgradeLeavesTheReleaseWorking(t *testing.T) {
 	running.expect("200 stored", running.payment())
 
 	owner.ok("migrate")
-	restarted, today := old.serve(), d.serve()
+	s := newShop(t)
+	restarted, today := old.serve(), d.serve(s.settings()...)
+	testenv.PostgresTool(t, "psql", d.as(reader), "-c", `SELECT allscale.expect_payment('default', 'missed', 'A', 12.34, 'USD'); TABLE allscale.events`)
 	for _, r := range []*receiver{running, restarted, today} {
 		w := r.payment()
 		r.expect("200 stored", w)
@@ -107,7 +113,10 @@ func TestUpgradeLeavesTheReleaseWorking(t *testing.T) {
 		require.Equal(t, http.StatusOK, get(t, r.admin).Status)
 	}
 	api.SetIntent("missed", 20)
-	old.ok("reconcile", "missed")
+	api.SetIntent("expired", -5)
+	old.ok("reconcile", "missed", "expired")
+	s.hasAll(d)
+	require.Equal(t, "9|1", d.pg.Text(t, `SELECT count(*), count(*) FILTER (WHERE data->>'match' = 'matched') FROM allscale.events`), "what the release writes is in the feed")
 	old.ok("doctor")
 	d.ok("doctor")
 	d.pg.Await(t, "1|4", `SELECT sum(payments), sum(test_payments) FROM allscale.payment_totals`)

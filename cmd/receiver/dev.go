@@ -16,5 +16,5 @@ It listens on loopback only, unless LISTEN_ADDR says otherwise. While it runs, t
 }
 
 func (c *devCmd) Run(ctx context.Context) error {
-	return dev.Run(ctx, c.Service, keyLoader(func(cli *commands) config.Credentials { return cli.Dev.Credentials }), version())
+	return dev.Run(ctx, c.Service, reloader(func(cli *commands) config.Service { return cli.Dev.Service }), version())
 }

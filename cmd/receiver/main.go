@@ -22,6 +22,10 @@ type commands struct {
 	Dev         devCmd         `cmd:"" help:"Run with no settings, on a private Postgres and Redis."`
 	Send        sendCmd        `cmd:"" help:"Deliver a signed test webhook."`
 	Payments    paymentsCmd    `cmd:"" help:"List, export or follow payments."`
+	Events      eventsCmd      `cmd:"" help:"List, export or follow the events that a shop gets."`
+	Payouts     payoutsCmd     `cmd:"" help:"List, export or follow payout events."`
+	Intents     intentsCmd     `cmd:"" help:"List or export watched checkouts, paid or not."`
+	Forward     forwardCmd     `cmd:"" help:"See and steer the sending of events to the shop."`
 	Quarantine  quarantineCmd  `cmd:"" help:"Deal with authentic requests that did not become a row."`
 	Reconcile   reconcileCmd   `cmd:"" help:"Ask AllScale about checkouts, and store any missed payment."`
 	Doctor      doctorCmd      `cmd:"" help:"Check the settings, Postgres, Redis and the clock."`

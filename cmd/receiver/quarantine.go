@@ -2,9 +2,9 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"os"
 	"slices"
@@ -27,10 +27,6 @@ type quarantineCmd struct {
 	writing
 }
 
-func (c *quarantineCmd) read(ctx context.Context, use func(*store.DB) error) error {
-	return writing{Database: c.Database}.with(ctx, func(db *store.DB, _ *roster.Roster) error { return use(db) })
-}
-
 func listAll(ctx context.Context, db *store.DB, outcome store.Outcome) ([]store.Kept, error) {
 	all, err := db.Quarantine(ctx, outcome, math.MaxInt64, math.MaxInt32)
 	slices.Reverse(all)
@@ -38,31 +34,30 @@ func listAll(ctx context.Context, db *store.DB, outcome store.Outcome) ([]store.
 }
 
 type listCmd struct {
-	Dismissed bool   `help:"List the dismissed ones instead."`
-	Format    string `enum:"table,json" default:"table" help:"table or json."`
+	Dismissed bool `help:"List the dismissed ones instead."`
+	tableOrJSON
 }
 
 func (c *listCmd) Run(ctx context.Context, parent *quarantineCmd) error {
-	return parent.read(ctx, func(db *store.DB) error {
+	return withDatabase(ctx, parent.Database, func(db *store.DB) error {
 		outcome := store.Quarantined
 		if c.Dismissed {
 			outcome = store.Dismissed
 		}
 		all, err := listAll(ctx, db, outcome)
-		switch {
-		case err != nil:
+		if err != nil {
 			return err
-		case c.Format == "json":
-			return json.NewEncoder(os.Stdout).Encode(all)
-		case len(all) == 0:
-			fmt.Printf("Nothing is %s.\n", outcome)
-			return nil
 		}
-		rows := [][]string{{"ID", "RECEIVED (UTC)", "STORE", "KIND", "WEBHOOK", "REASON"}}
-		for _, k := range all {
-			rows = append(rows, []string{strconv.FormatInt(k.ID, 10), k.ReceivedAt.UTC().Format(time.DateTime), k.Store, string(k.Kind), k.WebhookID, k.Reason})
-		}
-		return export.Table(os.Stdout, rows)
+		return show(c.tableOrJSON, all, func(out io.Writer, all []store.Kept) error {
+			rows := [][]string{{"ID", "RECEIVED (UTC)", "STORE", "KIND", "WEBHOOK", "REASON"}}
+			if len(all) == 0 {
+				rows = [][]string{{fmt.Sprintf("Nothing is %s.", outcome)}}
+			}
+			for _, k := range all {
+				rows = append(rows, []string{strconv.FormatInt(k.ID, 10), export.Clock(&k.ReceivedAt), k.Store, string(k.Kind), k.WebhookID, k.Reason})
+			}
+			return export.Table(out, rows)
+		})
 	})
 }
 
@@ -72,7 +67,7 @@ type showCmd struct {
 }
 
 func (c *showCmd) Run(ctx context.Context, parent *quarantineCmd) error {
-	return parent.read(ctx, func(db *store.DB) error {
+	return withDatabase(ctx, parent.Database, func(db *store.DB) error {
 		kept, err := db.Kept(ctx, c.ID)
 		if err != nil {
 			return fmt.Errorf("delivery %d: %w", c.ID, err)
@@ -156,7 +151,7 @@ type dismissCmd struct {
 }
 
 func (c *dismissCmd) Run(ctx context.Context, parent *quarantineCmd) error {
-	return parent.read(ctx, func(db *store.DB) error {
+	return withDatabase(ctx, parent.Database, func(db *store.DB) error {
 		return forEach(c.IDs, func(id int64) (string, error) {
 			err := db.Dismiss(ctx, id)
 			if errors.Is(err, store.ErrNotFound) {

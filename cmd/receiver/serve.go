@@ -27,9 +27,16 @@ func (c *serveCmd) Run(ctx context.Context) error {
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 
+	current := reloader(func(cli *commands) config.Service { return cli.Serve.Service })
 	s, err := service.Start(ctx, service.Options{
 		Settings: c.Service, Reload: reload, Version: version(), Log: log, DroppedLines: output.Dropped,
-		LoadKeys: keyLoader(func(cli *commands) config.Credentials { return cli.Serve.Credentials }),
+		LoadKeys: func() (keyring.Keys, error) {
+			settings, err := current()
+			if err != nil {
+				return keyring.Keys{}, err
+			}
+			return settings.Keys()
+		},
 	})
 	if err != nil {
 		return err
@@ -37,19 +44,19 @@ func (c *serveCmd) Run(ctx context.Context) error {
 	return s.Run(ctx)
 }
 
-// keyLoader reads the secrets' files afresh each time. Parsing the command line
-// takes milliseconds, so that is repeated only when .env has changed.
-func keyLoader(pick func(*commands) config.Credentials) func() (keyring.Keys, error) {
+// reloader gives the settings as they are now. Parsing the command line takes
+// milliseconds, so that is repeated only when .env has changed.
+func reloader(pick func(*commands) config.Service) func() (config.Service, error) {
 	var cli *commands
 	var parsedWith []byte
-	return func() (_ keyring.Keys, err error) {
+	return func() (_ config.Service, err error) {
 		// If it cannot be read, parse says why.
 		if dotenv, _ := os.ReadFile(dotenvPath); cli == nil || !bytes.Equal(dotenv, parsedWith) {
 			if cli, _, err = parse(); err != nil {
-				return keyring.Keys{}, err
+				return config.Service{}, err
 			}
 			parsedWith = dotenv
 		}
-		return pick(cli).Keys()
+		return pick(cli), nil
 	}
 }

@@ -36,17 +36,9 @@ func openDatabase(settings config.Database) (*store.DB, error) {
 	return db, err
 }
 
-// openPrepared never migrates: a command that reads must not change the schema.
-func openPrepared(ctx context.Context, settings config.Database) (*store.DB, error) {
-	db, err := openDatabase(settings)
-	if err != nil {
-		return nil, err
-	}
-	if _, err := db.Prepare(ctx, false); err != nil {
-		db.Close()
-		return nil, fmt.Errorf("DATABASE_URL: %w", err)
-	}
-	return db, nil
+// withDatabase never migrates: a command that reads must not change the schema.
+func withDatabase(ctx context.Context, settings config.Database, use func(*store.DB) error) error {
+	return writing{Database: settings}.with(ctx, func(db *store.DB, _ *roster.Roster) error { return use(db) })
 }
 
 // writing is the flags of a command that may add rows. Redis is optional, and

@@ -241,3 +241,34 @@ tests:
             exp_annotations:
               summary: Nothing is taking a receiver's log, so lines are being dropped.
               runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalelogdropped
+
+  - interval: 1m
+    input_series:
+      - {series: 'allscale_forward_oldest_age_seconds{destination="shop"}', values: '0+60x20'}
+      - {series: 'allscale_forward_backlog{destination="shop"}', values: '4x20'}
+      - {series: 'allscale_forward_oldest_age_seconds{destination="calm"}', values: '9000x20'}
+      - {series: 'allscale_forward_backlog{destination="calm"}', values: '0x20'}
+    alert_rule_test:
+      - {alertname: AllScaleShopBehind, eval_time: 5m}
+      - {alertname: AllScaleShopBehind, eval_time: 10m}
+      - alertname: AllScaleShopBehind
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, destination: shop}
+            exp_annotations:
+              summary: Events have waited over five minutes for shop.
+              runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscaleshopbehind
+
+  - interval: 1m
+    input_series:
+      - {series: 'allscale_forward_parked{destination="shop"}', values: '0 1 0 2x20'}
+    alert_rule_test:
+      - {alertname: AllScaleEventsRefused, eval_time: 2m}
+      - {alertname: AllScaleEventsRefused, eval_time: 12m}
+      - alertname: AllScaleEventsRefused
+        eval_time: 14m
+        exp_alerts:
+          - exp_labels: {severity: critical, destination: shop}
+            exp_annotations:
+              summary: Events are being refused by shop.
+              runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscaleeventsrefused

@@ -12,6 +12,7 @@ webhookPath: /pay/
 ingress:
   host: pay.example.com
   className: nginx
+  shopAPI: true
   annotations: {cert-manager.io/cluster-issuer: letsencrypt}
 image: {pullSecrets: [{name: registry}]}
 autoscaling: {enabled: true}

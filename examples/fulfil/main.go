@@ -1,4 +1,4 @@
-// Command fulfil shows how a shop marks its orders paid, exactly once.
+// Command fulfil follows allscale.events, and fulfils each order exactly once.
 //
 //	DATABASE_URL=postgres://… go run ./examples/fulfil
 //
@@ -7,7 +7,6 @@ package main
 
 import (
 	"context"
-	_ "embed"
 	"errors"
 	"log"
 	"os"
@@ -20,8 +19,8 @@ import (
 // does not come through PgBouncer in transaction mode, so poll as well.
 const pollInterval = 2 * time.Second
 
-//go:embed schema.sql
-var schema string
+// The shop's own table. It shares a database with the allscale schema.
+const schema = `CREATE TABLE IF NOT EXISTS handled_events (id text PRIMARY KEY, seq bigint NOT NULL UNIQUE, outcome text NOT NULL);`
 
 func main() {
 	for {
@@ -36,12 +35,12 @@ func follow(ctx context.Context) error {
 		return err
 	}
 	defer conn.Close(ctx)
-	// Listen before the first look, so that no payment falls between the two.
-	if _, err := conn.Exec(ctx, schema+`LISTEN allscale_payments`); err != nil {
+	// Listen before the first look, so that no event falls between the two.
+	if _, err := conn.Exec(ctx, schema+`LISTEN allscale_events`); err != nil {
 		return err
 	}
 	for {
-		err := pgx.BeginFunc(ctx, conn, func(tx pgx.Tx) error { return fulfilNext(ctx, tx) })
+		err := pgx.BeginFunc(ctx, conn, func(tx pgx.Tx) error { return handleNext(ctx, tx) })
 		if errors.Is(err, pgx.ErrNoRows) {
 			wait, cancel := context.WithTimeout(ctx, pollInterval)
 			_, _ = conn.WaitForNotification(wait) // a broken connection shows in the next query
@@ -52,41 +51,28 @@ func follow(ctx context.Context) error {
 	}
 }
 
-// fulfilNext deals with one payment. The order and the cursor change in one
-// transaction, so a crash can neither skip a payment nor apply it twice.
-func fulfilNext(ctx context.Context, tx pgx.Tx) error {
+// handleNext deals with one event. The shop's work and the note that it is done
+// are one transaction, so a crash can neither skip an event nor apply it twice.
+func handleNext(ctx context.Context, tx pgx.Tx) error {
+	if _, err := tx.Exec(ctx, `LOCK handled_events IN EXCLUSIVE MODE`); err != nil {
+		return err
+	}
+	var id, orderID, outcome string
 	var seq int64
-	if err := tx.QueryRow(ctx, `SELECT last_seq FROM payment_cursor FOR UPDATE`).Scan(&seq); err != nil {
-		return err
-	}
-
-	// Find the order by intent, since order_id is not unique. Compare in SQL,
-	// where amounts are exact, and in the unit that the order was priced in.
-	var orderID, problem *string
+	var seen bool
 	err := tx.QueryRow(ctx, `
-		SELECT p.seq, o.id, CASE
-			WHEN o.id IS NULL THEN 'no such order'
-			WHEN allscale.is_test_chain(p.chain_id) THEN 'test coins'
-			WHEN o.paid_by_seq IS NOT NULL THEN 'already paid'
-			WHEN (p.amount_cents, p.currency) = (o.amount_cents, o.currency) THEN NULL
-			WHEN (p.amount_coins, p.coin_symbol) = (o.amount_coins, o.coin_symbol) THEN NULL
-			ELSE 'wrong amount' END
-		FROM allscale.payments p LEFT JOIN orders o USING (store, checkout_intent_id)
-		WHERE p.seq > $1 ORDER BY p.seq LIMIT 1`, seq).Scan(&seq, &orderID, &problem)
-	if err != nil {
+		SELECT id, seq, coalesce(data->>'order_id', ''), coalesce(data->>'match', type), EXISTS (SELECT FROM handled_events WHERE id = e.id)
+		FROM allscale.events e WHERE seq > (SELECT coalesce(max(seq), 0) FROM handled_events) ORDER BY seq LIMIT 1`,
+	).Scan(&id, &seq, &orderID, &outcome, &seen)
+	switch {
+	case err != nil:
 		return err
+	case seen: // stored again after a restore, under a new seq
+	case outcome == "matched":
+		log.Printf("fulfil %q", orderID) // mark the order paid here, in tx
+	default:
+		log.Printf("look at %s %q", outcome, orderID)
 	}
-
-	if problem == nil {
-		log.Printf("payment %d pays order %q", seq, *orderID)
-		_, err = tx.Exec(ctx, `UPDATE orders SET paid_by_seq = $1 WHERE id = $2`, seq, orderID)
-	} else {
-		log.Printf("payment %d needs a look: %s", seq, *problem)
-		_, err = tx.Exec(ctx, `INSERT INTO unmatched_payments VALUES ($1, $2)`, seq, problem)
-	}
-	if err != nil {
-		return err
-	}
-	_, err = tx.Exec(ctx, `UPDATE payment_cursor SET last_seq = $1`, seq)
+	_, err = tx.Exec(ctx, `INSERT INTO handled_events VALUES ($1, $2, $3) ON CONFLICT (id) DO UPDATE SET seq = $2`, id, seq, outcome)
 	return err
 }

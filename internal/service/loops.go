@@ -11,9 +11,10 @@ import (
 )
 
 const (
-	probeInterval  = 500 * time.Millisecond
-	workInterval   = time.Second
-	reviewInterval = time.Minute
+	probeInterval   = 500 * time.Millisecond
+	workInterval    = time.Second
+	measureInterval = 3 * time.Second
+	reviewInterval  = time.Minute
 	// An error that goes on is logged this often.
 	repeatInterval = time.Minute
 )
@@ -23,6 +24,8 @@ type loop func(context.Context)
 func (s *Service) loops() []loop {
 	loops := []loop{
 		s.watchKeys,
+		s.forwarder.Run,
+		s.every(measureInterval, s.task("measure forwarding", s.forwarder.Measure)),
 		s.every(probeInterval, s.probePostgres),
 		s.every(workInterval, s.task("read counts", s.readCounts)),
 		s.every(workInterval, s.task("roll up totals", s.rollUp)),

@@ -41,14 +41,14 @@ func (s *Service) watchKeys(ctx context.Context) {
 		}
 		// A change must be seen twice, or half a secret could be taken from a file being written.
 		if asked || current.equal(previous) && !current.equal(handled) {
-			s.apply(current)
+			s.apply(ctx, current)
 			handled = current
 		}
 		previous = current
 	}
 }
 
-func (s *Service) apply(r reading) {
+func (s *Service) apply(ctx context.Context, r reading) {
 	if r.problem != "" {
 		s.metrics.Reloads.WithLabelValues("error").Inc()
 		s.Log.Error("reload failed; keeping the old stores and secrets", "error", r.problem)
@@ -56,9 +56,12 @@ func (s *Service) apply(r reading) {
 	}
 	s.ring.Replace(r.keys)
 	s.announceStores()
+	if s.forwarder.Configure(r.keys.Destinations); s.postgresAnswers() {
+		_ = s.forwarder.Enrol(ctx) // each sender tries again by itself
+	}
 	s.pacer.Busy()
 	s.metrics.Reloads.WithLabelValues("ok").Inc()
-	s.Log.Info("reloaded stores and secrets", "stores", len(r.keys.Stores))
+	s.Log.Info("reloaded stores and secrets", "stores", len(r.keys.Stores), "destinations", len(r.keys.Destinations))
 }
 
 // announceStores starts every request series at 0, so that an alert sees the first failure.

@@ -13,6 +13,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/webhook"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/console"
+	"github.com/allscalereceiver/allscale-receiver/internal/outbound/shopapi"
 )
 
 const (
@@ -51,7 +52,10 @@ func (s *Service) servers() (public, admin *http.Server) {
 			routes.MethodFunc(method, "/readyz", s.board.Ready)
 		}
 	}
-	return s.server(publicRoutes), s.server(adminRoutes)
+	api := &shopapi.API{DB: s.db, Ring: s.ring, Pacer: s.pacer, Metrics: s.metrics, Log: s.Log}
+	public = s.server(api.Before(publicRoutes))
+	public.RegisterOnShutdown(api.Close)
+	return public, s.server(adminRoutes)
 }
 
 func profiler() http.Handler {

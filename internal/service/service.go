@@ -29,6 +29,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
+	"github.com/allscalereceiver/allscale-receiver/internal/outbound/forward"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -59,6 +60,7 @@ type Service struct {
 	redis      redis.UniversalClient // nil without Redis
 	intake     *intake.Intake
 	reconciler *reconcile.Reconciler
+	forwarder  *forward.Forwarder
 
 	public, admin net.Listener
 
@@ -104,6 +106,11 @@ func (s *Service) start(ctx context.Context) error {
 		s.intake.Rescue = rescue.New(s.redis, s.ring, settings.RescueMaxEntries, s.metrics)
 		s.intake.Rescue.Roster = roster.New(s.redis, s.db)
 	}
+	s.forwarder = &forward.Forwarder{
+		DB: s.db, Concurrency: settings.ForwardConcurrency, Timeout: settings.ForwardTimeout, Pacer: s.pacer, Metrics: s.metrics, Log: s.Log,
+	}
+	s.forwarder.Configure(keys.Destinations)
+	s.db.BeforeRecording = append(s.db.BeforeRecording, s.forwarder.Enrol)
 
 	var err error
 	var listen net.ListenConfig

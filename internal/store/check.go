@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 )
@@ -103,13 +102,11 @@ func (db *DB) Check(ctx context.Context) error {
 func (db *DB) AwaitStandbys(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, patience.Of(Timeout))
 	defer cancel()
-	return db.writes.AcquireFunc(ctx, func(conn *pgxpool.Conn) error {
-		_, err := conn.Exec(ctx, `SELECT allscale.commit_durably()`)
-		if errors.Is(err, context.DeadlineExceeded) {
-			return fmt.Errorf("%w: %w", errNotReplicated, err)
-		}
-		return confirmed(conn.Conn(), err)
-	})
+	err := execConfirmed(ctx, db.writes, `SELECT allscale.commit_durably()`)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("%w: %w", errNotReplicated, err)
+	}
+	return err
 }
 
 // ErrRehearsalRefused means that a trigger or constraint of the operator's refused

@@ -13,6 +13,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgtype"
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/batch"
@@ -93,6 +94,10 @@ func configure(readURL func() (secret.Text, error)) (_ *pgxpool.Config, notes []
 	}
 	if conn.ConnectTimeout == 0 {
 		conn.ConnectTimeout = patience.Of(3 * time.Second)
+	}
+	config.AfterConnect = func(_ context.Context, conn *pgx.Conn) error {
+		conn.TypeMap().RegisterType(&pgtype.Type{Name: "timestamptz", OID: pgtype.TimestamptzOID, Codec: &pgtype.TimestamptzCodec{ScanLocation: time.UTC}})
+		return nil
 	}
 	config.PingTimeout = patience.Of(time.Second)
 	return config, notes, nil

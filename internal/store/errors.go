@@ -27,6 +27,8 @@ var (
 const (
 	codeProtocolViolation  = "08P01"
 	codeNotSupported       = "0A000"
+	codeInvalidArgument    = "22023"
+	codeUniqueViolation    = "23505"
 	codeReadOnly           = "25006"
 	codeNoSchema           = "3F000"
 	codeNoFunction         = "42883"

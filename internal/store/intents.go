@@ -71,13 +71,17 @@ func (db *DB) SaveIntent(ctx context.Context, storeName string, intent payload.I
 	args["status"], args["order"], args["coin"] = int32(intent.Status), intent.OrderID, intent.CoinSymbol
 	args["amount"], args["paid"] = intent.AmountCoins.Text(), intent.ActualPaidAmount.Text()
 	args["fee"], args["net"] = intent.ServiceFeeAmount.Text(), intent.NetIncomeAmount.Text()
-	_, err := db.reads.Exec(ctx, `
+	// A status may be an event, whose seq must not be one that was seen before.
+	seen := db.Seen()
+	args["seen_payment"], args["seen_payout"] = seen.Payment, seen.Payout
+	return execConfirmed(ctx, db.reads, `
 		INSERT INTO allscale.checkout_intents AS i (
 			store, checkout_intent_id, status, order_id, amount_coins, coin_symbol, actual_paid_amount,
 			service_fee_amount, net_income_amount, checked_at, confirmed_at, next_check_at, end_reason)
-		VALUES (
-			@store, @id, @status, @order, @amount::text::numeric, @coin, @paid::text::numeric,
-			@fee::text::numeric, @net::text::numeric, now(), CASE WHEN @status = 20 THEN now() END, `+nextCheck+`, nullif(@end, ''))
+		SELECT
+			@store, @id, @status::int, @order, @amount::text::numeric, @coin, @paid::text::numeric,
+			@fee::text::numeric, @net::text::numeric, now(), CASE WHEN @status = 20 THEN now() END, `+nextCheck+`, nullif(@end, '')
+		FROM allscale.keep_ahead(@seen_payment, @seen_payout)
 		ON CONFLICT ON CONSTRAINT checkout_intents_pkey DO UPDATE SET
 			status = excluded.status, order_id = excluded.order_id, amount_coins = excluded.amount_coins,
 			coin_symbol = excluded.coin_symbol, actual_paid_amount = excluded.actual_paid_amount,
@@ -85,7 +89,6 @@ func (db *DB) SaveIntent(ctx context.Context, storeName string, intent payload.I
 			checked_at = now(), confirmed_at = coalesce(i.confirmed_at, excluded.confirmed_at),
 			next_check_at = excluded.next_check_at, end_reason = excluded.end_reason, last_error = NULL
 		WHERE i.end_reason IS DISTINCT FROM 'final' OR excluded.end_reason IN ('final', 'conflict')`, args)
-	return err
 }
 
 // SaveIntentError notes why a check of a watched intent failed.
@@ -101,32 +104,40 @@ func (db *DB) SaveIntentError(ctx context.Context, w Watch, problem string, next
 // Intent is a row of allscale.checkout_intents.
 type Intent struct {
 	IntentKey
-	Status           *int32
-	StatusName       *string
-	OrderID          *string
-	AmountCoins      *string
-	CoinSymbol       *string
-	ActualPaidAmount *string
-	ServiceFeeAmount *string
-	NetIncomeAmount  *string
-	NextCheckAt      *time.Time
-	EndReason        *string
-	LastError        *string
+	Status           *int32     `json:"status"`
+	StatusName       *string    `json:"status_name"`
+	OrderID          *string    `json:"order_id"`
+	AmountCoins      *string    `json:"amount_coins"`
+	CoinSymbol       *string    `json:"coin_symbol"`
+	ActualPaidAmount *string    `json:"actual_paid_amount"`
+	ServiceFeeAmount *string    `json:"service_fee_amount"`
+	NetIncomeAmount  *string    `json:"net_income_amount"`
+	CheckedAt        *time.Time `json:"checked_at"`
+	ConfirmedAt      *time.Time `json:"confirmed_at"`
+	NextCheckAt      *time.Time `json:"next_check_at"`
+	EndReason        *string    `json:"end_reason"`
+	LastError        *string    `json:"last_error"`
 }
 
 // IntentKey orders intents for paging.
 type IntentKey struct {
-	WatchedAt        time.Time
-	CheckoutIntentID string
-	Store            string
+	WatchedAt        time.Time `json:"watched_at"`
+	CheckoutIntentID string    `json:"checkout_intent_id"`
+	Store            string    `json:"store"`
 }
+
+// The registered order outranks the one that AllScale reports, as it does in events.
+const intentOrder = `coalesce((SELECT r.order_id FROM allscale.registrations r
+	WHERE (r.checkout_intent_id, r.store) = (checkout_intents.checkout_intent_id, checkout_intents.store)), order_id)`
+
+const selectIntents = `
+	SELECT watched_at, checkout_intent_id, store, status, status_name, ` + intentOrder + ` AS order_id, amount_coins::text, coin_symbol,
+	       actual_paid_amount::text, service_fee_amount::text, net_income_amount::text, checked_at, confirmed_at, next_check_at, end_reason, last_error
+	FROM allscale.checkout_intents `
 
 // Intents returns the most recently watched intents that sort below before.
 func (db *DB) Intents(ctx context.Context, before IntentKey, limit int) ([]Intent, error) {
-	return collect[Intent](ctx, db, `
-		SELECT watched_at, checkout_intent_id, store, status, status_name, order_id, amount_coins::text, coin_symbol,
-		       actual_paid_amount::text, service_fee_amount::text, net_income_amount::text, next_check_at, end_reason, last_error
-		FROM allscale.checkout_intents WHERE (watched_at, checkout_intent_id, store) < (@at, @id, @store)
+	return collect[Intent](ctx, db, selectIntents+`WHERE (watched_at, checkout_intent_id, store) < (@at, @id, @store)
 		ORDER BY watched_at DESC, checkout_intent_id DESC, store DESC LIMIT @limit`,
 		pgx.NamedArgs{"at": before.WatchedAt, "id": before.CheckoutIntentID, "store": before.Store, "limit": limit})
 }

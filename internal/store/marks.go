@@ -30,12 +30,17 @@ func (m Marks) Max(other Marks) Marks {
 type marks struct {
 	mu sync.Mutex
 	Marks
+	risen chan struct{} // nil unless somebody waits
 }
 
 func (m *marks) raise(to Marks) Marks {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.Marks = m.Max(to)
+	if to = m.Max(to); to != m.Marks && m.risen != nil {
+		close(m.risen)
+		m.risen = nil
+	}
+	m.Marks = to
 	return m.Marks
 }
 
@@ -49,6 +54,17 @@ func (m *marks) note(kind payload.Kind, seq int64) {
 
 // Seen returns the marks that this process knows of.
 func (db *DB) Seen() Marks { return db.seen.raise(Marks{}) }
+
+// NextEvent is closed once there may be a new event: at once if this process
+// commits it, and otherwise at the next Check. Take it before reading the feed.
+func (db *DB) NextEvent() <-chan struct{} {
+	db.seen.mu.Lock()
+	defer db.seen.mu.Unlock()
+	if db.seen.risen == nil {
+		db.seen.risen = make(chan struct{})
+	}
+	return db.seen.risen
+}
 
 // Remember adds marks that were kept elsewhere.
 func (db *DB) Remember(m Marks) { db.seen.raise(m) }

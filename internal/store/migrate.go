@@ -68,11 +68,15 @@ func (db *DB) Prepare(ctx context.Context, migrate bool) (Schema, error) {
 }
 
 func (db *DB) becomePrepared(ctx context.Context) error {
-	if db.Recall != nil {
+	if len(db.BeforeRecording) > 0 {
 		if err := db.Look(ctx); err != nil {
 			return err
 		}
-		db.Recall(ctx)
+	}
+	for _, step := range db.BeforeRecording {
+		if err := step(ctx); err != nil {
+			return err
+		}
 	}
 	db.prepared.Store(true)
 	return nil

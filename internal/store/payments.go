@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"encoding/json"
-	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -65,42 +64,9 @@ const selectPayments = `
 	       allscale.is_test_chain(chain_id) AS test
 	FROM allscale.payments `
 
-// Filter selects payments. A zero field selects all.
-type Filter struct {
-	Store, OrderID, IntentID string
-	Since                    time.Time
-	AfterSeq                 int64
-}
-
-func (f Filter) where() (string, pgx.NamedArgs) {
-	conditions := []string{"seq > @after"}
-	add := func(given bool, condition string) {
-		if given {
-			conditions = append(conditions, condition)
-		}
-	}
-	add(f.Store != "", "store = @store")
-	add(f.OrderID != "", "order_id = @order")
-	add(f.IntentID != "", "checkout_intent_id = @intent")
-	add(!f.Since.IsZero(), "received_at >= @since")
-	return "WHERE " + strings.Join(conditions, " AND "),
-		pgx.NamedArgs{"after": f.AfterSeq, "store": f.Store, "order": f.OrderID, "intent": f.IntentID, "since": f.Since}
-}
-
 // Payments returns the first limit matches, in seq order.
 func (db *DB) Payments(ctx context.Context, f Filter, limit int) ([]Payment, error) {
-	where, args := f.where()
-	args["limit"] = limit
-	return collect[Payment](ctx, db, selectPayments+where+` ORDER BY seq LIMIT @limit`, args)
-}
-
-// SeqBeforeLast returns the AfterSeq that leaves only the last n matches.
-func (db *DB) SeqBeforeLast(ctx context.Context, f Filter, n int) (seq int64, err error) {
-	where, args := f.where()
-	args["n"] = n
-	err = db.reads.QueryRow(ctx, `SELECT coalesce((SELECT seq FROM allscale.payments `+where+
-		` ORDER BY seq DESC OFFSET @n LIMIT 1), @after)`, args).Scan(&seq)
-	return seq, err
+	return PaymentList.Page(ctx, db, f, limit)
 }
 
 // Payment returns one payment, or ErrNotFound.

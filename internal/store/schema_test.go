@@ -17,7 +17,7 @@ func TestAMigratedDatabaseEqualsTheSchemaFiles(t *testing.T) {
 	_, migrated := setUp(t)
 	written := testenv.NewDatabase(t)
 	written.Run(t, `CREATE SCHEMA allscale`)
-	for _, folder := range []string{"types", "tables", "views", "functions"} {
+	for _, folder := range []string{"types", "tables", "functions", "views"} {
 		files, err := filepath.Glob("schema/" + folder + "/*.sql")
 		require.NoError(t, err)
 		require.NotEmpty(t, files)

@@ -9,6 +9,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgtype"
+	"github.com/jackc/pgx/v5/pgxpool"
 )
 
 const (
@@ -91,6 +92,14 @@ func confirmed(conn *pgx.Conn, commitErr error) error {
 		return errNotReplicated
 	}
 	return commitErr
+}
+
+// execConfirmed is for a statement that calls allscale.commit_durably.
+func execConfirmed(ctx context.Context, pool *pgxpool.Pool, sql string, args ...any) error {
+	return pool.AcquireFunc(ctx, func(conn *pgxpool.Conn) error {
+		_, err := conn.Exec(ctx, sql, args...)
+		return confirmed(conn.Conn(), err)
+	})
 }
 
 // prepareIfDirect sets up a session that is ours alone. Behind a pooler it is

@@ -42,9 +42,9 @@ type DB struct {
 
 	// Notes say what was translated or ignored in the URL.
 	Notes []string
-	// Recall, if set, is called by Prepare once the database has named itself, and
-	// before anything is recorded. It passes what others remember to Remember.
-	Recall func(context.Context)
+	// BeforeRecording are called by Prepare, in order, once the database has named
+	// itself. Nothing is recorded until all have succeeded.
+	BeforeRecording []func(context.Context) error
 }
 
 // Close waits only briefly, since a hung server would hold it for many seconds.

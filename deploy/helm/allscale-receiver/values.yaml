@@ -22,6 +22,10 @@ secretFiles:
   # ALLSCALE_API_SECRET_PREVIOUS_FILE: api-secret-previous   (may be empty)
   # STORES_FILE: stores.yaml
   # ADMIN_TOKEN_FILE: admin-token
+  # API_TOKEN_FILE: api-token
+  # FORWARD_URL_FILE: forward-url
+  # FORWARD_SECRET_FILE: forward-secret
+  # DESTINATIONS_FILE: destinations.yaml
   # REDIS_CA_FILE: redis-ca.pem
 
 # Any other setting, such as TRUSTED_PROXIES. Never a secret.
@@ -35,6 +39,9 @@ drainSeconds: 10
 ingress:
   # There is an Ingress once this is set. It exposes only the webhook routes.
   host: ""
+  # Also expose /v1/events and /v1/checkouts, for a shop outside the cluster. They need API_TOKEN_FILE.
+  # Allow a long poll its 60 seconds in the ingress controller's read time-out.
+  shopAPI: false
   className: ""
   # Default: <name>-tls.
   tlsSecret: ""
@@ -70,7 +77,7 @@ autoscaling:
 
 networkPolicy:
   enabled: false
-  # Peers that may send webhooks, such as the ingress controller. Empty allows all.
+  # Peers that may send webhooks, such as the ingress controller, or use the shop's API. Empty allows all.
   webhooksFrom: []
   # Peers that may reach metrics and the console. Empty allows none.
   adminFrom:

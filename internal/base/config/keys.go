@@ -12,6 +12,17 @@ import (
 // ErrNoStores means that no credentials were given at all.
 var ErrNoStores = errors.New("no store is configured: set ALLSCALE_API_KEY and ALLSCALE_API_SECRET, or STORES_FILE")
 
+// Keys reads all that a reload can change.
+func (s Service) Keys() (keys keyring.Keys, err error) {
+	if keys, err = s.Credentials.Keys(); err != nil {
+		return keys, err
+	}
+	if keys.APIToken, err = s.apiToken(); err == nil {
+		keys.Destinations, err = s.destinations(keys.Stores)
+	}
+	return keys, err
+}
+
 // Keys reads every store and secret. With ErrNoStores, the admin token is still set.
 func (c Credentials) Keys() (keys keyring.Keys, err error) {
 	if keys.AdminToken, err = valueOrFile("ADMIN_TOKEN", c.AdminToken, c.AdminTokenFile); err != nil {
@@ -21,8 +32,8 @@ func (c Credentials) Keys() (keys keyring.Keys, err error) {
 		return keyring.Keys{}, err
 	}
 	if c.StoresFile != "" {
-		file := storesFile{path: c.StoresFile, signedResponses: c.AllscaleSignedResponses, stores: keys.Stores}
-		if err := file.read(); err != nil {
+		file := storesFile{yamlFile: yamlFile{c.StoresFile, "ALLSCALE_"}, signedResponses: c.AllscaleSignedResponses, stores: keys.Stores}
+		if err := file.read("stores", 1, file.add); err != nil {
 			return keyring.Keys{}, fmt.Errorf("STORES_FILE %s: %w", c.StoresFile, err)
 		}
 		keys.Stores = file.stores

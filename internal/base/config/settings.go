@@ -30,6 +30,7 @@ type Service struct {
 	Database    `group:"Postgres"`
 	Redis       `group:"Redis"`
 	Credentials `group:"Stores and secrets"`
+	Shop        `group:"The shop"`
 	Listeners   `group:"Listeners"`
 	Limits      `group:"Limits"`
 	API         `group:"AllScale's API"`
@@ -64,6 +65,21 @@ type Credentials struct {
 	AllscaleSignedResponses       bool        `help:"Demand signed replies from the API. STORES_FILE can say otherwise for a store."`
 	AdminToken                    secret.Text `placeholder:"SECRET" help:"The console's password. Without one it is served only on loopback."`
 	AdminTokenFile                string      `placeholder:"FILE" help:"A file that holds it."`
+}
+
+// Shop says how events reach the shop. All but the last two are reloaded while running.
+type Shop struct {
+	APIToken                  secret.Text   `name:"api-token" placeholder:"SECRET" help:"Turns on the shop's API, for whoever sends this as a bearer token. At least 24 characters."`
+	APITokenFile              string        `name:"api-token-file" placeholder:"FILE" help:"A file that holds it."`
+	ForwardURL                secret.Text   `placeholder:"URL" help:"Where to send each event, as a Standard Webhook."`
+	ForwardURLFile            string        `placeholder:"FILE" help:"A file that holds it."`
+	ForwardSecret             secret.Text   `placeholder:"SECRET" help:"The whsec_ secret that signs them."`
+	ForwardSecretFile         string        `placeholder:"FILE" help:"A file that holds it."`
+	ForwardSecretPrevious     secret.Text   `placeholder:"SECRET" help:"A second secret that also signs during a rotation."`
+	ForwardSecretPreviousFile string        `placeholder:"FILE" help:"A file that holds it."`
+	DestinationsFile          string        `placeholder:"FILE" help:"YAML that lists further destinations."`
+	ForwardConcurrency        int           `default:"8" help:"The most requests in flight to each destination."`
+	ForwardTimeout            time.Duration `default:"15s" help:"How long a destination may take to answer."`
 }
 
 // Listeners say where the receiver is reached.
@@ -128,6 +144,8 @@ func (s Service) Check() error {
 	}
 	need(s.MaxInflightBytes >= s.MaxBodyBytes, "MAX_INFLIGHT_BYTES must be at least MAX_BODY_BYTES")
 	need(s.RescueMaxEntries > 0, "RESCUE_MAX_ENTRIES must be at least 1")
+	need(s.ForwardConcurrency >= 1 && s.ForwardConcurrency <= 256, "FORWARD_CONCURRENCY must be from 1 to 256")
+	need(s.ForwardTimeout > 0, "FORWARD_TIMEOUT must be above 0")
 	need(s.DrainTime >= 0, "DRAIN_TIME must not be negative")
 	need(s.IdleInterval == 0 || s.IdleInterval >= time.Second, "IDLE_INTERVAL must be at least 1s")
 	need(s.ReconcileGrace >= 0, "RECONCILE_GRACE must not be negative")

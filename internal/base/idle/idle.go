@@ -40,6 +40,12 @@ func (p *Pacer) Busy() {
 	}
 }
 
+// Asleep is for a loop that waits in a way of its own. It should end its round when this is true.
+func (p *Pacer) Asleep() bool {
+	_, woken := p.sleep()
+	return woken != nil
+}
+
 // Wait returns when a loop's next round is due: after pause, and if the replica
 // is idle then, at the end of the interval. It returns false once ctx has ended.
 func (p *Pacer) Wait(ctx context.Context, pause time.Duration) bool {

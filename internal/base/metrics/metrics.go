@@ -40,6 +40,9 @@ type Metrics struct {
 	RescueSetAside  prometheus.Gauge
 	RescueForeign   prometheus.Gauge
 
+	Forward     Forwarding
+	APIRequests *prometheus.CounterVec
+
 	IntentChecks *prometheus.CounterVec
 	Reloads      *prometheus.CounterVec
 }
@@ -105,6 +108,14 @@ func New(version string) *Metrics {
 		RescueOldestAge: gauge("rescue_oldest_age_seconds", "Age of the oldest entry in the rescue stream; 0 if it is empty."),
 		RescueSetAside:  gauge("rescue_set_aside", "Rescue entries that no configured secret authenticates."),
 		RescueForeign:   gauge("rescue_foreign_depth", "Rescue entries in this Redis that are for other databases."),
+
+		Forward: Forwarding{
+			attempts:  counters("forward_attempts_total", "Requests that this replica made to a destination.", "destination", "result"),
+			backlog:   gauges("forward_backlog", "Events that have not been tried yet, counted up to 100,000.", "destination"),
+			parked:    gauges("forward_parked", "Events that were refused, and are being retried.", "destination"),
+			oldestAge: gauges("forward_oldest_age_seconds", "Age of the oldest event that is in the backlog or parked; 0 if there is none.", "destination"),
+		},
+		APIRequests: tally("api_requests_total", "Requests to the shop's API.", "status", "200", "400", "401", "404", "409", "413", "429", "503"),
 
 		IntentChecks: tally("intent_checks_total", "Checks of watched intents against AllScale's API.", "result", "ok", "not_found", "conflict", "error"),
 		Reloads:      tally("reloads_total", "Reloads of stores and secrets.", "result", "ok", "error"),

@@ -7,7 +7,6 @@ import (
 	"io"
 	"maps"
 	"net/http"
-	"strconv"
 	"strings"
 	"time"
 
@@ -16,6 +15,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/retryafter"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
@@ -61,7 +61,7 @@ func (c *Client) attempt(ctx context.Context, store keyring.Store, path string) 
 	if !busy {
 		return r, err
 	}
-	pause := retryAfter(response.Header.Get("Retry-After"))
+	pause := min(retryafter.Parse(response.Header.Get("Retry-After")), maxRetryAfter)
 	if errors.Is(err, ErrUntrusted) {
 		pause = min(pause, maxWait) // it may be a gateway's, but must not silence us for long
 	}
@@ -124,14 +124,4 @@ func (c *Client) verify(m verify.Message, store keyring.Store) error {
 	}
 	c.responseNonces[nonce] = now
 	return nil
-}
-
-func retryAfter(header string) time.Duration {
-	if seconds, err := strconv.ParseUint(header, 10, 32); err == nil {
-		return min(time.Duration(seconds)*time.Second, maxRetryAfter)
-	}
-	if date, err := http.ParseTime(header); err == nil {
-		return min(time.Until(date), maxRetryAfter)
-	}
-	return 0
 }

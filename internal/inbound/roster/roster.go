@@ -57,8 +57,10 @@ type Roster struct {
 // New returns the roster of db, and has db consult it before it records anything.
 func New(client redis.UniversalClient, db *store.DB) *Roster {
 	r := &Roster{client: client, db: db}
-	// Without Redis the database still knows what this process does.
-	db.Recall = func(ctx context.Context) { _, _ = r.Attend(ctx) }
+	db.BeforeRecording = append(db.BeforeRecording, func(ctx context.Context) error {
+		_, _ = r.Attend(ctx) // a webhook does not wait for Redis
+		return nil
+	})
 	return r
 }
 

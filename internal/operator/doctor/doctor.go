@@ -44,7 +44,7 @@ type exam struct {
 // Examine calls AllScale only if pingAPI is set.
 func Examine(ctx context.Context, settings config.Service, pingAPI bool) []Finding {
 	e := &exam{settings: settings}
-	stores, client := e.checkSettings()
+	keys, client := e.checkSettings()
 	db, err := store.FromSettings(settings.Database, metrics.New(""))
 	if err != nil {
 		e.add(Fail, databaseURL, err.Error())
@@ -53,8 +53,9 @@ func Examine(ctx context.Context, settings config.Service, pingAPI bool) []Findi
 		e.checkPostgres(ctx, db)
 	}
 	e.checkRedis(ctx, db)
+	e.checkDestinations(ctx, keys.Destinations, db)
 	if pingAPI && client != nil {
-		for _, store := range stores {
+		for _, store := range keys.Stores {
 			e.checkCredentials(ctx, client, store)
 		}
 	}
@@ -74,7 +75,7 @@ func (e *exam) expect(ok bool, setting, good string, level Level, bad string) {
 	}
 }
 
-func (e *exam) checkSettings() ([]keyring.Store, *allscale.Client) {
+func (e *exam) checkSettings() (keyring.Keys, *allscale.Client) {
 	keys, keysErr := e.settings.Keys()
 	client, apiErr := allscale.FromSettings(e.settings.API)
 	if err := errors.Join(e.settings.Check(), keysErr, apiErr); err != nil {
@@ -106,7 +107,7 @@ func (e *exam) checkSettings() ([]keyring.Store, *allscale.Client) {
 			e.add(Warn, "TRUSTED_PROXIES", "anyone can choose their own address with X-Forwarded-For: list only your proxies")
 		}
 	}
-	return keys.Stores, client
+	return keys, client
 }
 
 func (e *exam) checkCredentials(ctx context.Context, client *allscale.Client, store keyring.Store) {

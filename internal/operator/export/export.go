@@ -1,4 +1,4 @@
-// Package export writes payments for people and programs, a page at a time.
+// Package export writes lists for people and programs, a page at a time.
 // Amounts stay exact, and a payer's text stays text in a terminal or a spreadsheet.
 package export
 
@@ -7,31 +7,39 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
-	"time"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
-// Writer writes one list of payments. Each page has left the process when Write returns.
-type Writer interface {
-	Write(page []store.Payment) error
+// Shape says how one kind of row is listed. Its JSON is the type's own.
+type Shape[T any] struct {
+	List store.List[T]
+	// A table is for a glance, and CSV has every column.
+	tableHeader, csvHeader []string
+	tableRow, csvRow       func(T) []string
+}
+
+// Writer writes one list. Each page has left the process when Write returns.
+type Writer[T any] interface {
+	Write(page []T) error
 	Close() error
 }
 
-// New returns the writer of a format: csv, json, jsonl, or else table.
-func New(format string, out io.Writer) Writer {
+// Writer returns the writer of a format: csv, json, jsonl, or else table.
+func (s Shape[T]) Writer(format string, out io.Writer) Writer[T] {
 	switch format {
 	case "csv":
-		return &csvWriter{out: csv.NewWriter(out)}
+		return &csvWriter[T]{Shape: s, out: csv.NewWriter(out)}
 	case "json", "jsonl":
-		return &jsonWriter{out: out, array: format == "json"}
+		return &jsonWriter[T]{out: out, array: format == "json"}
 	default:
-		return &tableWriter{out: out}
+		return &tableWriter[T]{Shape: s, out: out}
 	}
 }
 
@@ -57,26 +65,24 @@ func Table(out io.Writer, rows [][]string) error {
 	return table.Flush()
 }
 
-type tableWriter struct {
+type tableWriter[T any] struct {
+	Shape[T]
 	out    io.Writer
 	widths []int
 }
 
 // Write keeps its columns' widths from page to page, so that --follow stays aligned.
-func (w *tableWriter) Write(page []store.Payment) error {
+func (w *tableWriter[T]) Write(page []T) error {
 	var rows [][]string
 	if w.widths == nil {
-		rows = append(rows, []string{"SEQ", "RECEIVED (UTC)", "STORE", "AMOUNT", "COIN", "PRICE", "ORDER", "INTENT", "SOURCE"})
+		rows = append(rows, slices.Clone(w.tableHeader))
 		w.widths = make([]int, len(rows[0]))
 	}
 	for _, p := range page {
-		rows = append(rows, []string{
-			number(&p.Seq), p.ReceivedAt.UTC().Format(time.DateTime), p.Store, p.AmountCoins, p.Coin(),
-			p.Price(), text(p.OrderID), p.CheckoutIntentID, p.Source,
-		})
+		rows = append(rows, w.tableRow(p))
 	}
 	for _, row := range rows {
-		for i := range row[:len(row)-1] {
+		for i := range row {
 			row[i] = Printable(row[i])
 			w.widths[i] = min(max(w.widths[i], utf8.RuneCountInString(row[i])), 64)
 		}
@@ -92,18 +98,17 @@ func (w *tableWriter) Write(page []store.Payment) error {
 	return err
 }
 
-func (*tableWriter) Close() error { return nil }
+func (*tableWriter[T]) Close() error { return nil }
 
-type jsonWriter struct {
+type jsonWriter[T any] struct {
 	out     io.Writer
 	array   bool
 	started bool
 }
 
-func (w *jsonWriter) Write(page []store.Payment) error {
+func (w *jsonWriter[T]) Write(page []T) error {
 	var chunk []byte
 	for _, p := range page {
-		p.ReceivedAt = p.ReceivedAt.UTC()
 		object, err := json.Marshal(p)
 		switch {
 		case err != nil:
@@ -121,7 +126,7 @@ func (w *jsonWriter) Write(page []store.Payment) error {
 	return err
 }
 
-func (w *jsonWriter) Close() (err error) {
+func (w *jsonWriter[T]) Close() (err error) {
 	if w.array && w.started {
 		_, err = io.WriteString(w.out, "\n]\n")
 	} else if w.array {
@@ -130,29 +135,19 @@ func (w *jsonWriter) Close() (err error) {
 	return err
 }
 
-type csvWriter struct {
+type csvWriter[T any] struct {
+	Shape[T]
 	out     *csv.Writer
 	started bool
 }
 
-var csvHeader = []string{
-	"seq", "store", "webhook_id", "transaction_id", "checkout_intent_id", "order_id", "user_id", "user_name",
-	"amount_cents", "currency", "currency_symbol", "amount_coins", "coin_symbol", "coin_contract_address",
-	"chain_id", "tx_hash", "tx_from", "payment_method_type", "extra_obj", "warnings", "source", "received_at",
-}
-
-func (w *csvWriter) Write(page []store.Payment) error {
+func (w *csvWriter[T]) Write(page []T) error {
 	var records [][]string
 	if !w.started {
-		records, w.started = append(records, csvHeader), true
+		records, w.started = append(records, w.csvHeader), true
 	}
 	for _, p := range page {
-		record := []string{
-			number(&p.Seq), p.Store, text(p.WebhookID), text(p.TransactionID), p.CheckoutIntentID, text(p.OrderID), text(p.UserID), text(p.UserName),
-			number(p.AmountCents), number(p.Currency), text(p.CurrencySymbol), p.AmountCoins, p.CoinSymbol, text(p.CoinContractAddress),
-			number(p.ChainID), text(p.TxHash), text(p.TxFrom), number(p.PaymentMethodType), string(p.ExtraObj), strings.Join(p.Warnings, "; "),
-			p.Source, p.ReceivedAt.UTC().Format(time.RFC3339Nano),
-		}
+		record := w.csvRow(p)
 		for i, cell := range record {
 			record[i] = defused(cell)
 		}
@@ -161,7 +156,7 @@ func (w *csvWriter) Write(page []store.Payment) error {
 	return w.out.WriteAll(records)
 }
 
-func (*csvWriter) Close() error { return nil }
+func (*csvWriter[T]) Close() error { return nil }
 
 // defused puts an apostrophe before whatever a spreadsheet could run as a
 // formula. Amounts are never negative, so none is touched.
@@ -171,18 +166,4 @@ func defused(cell string) string {
 		return "'" + cell
 	}
 	return cell
-}
-
-func text(value *string) string {
-	if value == nil {
-		return ""
-	}
-	return *value
-}
-
-func number(value *int64) string {
-	if value == nil {
-		return ""
-	}
-	return strconv.FormatInt(*value, 10)
 }

@@ -18,7 +18,7 @@ const amount = "1234567.123456789012345678"
 func written(t *testing.T, format string, orderIDs ...string) string {
 	t.Helper()
 	var out strings.Builder
-	w := export.New(format, &out)
+	w := export.Payments.Writer(format, &out)
 	require.NoError(t, w.Write(nil))
 	for _, id := range orderIDs {
 		require.NoError(t, w.Write([]store.Payment{{OrderID: &id, AmountCoins: amount}}))

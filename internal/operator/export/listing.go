@@ -1,10 +1,14 @@
 package export
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"math"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
@@ -16,27 +20,29 @@ const (
 	followInterval = 250 * time.Millisecond
 )
 
-// Listing says which payments to write, and how.
+// Listing says which rows to write, and how.
 type Listing struct {
 	store.Filter
 	// Latest keeps only the last so many; 0 is all. Unset, a table has tableRows.
 	Latest *int
+	// First, if above 0, ends the list after so many.
+	First  int
 	Format string
 	// Follow goes on until the context ends, and waits out an outage.
 	Follow bool
 }
 
-// Write pages through the payments in constant memory. Remarks for a person go to notes.
-func (l Listing) Write(ctx context.Context, db *store.DB, out, notes io.Writer) error {
-	if err := l.skipToLatest(ctx, db, notes); err != nil {
+// Write pages through the rows in constant memory. Remarks for a person go to notes.
+func (s Shape[T]) Write(ctx context.Context, db *store.DB, l Listing, out, notes io.Writer) error {
+	if err := s.skipToLatest(ctx, db, &l, notes); err != nil {
 		return err
 	}
 	if l.Follow && l.Format == "json" {
 		l.Format = "jsonl"
 	}
-	w := New(l.Format, out)
-	for away := false; ; {
-		page, err := db.Payments(ctx, l.Filter, pageRows)
+	w, left := s.Writer(l.Format, out), cmp.Or(l.First, math.MaxInt)
+	for away, first := false, true; ; first = false {
+		page, err := s.List.Page(ctx, db, l.Filter, min(pageRows, left))
 		switch {
 		case l.Follow && ctx.Err() != nil:
 			return w.Close()
@@ -46,37 +52,54 @@ func (l Listing) Write(ctx context.Context, db *store.DB, out, notes io.Writer) 
 			}
 		case err != nil:
 			return err
+		case first && len(page) == 0:
+			warnOfUnknownStore(ctx, db, l.Store, notes)
 		}
 		away = err != nil
 		if err := w.Write(page); err != nil {
 			return err
 		}
 		if len(page) > 0 {
-			l.AfterSeq = page[len(page)-1].Seq
+			s.List.Pass(&l.Filter, page[len(page)-1])
 		}
-		if len(page) < pageRows {
-			if !l.Follow {
-				return w.Close()
-			}
+		if left -= len(page); left == 0 || len(page) < pageRows && !l.Follow {
+			return w.Close()
+		} else if len(page) < pageRows {
 			time.Sleep(followInterval)
 		}
 	}
 }
 
-func (l *Listing) skipToLatest(ctx context.Context, db *store.DB, notes io.Writer) (err error) {
-	latest, after := 0, l.AfterSeq
+func (s Shape[T]) skipToLatest(ctx context.Context, db *store.DB, l *Listing, notes io.Writer) error {
+	latest, resuming := 0, l.AfterSeq > 0
 	if l.Latest != nil {
 		latest = *l.Latest
-	} else if l.Format == "table" && after == 0 {
+	} else if l.Format == "table" && !resuming && l.First == 0 {
 		latest = tableRows
 	}
-	if latest < 0 {
-		return errors.New("--limit must not be negative")
-	} else if latest == 0 {
+	switch {
+	case latest < 0 || l.First < 0:
+		return errors.New("--limit and --first must not be negative")
+	case latest > 0 && l.First > 0:
+		return errors.New("give --limit for the latest, or --first for the earliest, but not both")
+	case latest == 0:
 		return nil
 	}
-	if l.AfterSeq, err = db.SeqBeforeLast(ctx, l.Filter, latest); l.AfterSeq > after && l.Latest == nil {
+	skipped, err := s.List.SkipToLast(ctx, db, &l.Filter, latest)
+	if skipped && resuming {
+		fmt.Fprintf(notes, "Warning: --limit keeps the latest %d, so rows after --after were skipped. To page, use --first %[1]d.\n", latest)
+	} else if skipped && l.Latest == nil {
 		fmt.Fprintf(notes, "These are the latest %d; --limit 0 shows all.\n", latest)
 	}
 	return err
+}
+
+// warnOfUnknownStore is no error, since a new store has no rows either.
+func warnOfUnknownStore(ctx context.Context, db *store.DB, name string, notes io.Writer) {
+	if name == "" {
+		return
+	}
+	if known, err := db.Stores(ctx); err == nil && !slices.Contains(known, name) {
+		fmt.Fprintf(notes, "Warning: no store named %q is known to the database. It has: %s.\n", name, cmp.Or(Printable(strings.Join(known, ", ")), "none"))
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"os/signal"
 	"syscall"
 
@@ -19,31 +20,39 @@ type run struct {
 	notes []string // for the welcome
 }
 
-// Run provides whatever the settings lack, and serves until ctx ends.
-func Run(ctx context.Context, settings config.Service, loadKeys func() (keyring.Keys, error), version string) error {
-	r := &run{Service: settings}
+// Run provides whatever the settings lack, and serves until ctx ends. current gives them as they are by then.
+func Run(ctx context.Context, settings config.Service, current func() (config.Service, error), version string) error {
 	// Closing the terminal must stop the private servers too.
 	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP)
 	defer stop()
-	keys, err := r.Keys()
-	demo := errors.Is(err, config.ErrNoStores)
-	if demo {
-		err = nil
-	}
-	baseURL, urlErr := r.BaseURL()
-	if err := errors.Join(err, urlErr, r.Check()); err != nil {
+	baseURL, urlErr := settings.BaseURL()
+	if err := errors.Join(urlErr, settings.Check()); err != nil {
 		return err
 	}
-
 	workspace, err := Open()
 	if err != nil {
 		return err
 	}
 	defer workspace.Close()
+	r := &run{Service: settings}
+	keys, demo, err := workspace.keys(settings)
+	if err != nil {
+		return err
+	}
+	loadKeys := func() (keyring.Keys, error) {
+		settings, err := current()
+		if err != nil {
+			return keyring.Keys{}, err
+		}
+		keys, _, err := workspace.keys(settings)
+		return keys, err
+	}
 	if demo {
-		keys.Stores = []keyring.Store{workspace.DemoStore()}
-		loadKeys = func() (keyring.Keys, error) { return keys, nil }
 		r.notes = append(r.notes, "Using demo credentials, and never calling AllScale. For real ones, put ALLSCALE_API_KEY and ALLSCALE_API_SECRET in .env.")
+	}
+	if len(keys.Destinations) > 0 && keys.Destinations[0].Secret.Reveal() == workspace.ForwardSecret {
+		r.notes = append(r.notes, fmt.Sprintf("Events go to %s, signed with a secret that was made up for this folder:\n\n  FORWARD_SECRET=%s\n",
+			keys.Destinations[0].Origin(), workspace.ForwardSecret))
 	}
 	if err := errors.Join(r.providePostgres(ctx, workspace), r.provideRedis(ctx, workspace), r.provideAddresses(ctx)); err != nil {
 		return err

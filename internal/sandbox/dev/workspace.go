@@ -1,6 +1,7 @@
 package dev
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -11,6 +12,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
@@ -26,11 +28,12 @@ var (
 
 // memory is what lasts from one run to the next.
 type memory struct {
-	APIKey       string `json:"api_key"`
-	APISecret    string `json:"api_secret"`
-	PostgresDir  string `json:"postgres_dir"`
-	PostgresPort int    `json:"postgres_port"`
-	RedisPort    int    `json:"redis_port"`
+	APIKey        string `json:"api_key"`
+	APISecret     string `json:"api_secret"`
+	ForwardSecret string `json:"forward_secret"`
+	PostgresDir   string `json:"postgres_dir"`
+	PostgresPort  int    `json:"postgres_port"`
+	RedisPort     int    `json:"redis_port"`
 }
 
 // Workspace is the folder, held by this process alone until Close.
@@ -62,25 +65,37 @@ func Open() (*Workspace, error) {
 	return w, nil
 }
 
+// remember makes up whatever this folder does not have yet.
 func (w *Workspace) remember() error {
-	if found, err := readJSON(memoryPath, &w.memory); found || err != nil {
+	if _, err := readJSON(memoryPath, &w.memory); err != nil {
 		return err
 	}
 	random := func() string { return strings.ToLower(rand.Text()) }
-	w.memory = memory{APIKey: "st_demo_key_" + random(), APISecret: "st_demo_secret_" + random(), PostgresDir: filepath.Join(Folder, "postgres")}
 	folder, err := filepath.Abs(Folder)
 	if err != nil {
 		return err
 	}
+	postgresDir := filepath.Join(Folder, "postgres")
 	if !localdb.Reachable(folder) {
-		w.PostgresDir = filepath.Join(sharedRoot, "dev-"+random()[:8])
+		postgresDir = filepath.Join(sharedRoot, "dev-"+random()[:8])
 	}
+	w.PostgresDir = cmp.Or(w.PostgresDir, postgresDir)
+	w.APIKey, w.APISecret = cmp.Or(w.APIKey, "st_demo_key_"+random()), cmp.Or(w.APISecret, "st_demo_secret_"+random())
+	w.ForwardSecret = cmp.Or(w.ForwardSecret, keyring.NewSigningSecret())
 	return errors.Join(os.WriteFile(filepath.Join(Folder, ".gitignore"), []byte("*\n"), 0o600), writeJSON(memoryPath, w.memory))
 }
 
-// DemoStore has credentials that were made up for this folder.
-func (w *Workspace) DemoStore() keyring.Store {
-	return keyring.Store{Name: keyring.DefaultStore, APIKey: secret.New(w.APIKey), Secret: secret.New(w.APISecret)}
+// keys uses what was made up for this folder wherever the settings have nothing.
+func (w *Workspace) keys(settings config.Service) (keys keyring.Keys, demo bool, err error) {
+	_, err = settings.Credentials.Keys()
+	if demo = errors.Is(err, config.ErrNoStores); demo {
+		settings.AllscaleAPIKey, settings.AllscaleAPISecret = secret.New(w.APIKey), secret.New(w.APISecret)
+	}
+	if !settings.ForwardSecret.IsSet() && settings.ForwardSecretFile == "" {
+		settings.ForwardSecret = secret.New(w.ForwardSecret)
+	}
+	keys, err = settings.Keys()
+	return keys, demo, err
 }
 
 // StartPostgres returns the URL of the private Postgres, and where its files are.

@@ -137,7 +137,7 @@ func Do(request *http.Request) (Reply, error) {
 	}
 	defer response.Body.Close()
 	reply := Reply{Status: response.StatusCode, Header: response.Header}
-	if reply.Body, err = io.ReadAll(io.LimitReader(response.Body, 1<<20)); err != nil {
+	if reply.Body, err = io.ReadAll(io.LimitReader(response.Body, 4<<20)); err != nil {
 		return Reply{}, err
 	}
 	_ = json.Unmarshal(reply.Body, &reply.Envelope)

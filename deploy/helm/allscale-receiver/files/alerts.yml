@@ -130,3 +130,21 @@ groups:
         annotations:
           summary: Nothing is taking a receiver's log, so lines are being dropped.
           runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalelogdropped
+
+      - alert: AllScaleShopBehind
+        expr: |-
+          max by (destination) (allscale_forward_oldest_age_seconds) > 300
+          and max by (destination) (allscale_forward_backlog) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Events have waited over five minutes for {{ $labels.destination }}.
+          runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscaleshopbehind
+
+      - alert: AllScaleEventsRefused
+        expr: max by (destination) (allscale_forward_parked) > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: Events are being refused by {{ $labels.destination }}.
+          runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscaleeventsrefused

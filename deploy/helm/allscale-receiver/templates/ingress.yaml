@@ -1,5 +1,9 @@
 {{- with .Values.ingress.host }}
 {{- $base := trimSuffix "/" $.Values.webhookPath }}
+{{- $routes := dict ($base | default "/") "Exact" (printf "%s/" $base) "Exact" (printf "%s/claim-links" $base) "Prefix" }}
+{{- if $.Values.ingress.shopAPI }}
+{{- $routes = merge (dict "/v1/events" "Exact" "/v1/checkouts" "Prefix") $routes }}
+{{- end }}
 apiVersion: networking.k8s.io/v1
 kind: Ingress
 {{ include "receiver.metadata" $ }}
@@ -15,7 +19,7 @@ spec:
     - host: {{ quote . }}
       http:
         paths:
-          {{- range $path, $type := dict ($base | default "/") "Exact" (printf "%s/" $base) "Exact" (printf "%s/claim-links" $base) "Prefix" }}
+          {{- range $path, $type := $routes }}
           - path: {{ quote $path }}
             pathType: {{ $type }}
             backend:

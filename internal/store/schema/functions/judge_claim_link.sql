@@ -27,7 +27,9 @@ BEGIN
         VALUES (
             a.store, e.webhook_id, e.event, e.claim_link_id, e.reference_id, e.occurred_at,
             e.amount, e.token_symbol, e.claim_tx_hash, e.refund_tx_hash, e.warnings, a.received_at)
-        RETURNING seq INTO v.event_seq;
+        RETURNING * INTO e;
+        PERFORM allscale.publish_payout(e), allscale.announce(false);
+        v.event_seq := e.seq;
         v.outcome := 'stored';
     END IF;
 END $$;

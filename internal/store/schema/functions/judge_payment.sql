@@ -68,10 +68,7 @@ BEGIN
             p.amount_cents, p.currency, p.currency_symbol, amount, p.coin_symbol, p.coin_contract_address,
             p.chain_id, p.tx_hash, p.tx_from, p.payment_method_type, p.extra_obj, p.warnings, p.source, p.received_at)
         RETURNING seq INTO v.event_seq;
-        -- Postgres folds equal notifications of one transaction into one.
-        IF pg_notification_queue_usage() < 0.9 THEN
-            NOTIFY allscale_payments;
-        END IF;
+        PERFORM allscale.match_payment(v.event_seq), allscale.announce(true);
         v.outcome := 'stored';
     END IF;
 END $$;

@@ -14,11 +14,12 @@ SET enable_seqscan = off SET plan_cache_mode = force_generic_plan SET jit = off
 SET lock_timeout = '4s'
 AS $$
 DECLARE
-    added   bigint[]; -- places in the batch
-    seqs    bigint[];
-    n       bigint := 0;
-    a       allscale.arrival;
-    v       allscale.verdict;
+    added      bigint[]; -- places in the batch
+    seqs       bigint[];
+    registered bigint[];
+    n          bigint := 0;
+    a          allscale.arrival;
+    v          allscale.verdict;
 BEGIN
     -- Held until the commit is visible. So seq is drawn in commit order, and
     -- nothing below can race. The key is "allscale" in ASCII.
@@ -50,11 +51,15 @@ BEGIN
         INSERT INTO allscale.deliveries (event_seq, received_at, store, kind, webhook_id, outcome, body)
         SELECT new_seq, received_at, store, kind, header_id, 'stored', body FROM unknown
     )
-    SELECT array_agg(ordinality), array_agg(new_seq) INTO added, seqs FROM unknown;
+    SELECT array_agg(ordinality), array_agg(new_seq), array_agg(new_seq) FILTER (
+        WHERE EXISTS (SELECT FROM allscale.registrations r WHERE (r.checkout_intent_id, r.store) = (unknown.checkout_intent_id, unknown.store) OFFSET 0))
+    INTO added, seqs, registered FROM unknown;
 
-    -- A listener that has stopped reading fills the queue, and NOTIFY would then fail the commit.
-    IF added IS NOT NULL AND pg_notification_queue_usage() < 0.9 THEN
-        NOTIFY allscale_payments;
+    IF registered IS NOT NULL THEN
+        PERFORM allscale.match_payment(seq) FROM unnest(registered) seq;
+    END IF;
+    IF added IS NOT NULL THEN
+        PERFORM allscale.announce(true);
     END IF;
 
     IF cardinality(added) = cardinality(arrivals) THEN

@@ -1,6 +1,7 @@
 CREATE VIEW allscale.counters (table_name, sequence_name, taken, drawn, drawn_here) AS
 SELECT 'payments', 'allscale.payments_seq_seq', greatest(0,
     (SELECT seq FROM allscale.payments ORDER BY seq DESC LIMIT 1),
+    (SELECT seq FROM allscale.other_events ORDER BY seq DESC LIMIT 1),
     (SELECT max(resumed_above) FROM allscale.rewinds WHERE table_name = 'payments')),
     last_value - (NOT is_called)::int, log_cnt > 0
 FROM allscale.payments_seq_seq

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/when"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+// filters are the flags that every list has.
+type filters struct {
+	List   string     `arg:"" optional:"" enum:"list,ls," default:"" hidden:"" help:"May be left out."`
+	Store  string     `placeholder:"NAME" help:"Only this store."`
+	Order  string     `placeholder:"ID" aliases:"reference" help:"Only this order, or payout reference."`
+	Intent string     `placeholder:"ID" aliases:"link" help:"Only this checkout intent, or claim link."`
+	Since  when.Since `placeholder:"WHEN" help:"Only from then on: 90m, 7d, today, 2026-01, 2026-01-31 14:00, or Unix seconds. UTC unless it names an offset."`
+	Until  when.Since `placeholder:"WHEN" help:"Only before then."`
+	Limit  *int       `placeholder:"N" help:"Only the latest N; 0 is all. Default: 50 in a table, and otherwise all."`
+	First  int        `placeholder:"N" help:"Only the earliest N. With --after, this pages."`
+	Format format     `default:"table" help:"table, json, jsonl or csv."`
+	JSON   bool       `name:"json" help:"The same as --format json."`
+
+	config.Database `group:"Postgres"`
+}
+
+// following are the flags of a list that has a seq.
+type following struct {
+	After  int64 `placeholder:"SEQ" help:"Only those with a higher seq, to resume an export."`
+	Follow bool  `short:"f" help:"Go on to print new ones as they are committed. json is then one object a line."`
+}
+
+// format is taken in any letter case.
+type format string
+
+func (f *format) UnmarshalText(text []byte) error {
+	*f = format(strings.Replace(strings.ToLower(strings.TrimSpace(string(text))), "ndjson", "jsonl", 1))
+	return nil
+}
+
+func (f format) among(asJSON bool, known ...string) (string, error) {
+	if asJSON {
+		f = "json"
+	}
+	if !slices.Contains(known, string(f)) {
+		return "", fmt.Errorf("--format must be one of %s, not %q", strings.Join(known, ", "), f)
+	}
+	return string(f), nil
+}
+
+func list[T any](ctx context.Context, shape export.Shape[T], c filters, f following) error {
+	format, err := c.Format.among(c.JSON, "table", "json", "jsonl", "csv")
+	if err != nil {
+		return err
+	}
+	return withDatabase(ctx, c.Database, func(db *store.DB) error {
+		filter := store.Filter{Store: c.Store, OrderID: c.Order, IntentID: c.Intent, Since: c.Since.At, Until: c.Until.At, AfterSeq: f.After}
+		return shape.Write(ctx, db, export.Listing{Filter: filter, Latest: c.Limit, First: c.First, Format: format, Follow: f.Follow}, os.Stdout, os.Stderr)
+	})
+}
+
+type paymentsCmd struct {
+	following
+	filters
+}
+
+func (paymentsCmd) Help() string {
+	return `Payments come in seq order, the newest last. Amounts are exact; in JSON they are strings.
+
+Examples:
+
+    receiver payments --order A-1001
+    receiver payments --since 2026-01-01 --format csv > payments.csv
+    receiver payments --follow`
+}
+
+func (c *paymentsCmd) Run(ctx context.Context) error {
+	return list(ctx, export.Payments, c.filters, c.following)
+}
+
+type eventsCmd struct {
+	following
+	filters
+}
+
+func (eventsCmd) Help() string {
+	return `Payments, failed checkouts and payouts, in one order. As JSON, each is exactly what a shop pulls or is sent.`
+}
+
+func (c *eventsCmd) Run(ctx context.Context) error {
+	return list(ctx, export.Events, c.filters, c.following)
+}
+
+type payoutsCmd struct {
+	following
+	filters
+}
+
+func (c *payoutsCmd) Run(ctx context.Context) error {
+	return list(ctx, export.Payouts, c.filters, c.following)
+}
+
+type intentsCmd struct{ filters }
+
+func (intentsCmd) Help() string {
+	return `They come in the order in which they were watched. They change in place and have no seq, so to follow them use "receiver events --follow".`
+}
+
+func (c *intentsCmd) Run(ctx context.Context) error {
+	return list(ctx, export.Intents, c.filters, following{})
+}

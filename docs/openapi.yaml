@@ -1,0 +1,216 @@
+openapi: 3.0.3
+info:
+  title: The shop's API of the AllScale webhook receiver
+  version: "1"
+  description: It is on the public listener while API_TOKEN is set. Objects may gain fields, and payouts may gain types.
+  license: {name: MIT}
+security: [{token: []}]
+
+paths:
+  /v1/events:
+    get:
+      operationId: listEvents
+      summary: The first events after a seq
+      description: A page also ends once it holds 1 MiB, so only an empty one means that there are no more.
+      parameters:
+        - {name: after, in: query, schema: {type: integer, format: int64, minimum: 0, default: 0}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+        - {name: wait, in: query, description: Seconds to hold an empty answer., schema: {type: integer, minimum: 0, maximum: 60, default: 0}}
+      responses:
+        "200":
+          description: A page, in seq order.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [events, next]
+                properties:
+                  events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+                  next: {type: integer, format: int64, description: The after of the next request.}
+        "400": {$ref: "#/components/responses/Problem"}
+        "401": {$ref: "#/components/responses/Problem"}
+        "429": {$ref: "#/components/responses/Later"}
+        "503": {$ref: "#/components/responses/Later"}
+
+  /v1/checkouts/{store}/{intent_id}:
+    parameters:
+      - {name: store, in: path, required: true, description: Its name in the receiver's settings., schema: {type: string, example: default}}
+      - {name: intent_id, in: path, required: true, schema: {type: string}}
+    put:
+      operationId: registerCheckout
+      summary: Say what a checkout should bring, and have it watched
+      description: The same registration again is 200. A different one is 409, and changes nothing. The body is at most 16 KiB.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                order_id: {type: string, nullable: true, description: At most 2000 bytes.}
+                price:
+                  type: object
+                  nullable: true
+                  additionalProperties: false
+                  required: [amount, currency]
+                  properties:
+                    amount: {oneOf: [{type: string}, {type: number}], description: In whole units. A number is read exactly., example: "12.34"}
+                    currency: {type: string, description: A code or a coin., example: USD}
+                test: {type: boolean, default: false, description: Whether test coins may pay it.}
+      responses:
+        "200": {$ref: "#/components/responses/Checkout"}
+        "400": {$ref: "#/components/responses/Problem"}
+        "401": {$ref: "#/components/responses/Problem"}
+        "404": {$ref: "#/components/responses/Problem"}
+        "409": {$ref: "#/components/responses/Problem"}
+        "413": {$ref: "#/components/responses/Problem"}
+        "429": {$ref: "#/components/responses/Later"}
+        "503": {$ref: "#/components/responses/Later"}
+    get:
+      operationId: getCheckout
+      summary: A checkout's registration, status and payments
+      responses:
+        "200": {$ref: "#/components/responses/Checkout"}
+        "400": {$ref: "#/components/responses/Problem"}
+        "401": {$ref: "#/components/responses/Problem"}
+        "404": {$ref: "#/components/responses/Problem"}
+        "429": {$ref: "#/components/responses/Later"}
+        "503": {$ref: "#/components/responses/Later"}
+
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer}
+
+  responses:
+    Checkout:
+      description: The checkout.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Checkout"}}}
+    Problem:
+      description: The request was refused.
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Later:
+      description: The replica is at a limit, or Postgres is away. Any request is safe to repeat.
+      headers: {Retry-After: {required: true, schema: {type: integer}}}
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+
+  schemas:
+    Text: {type: string, nullable: true}
+    Integer: {type: integer, format: int64, nullable: true}
+    Amount: {type: string, nullable: true, pattern: '^-?\d+(\.\d+)?$', description: An exact decimal.}
+    Price:
+      type: object
+      required: [amount, currency]
+      properties:
+        amount: {type: string, pattern: '^-?\d+(\.\d+)?$'}
+        currency: {type: string}
+
+    Problem:
+      type: object
+      description: RFC 9457.
+      required: [title, status, detail]
+      properties:
+        title: {type: string}
+        status: {type: integer}
+        detail: {type: string}
+        field: {type: string, description: What is to blame., example: price.amount}
+
+    Checkout:
+      type: object
+      required: [store, checkout_intent_id, order_id, price, test, registered_at, status, status_name, payments]
+      properties:
+        store: {type: string}
+        checkout_intent_id: {type: string}
+        order_id: {$ref: "#/components/schemas/Text"}
+        price: {nullable: true, allOf: [{$ref: "#/components/schemas/Price"}]}
+        test: {type: boolean}
+        registered_at: {type: string, format: date-time, nullable: true}
+        status: {type: integer, nullable: true, description: AllScale's number when it was last asked. It may lag behind payments.}
+        status_name: {$ref: "#/components/schemas/Text"}
+        payments: {type: array, maxItems: 20, items: {$ref: "#/components/schemas/Payment"}}
+
+    Event:
+      type: object
+      description: Also the body of a forwarded webhook.
+      required: [id, seq, type, timestamp, store, data]
+      properties:
+        id: {type: string, pattern: ^evt_, description: Deduplicate on this.}
+        seq: {type: integer, format: int64}
+        type: {type: string}
+        timestamp: {type: string, format: date-time}
+        store: {type: string}
+      oneOf:
+        - title: PaymentEvent
+          properties:
+            type: {type: string, enum: [payment.received]}
+            data: {$ref: "#/components/schemas/Payment"}
+        - title: CheckoutEvent
+          properties:
+            type: {type: string, enum: [checkout.underpaid, checkout.rejected, checkout.failed, checkout.canceled, checkout.expired, checkout.in_review]}
+            data: {$ref: "#/components/schemas/CheckoutStatus"}
+        - title: PayoutEvent
+          properties:
+            type: {type: string, pattern: '^payout\.'}
+            data: {$ref: "#/components/schemas/Payout"}
+
+    Payment:
+      type: object
+      required: [seq, store, checkout_intent_id, order_id, amount_coins, coin_symbol, source, received_at, price, test, match]
+      properties:
+        match: {type: string, enum: [matched, unregistered, test_coins, wrong_amount, paid_twice]}
+        price: {$ref: "#/components/schemas/Price"}
+        test: {type: boolean, description: The coins are worth nothing.}
+        seq: {type: integer, format: int64}
+        store: {type: string}
+        checkout_intent_id: {type: string}
+        order_id: {$ref: "#/components/schemas/Text"}
+        webhook_id: {$ref: "#/components/schemas/Text"}
+        transaction_id: {$ref: "#/components/schemas/Text"}
+        user_id: {$ref: "#/components/schemas/Text"}
+        user_name: {$ref: "#/components/schemas/Text"}
+        currency_symbol: {$ref: "#/components/schemas/Text"}
+        coin_contract_address: {$ref: "#/components/schemas/Text"}
+        tx_hash: {$ref: "#/components/schemas/Text"}
+        tx_from: {$ref: "#/components/schemas/Text"}
+        amount_cents: {$ref: "#/components/schemas/Integer"}
+        currency: {$ref: "#/components/schemas/Integer"}
+        chain_id: {$ref: "#/components/schemas/Integer"}
+        payment_method_type: {$ref: "#/components/schemas/Integer"}
+        amount_coins: {$ref: "#/components/schemas/Amount"}
+        coin_symbol: {type: string}
+        extra_obj: {nullable: true, description: The shop's own data from the checkout.}
+        warnings: {type: array, items: {type: string}}
+        source: {type: string, enum: [webhook, api]}
+        received_at: {type: string, format: date-time}
+
+    CheckoutStatus:
+      type: object
+      required: [store, checkout_intent_id, order_id, status, status_name]
+      properties:
+        store: {type: string}
+        checkout_intent_id: {type: string}
+        status: {type: integer}
+        order_id: {$ref: "#/components/schemas/Text"}
+        status_name: {$ref: "#/components/schemas/Text"}
+        coin_symbol: {$ref: "#/components/schemas/Text"}
+        amount_coins: {$ref: "#/components/schemas/Amount"}
+        actual_paid_amount: {$ref: "#/components/schemas/Amount"}
+        service_fee_amount: {$ref: "#/components/schemas/Amount"}
+        net_income_amount: {$ref: "#/components/schemas/Amount"}
+
+    Payout:
+      type: object
+      required: [seq, store, event, claim_link_id, received_at]
+      properties:
+        seq: {type: integer, format: int64, description: Its seq in claim_link_events and not in the feed.}
+        store: {type: string}
+        event: {type: string}
+        claim_link_id: {type: string}
+        webhook_id: {$ref: "#/components/schemas/Text"}
+        reference_id: {$ref: "#/components/schemas/Text"}
+        token_symbol: {$ref: "#/components/schemas/Text"}
+        claim_tx_hash: {$ref: "#/components/schemas/Text"}
+        refund_tx_hash: {$ref: "#/components/schemas/Text"}
+        amount: {$ref: "#/components/schemas/Amount"}
+        warnings: {type: array, items: {type: string}}
+        occurred_at: {type: string, format: date-time, nullable: true}
+        received_at: {type: string, format: date-time}

@@ -1,0 +1,135 @@
+package e2e
+
+import (
+	"context"
+	"net/http"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
+)
+
+func TestRegisteringACheckout(t *testing.T) {
+	d := deploy(t, withToken)
+	r := d.serve()
+	const put = "PUT /v1/checkouts/default/a "
+	r.call(http.StatusNotFound, "GET /v1/checkouts/default/a")
+	for body, field := range map[string]string{
+		`{"amount":"1"}`: "amount", `{"price":{"amount":"1"}}`: "price.currency", `{"price":{"currency":"USD"}}`: "price.amount",
+		`{"price":{"amount":"1,50","currency":"USD"}}`: "price.amount", `{"price":{"amount":-1,"currency":"USD"}}`: "price.amount",
+		`{"price":{"amount":1e999999,"currency":"USD"}}`: "price.amount", `{"price":{"amount":1,"currency":1}}`: "price.currency",
+		`{"test":"yes"}`: "test", `{"order_id":"\u0000"}`: "order_id", `{"order_id":"` + strings.Repeat("x", 2001) + `"}`: "order_id",
+		`{"test":true,"test":false}`: "body", `[]`: "body", `order_id=1`: "body",
+	} {
+		require.Contains(t, r.call(http.StatusBadRequest, put+body), `"field":"`+field+`"`, body)
+	}
+	r.call(http.StatusRequestEntityTooLarge, put+strings.Repeat(" ", 17<<10))
+	require.Contains(t, r.call(http.StatusNotFound, "PUT /v1/checkouts/Default/a"), `"field":"store"`)
+	r.call(http.StatusBadRequest, "PUT /v1/checkouts/default/%00")
+	require.Equal(t, "0", d.pg.Text(t, `SELECT count(*) FROM allscale.checkout_intents`))
+
+	require.Contains(t, r.call(http.StatusOK, "PUT /v1/checkouts/default/exact "+`{"price":{"amount":9007199254740993.000000000000000001,"currency":"USDT"}}`),
+		`"amount":"9007199254740993.000000000000000001"`)
+	require.Contains(t, r.call(http.StatusOK, "PUT /v1/checkouts/default/bare"), `"price":null`)
+	r.call(http.StatusOK, put+`{"order_id":"7","price":{"amount":"12.34","currency":"USD"}}`)
+	r.call(http.StatusOK, put+`{"order_id":7,"price":{"amount":12.340,"currency":"usd"},"test":false}`)
+	require.Contains(t, r.call(http.StatusConflict, put+`{"order_id":"7","price":{"amount":"1","currency":"USD"}}`), `"field":"price.amount"`)
+	r.call(http.StatusConflict, put+`{"order_id":"7","price":{"amount":"12.34","currency":"USD"},"test":true}`)
+	r.order("a")
+	require.Regexp(t, `"order_id":"7".*"payments":\[.*"match":"matched"`, r.call(http.StatusOK, "GET /v1/checkouts/default/a"))
+	require.Equal(t, "3", d.pg.Text(t, `SELECT count(*) FROM allscale.checkout_intents`), "each is watched")
+}
+
+func TestPullingEvents(t *testing.T) {
+	d := deploy(t, withToken)
+	r, other := d.serve(), d.serve()
+	require.JSONEq(t, `{"events":[],"next":0}`, r.call(http.StatusOK, "GET /v1/events?wait=1"))
+	r.order("a", "b", "c")
+	require.Regexp(t, `^\{"events":\[\{"id":"evt_\w+","seq":2,.*\],"next":2\}$`, r.call(http.StatusOK, "GET /v1/events?after=1&limit=1"))
+	for _, query := range []string{"after=-1", "after=x", "limit=0", "limit=1001", "wait=61", "wait=1.5", "since=3", "after=1&after=2"} {
+		field, _, _ := strings.Cut(query, "=")
+		require.Contains(t, r.call(http.StatusBadRequest, "GET /v1/events?"+query), `"field":"`+field+`"`)
+	}
+
+	for range 3 {
+		r.expect("200 stored", r.payment(`extra_obj={"a":"`+strings.Repeat("x", 600<<10)+`"}`))
+	}
+	require.True(t, strings.HasSuffix(r.call(http.StatusOK, "GET /v1/events?after=3"), `"next":5}`), "large events make a short page")
+
+	here, there, ended := r.poll(6), other.poll(6), r.poll(7)
+	r.call(http.StatusOK, "GET /v1/events?after=6&wait=1")
+	r.expect("200 stored", r.payout())
+	require.Contains(t, <-here, "payout.claimed")
+	require.Contains(t, <-there, "payout.claimed")
+	require.Zero(t, r.stop(syscall.SIGTERM))
+	require.Equal(t, `200 {"events":[],"next":7} <nil>`, <-ended)
+
+	d.serve(noPostgres).call(http.StatusServiceUnavailable, "GET /v1/events")
+}
+
+func TestTheAPIExistsOnlyBehindItsToken(t *testing.T) {
+	d := deploy(t, "WEBHOOK_PATH=/v1/events")
+	require.Contains(t, d.with("API_TOKEN=hush").fails("serve"), "at least 24")
+	r := d.serve()
+	require.Equal(t, http.StatusMethodNotAllowed, get(t, r.public+"/v1/events", header("Authorization", "Bearer ")).Status)
+	require.Equal(t, http.StatusNotFound, get(t, r.public+"/v1/checkouts/default/a").Status)
+
+	d.write(".env", withToken)
+	r.awaitMetric(`reloads_total{result="ok"}`, 1)
+	r.expect("200 stored", r.webhook("/v1/events", sample.Payment()))
+	r.call(http.StatusOK, "GET /v1/events")
+	for _, wrong := range []string{"", "Bearer", "Bearer " + apiToken + "x", "Bearer " + apiToken[1:], "Basic " + apiToken, apiToken} {
+		for _, request := range []string{"GET /v1/events", "GET /v1/checkouts/default/a", "PUT /v1/checkouts/default/a"} {
+			r.call(http.StatusUnauthorized, request, header("Authorization", wrong))
+		}
+	}
+	d.serve("ALLOWED_CIDRS=192.0.2.0/24").call(http.StatusOK, "GET /v1/events")
+}
+
+func TestAFloodOnTheAPICostsNoWebhook(t *testing.T) {
+	d := deploy(t, withToken)
+	r := d.serve()
+
+	// More waiters than are allowed, and than there are connections. One that is refused for haste comes again.
+	const waiters, allowed = 260, 256
+	answers := make(chan string, waiters)
+	for range waiters {
+		go func() {
+			answer := <-r.poll(0)
+			for tries := 0; tries < 1000 && strings.Contains(answer, "requests at once"); tries++ {
+				time.Sleep(100 * time.Millisecond)
+				answer = <-r.poll(0)
+			}
+			answers <- answer
+		}()
+	}
+	for range waiters - allowed {
+		require.Regexp(t, "^429 .*256 long polls.* <nil>$", <-answers)
+	}
+	r.awaitMetric(`postgres_pool_connections{pool="read",state="in_use"}`, 0)
+	r.order("a")
+	for range allowed {
+		require.Regexp(t, `^200 .*"next":1} <nil>$`, <-answers)
+	}
+
+	// Every place is taken by a registration that waits for another.
+	tx, err := d.pg.Begin(t.Context())
+	require.NoError(t, err)
+	defer func() { _ = tx.Rollback(context.Background()) }()
+	_, err = tx.Exec(t.Context(), `SELECT allscale.expect_payment('default', 'stuck')`)
+	require.NoError(t, err)
+	statuses := make(chan int, 40)
+	for range cap(statuses) {
+		go func() {
+			reply, _ := r.api(http.MethodPut, "/v1/checkouts/default/stuck", "")
+			statuses <- reply.Status
+		}()
+	}
+	require.Equal(t, http.StatusTooManyRequests, <-statuses)
+	r.order("b", "c")
+	require.Equal(t, http.StatusOK, get(t, r.public+"/readyz").Status)
+}

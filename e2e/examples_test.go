@@ -1,0 +1,57 @@
+//go:build examples
+
+package e2e
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestTheDocumentedHandlers(t *testing.T) {
+	for language, example := range map[string]struct{ fence, file, program string }{
+		"Node":   {"js", "shop-node/shop.js", "node"},
+		"Python": {"python", "shop-python/shop.py", "python3"},
+		"Go":     {"go", "shop-go/events.go", ""},
+	} {
+		t.Run(language, func(t *testing.T) {
+			d := deploy(t, withToken, "FORWARD_SECRET="+forwardSecret, "FORWARD_CONCURRENCY=1")
+			file, err := filepath.Abs("../examples/" + example.file)
+			require.NoError(t, err)
+			source, err := os.ReadFile(file)
+			require.NoError(t, err)
+			require.Contains(t, string(source), documented(t, "shop.md", language, example.fence))
+
+			handler := d.with("PORT=0", "PYTHONPYCACHEPREFIX="+d.dir)
+			if handler.binary = example.program; language == "Go" {
+				handler.binary = goShopBinary(t)
+			} else if language == "Python" && handler.start("-c", "import standardwebhooks").wait() != 0 {
+				handler.ok("-m", "py_compile", file)
+				t.Skip("only compiled: `pip install standardwebhooks` to run it")
+			}
+			p := handler.start(file)
+			address := "http://127.0.0.1:" + p.await(`listening on \S*?(\d+)\n`)[0] + "/events"
+			r := d.serve("FORWARD_URL=" + address)
+
+			curl := d.with("RECEIVER_URL="+r.public, "INTENT_ID=a")
+			curl.binary = "/bin/sh"
+			require.Contains(t, curl.ok("-ec", documented(t, "shop.md", "2. Register the checkout", "sh")), `"order_id":"A-1"`)
+			r.order("a", "a", "b")
+			d.pg.Await(t, "3", `SELECT cursor FROM allscale.destinations`)
+			d.ok("forward", "replay", "--after", "0", "--yes")
+			r.awaitMetric(`forward_attempts_total{destination="default",result="delivered"}`, 6)
+
+			forged := `{"id":"evt_forged","type":"payment.received","data":{"order_id":"free","match":"matched"}}`
+			require.Equal(t, http.StatusUnauthorized, get(t, address, func(r *http.Request) { r.Method = http.MethodPost }, withBody([]byte(forged)),
+				header("Webhook-Id", "evt_forged"), header("Webhook-Timestamp", fmt.Sprint(time.Now().Unix())), header("Webhook-Signature", "v1,AAAA")).Status)
+			p.stop(syscall.SIGTERM)
+			require.Regexp(t, `^listening.*\nfulfil "A-1"\nlook at paid_twice "A-1"\nlook at unregistered "b"\n$`, p.stdout.String())
+		})
+	}
+}

@@ -1,0 +1,185 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+)
+
+const minTokenLength = 24
+
+var (
+	destinationKeys = []string{
+		"name", "url", "secret", "secret_previous", "stores", "types", "order_prefix", "headers", "url_file", "secret_file", "secret_previous_file",
+	}
+	// AllScale may add payout events, so any of those can be asked for.
+	eventType = regexp.MustCompile(`^(payment\.(received|\*)|checkout\.(underpaid|rejected|failed|canceled|expired|in_review|\*)|payout\.([a-z_]+|\*))$`)
+
+	headerName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]{0,63}$`)
+	ownHeader  = regexp.MustCompile(`(?i)^(webhook-.*|content-.*|transfer-encoding|connection|upgrade|te|trailer|expect)$`)
+)
+
+func (s Shop) apiToken() (secret.Text, error) {
+	token, err := valueOrFile("API_TOKEN", s.APIToken, s.APITokenFile)
+	if token.IsSet() && utf8.RuneCountInString(token.Reveal()) < minTokenLength {
+		return secret.Text{}, fmt.Errorf("API_TOKEN must have at least %d characters", minTokenLength)
+	}
+	return token, err
+}
+
+func (s Shop) destinations(stores []keyring.Store) ([]keyring.Destination, error) {
+	file := destinationsFile{yamlFile: yamlFile{s.DestinationsFile, "FORWARD_"}, stores: stores}
+	var err error
+	if file.destinations, err = s.defaultDestination(); err != nil || s.DestinationsFile == "" {
+		return file.destinations, err
+	}
+	if err := file.read("destinations", 0, file.add); err != nil {
+		return nil, fmt.Errorf("DESTINATIONS_FILE %s: %w", s.DestinationsFile, err)
+	}
+	return file.destinations, nil
+}
+
+func (s Shop) defaultDestination() ([]keyring.Destination, error) {
+	address, urlErr := valueOrFile("FORWARD_URL", s.ForwardURL, s.ForwardURLFile)
+	current, currentErr := valueOrFile("FORWARD_SECRET", s.ForwardSecret, s.ForwardSecretFile)
+	previous, previousErr := previousValue("FORWARD_SECRET_PREVIOUS", s.ForwardSecretPrevious, s.ForwardSecretPreviousFile)
+	// A secret without a URL may be the shop's own, in a .env that both read.
+	if err := errors.Join(urlErr, currentErr, previousErr); err != nil || !address.IsSet() {
+		return nil, err
+	}
+	d := keyring.Destination{Name: keyring.DefaultDestination, URL: address, Secret: current, Previous: previous}
+	if key, err := checkDestination(d); err != nil {
+		return nil, fmt.Errorf("FORWARD_%s %w", strings.ToUpper(key), err)
+	}
+	return []keyring.Destination{d}, nil
+}
+
+// checkDestination returns the key to blame.
+func checkDestination(d keyring.Destination) (key string, err error) {
+	if err := checkForwardURL(d.URL); err != nil {
+		return "url", err
+	}
+	if _, err := keyring.SigningKey(d.Secret); err != nil {
+		return "secret", err
+	}
+	if _, err := keyring.SigningKey(d.Previous); err != nil && d.Previous.IsSet() {
+		return "secret_previous", err
+	}
+	return "", nil
+}
+
+func checkForwardURL(address secret.Text) error {
+	parsed, err := url.Parse(address.Reveal())
+	// After user:123/rest@host, the start of the password would be shown as a port.
+	if err != nil || parsed.Scheme != "http" && parsed.Scheme != "https" || parsed.Hostname() == "" || parsed.Fragment != "" ||
+		parsed.User == nil && parsed.Port() != "" && strings.Contains(parsed.Path+parsed.RawQuery, "@") {
+		return errors.New("must be a URL such as https://shop.example/hooks/payments, with any @ / # in a password percent-encoded")
+	}
+	return nil
+}
+
+type destinationsFile struct {
+	yamlFile
+	stores       []keyring.Store
+	destinations []keyring.Destination
+}
+
+func (f *destinationsFile) add(node *yaml.Node) error {
+	values, err := mapping(node, destinationKeys)
+	if err != nil {
+		return err
+	}
+	var d keyring.Destination
+	if d.Name, err = readName(node, values, "destination"); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(f.destinations, func(other keyring.Destination) bool { return other.Name == d.Name }) {
+		return at(values["name"], fmt.Errorf("the name %s is used twice", d.Name))
+	}
+	if d.URL, err = f.secret(node, values, "url"); err != nil {
+		return err
+	}
+	if d.Secret, err = f.secret(node, values, "secret"); err != nil {
+		return err
+	}
+	if d.Previous, err = f.secret(node, values, "secret_previous"); err != nil && !errors.Is(err, errBlank) {
+		return err
+	}
+	if key, err := checkDestination(d); err != nil {
+		return at(cmp.Or(values[key], values[key+"_file"]), fmt.Errorf("%s %w", key, err))
+	}
+	if d.Headers, err = readHeaders(values["headers"]); err != nil {
+		return err
+	}
+	if err := f.readFilters(values, &d); err != nil {
+		return err
+	}
+	f.destinations = append(f.destinations, d)
+	return nil
+}
+
+func (f *destinationsFile) readFilters(values map[string]*yaml.Node, d *keyring.Destination) (err error) {
+	isStore := func(name string) bool {
+		return slices.ContainsFunc(f.stores, func(s keyring.Store) bool { return s.Name == name })
+	}
+	if d.Stores, err = readFilter(values["stores"], isStore, "stores must list names of configured stores"); err != nil {
+		return err
+	}
+	d.Types, err = readFilter(values["types"], eventType.MatchString,
+		"types must list types of event, such as payment.received or checkout.underpaid, or families such as payout.*")
+	if prefix := values["order_prefix"]; err == nil && prefix != nil {
+		if d.OrderPrefix = prefix.Value; prefix.Kind != yaml.ScalarNode || prefix.Tag == "!!null" || d.OrderPrefix == "" {
+			return at(prefix, errors.New("order_prefix must be some text: put it in quotes, or leave the key out"))
+		}
+	}
+	return err
+}
+
+// readFilter takes one value or a list. An empty list is an error, since it could mean all or none.
+func readFilter(node *yaml.Node, valid func(string) bool, problem string) (filter []string, err error) {
+	if node == nil {
+		return nil, nil
+	}
+	items := []*yaml.Node{node}
+	if node.Kind == yaml.SequenceNode && len(node.Content) > 0 {
+		items = node.Content
+	}
+	for _, item := range items {
+		if !valid(trim(item.Value)) {
+			return nil, at(item, errors.New(problem))
+		}
+		filter = append(filter, trim(item.Value))
+	}
+	return filter, nil
+}
+
+func readHeaders(node *yaml.Node) (headers map[string]secret.Text, err error) {
+	if node == nil {
+		return headers, nil
+	}
+	if node.Kind != yaml.MappingNode {
+		return nil, at(node, errors.New("headers must be `Name: value` lines"))
+	}
+	headers = map[string]secret.Text{}
+	for pair := range slices.Chunk(node.Content, 2) {
+		name := http.CanonicalHeaderKey(trim(pair[0].Value))
+		if !headerName.MatchString(name) || ownHeader.MatchString(name) || headers[name].IsSet() {
+			return nil, at(pair[0], errors.New("this is no header's name, is given twice, or is one that the receiver sets itself"))
+		}
+		if headers[name], err = secretValue(pair[1], "a header's value", true); err != nil {
+			return nil, err
+		}
+	}
+	return headers, nil
+}

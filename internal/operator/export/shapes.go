@@ -1,0 +1,129 @@
+package export
+
+import (
+	"cmp"
+	"encoding/json"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+// Payments keeps its CSV columns from release to release.
+var Payments = Shape[store.Payment]{
+	List:        store.PaymentList,
+	tableHeader: []string{"SEQ", "RECEIVED (UTC)", "STORE", "AMOUNT", "COIN", "PRICE", "ORDER", "INTENT", "SOURCE"},
+	tableRow: func(p store.Payment) []string {
+		return []string{number(&p.Seq), Clock(&p.ReceivedAt), p.Store, p.AmountCoins, p.Coin(), p.Price(), Text(p.OrderID), p.CheckoutIntentID, p.Source}
+	},
+	csvHeader: []string{
+		"seq", "store", "webhook_id", "transaction_id", "checkout_intent_id", "order_id", "user_id", "user_name",
+		"amount_cents", "currency", "currency_symbol", "amount_coins", "coin_symbol", "coin_contract_address",
+		"chain_id", "tx_hash", "tx_from", "payment_method_type", "extra_obj", "warnings", "source", "received_at",
+	},
+	csvRow: func(p store.Payment) []string {
+		return []string{
+			number(&p.Seq), p.Store, Text(p.WebhookID), Text(p.TransactionID), p.CheckoutIntentID, Text(p.OrderID), Text(p.UserID), Text(p.UserName),
+			number(p.AmountCents), number(p.Currency), Text(p.CurrencySymbol), p.AmountCoins, p.CoinSymbol, Text(p.CoinContractAddress),
+			number(p.ChainID), Text(p.TxHash), Text(p.TxFrom), number(p.PaymentMethodType), string(p.ExtraObj), strings.Join(p.Warnings, "; "),
+			p.Source, instant(&p.ReceivedAt),
+		}
+	},
+}
+
+// Events shows in a table the little that all types have in common.
+var Events = Shape[store.Event]{
+	List:        store.EventList,
+	tableHeader: []string{"SEQ", "TIME (UTC)", "STORE", "TYPE", "AMOUNT", "ORDER", "MATCH", "ID"},
+	tableRow: func(e store.Event) []string {
+		var data struct {
+			OrderID     string `json:"order_id"`
+			ReferenceID string `json:"reference_id"`
+			AmountCoins string `json:"amount_coins"`
+			CoinSymbol  string `json:"coin_symbol"`
+			Amount      string `json:"amount"`
+			TokenSymbol string `json:"token_symbol"`
+			Match       string `json:"match"`
+			Test        bool   `json:"test"`
+		}
+		_ = json.Unmarshal(e.Data, &data) // Postgres made it
+		coin := store.Payment{CoinSymbol: data.CoinSymbol + data.TokenSymbol, Test: data.Test}.Coin()
+		return []string{number(&e.Seq), Clock(&e.CreatedAt), e.Store, e.Type, data.AmountCoins + data.Amount + " " + coin, data.OrderID + data.ReferenceID, data.Match, e.ID}
+	},
+	csvHeader: []string{"seq", "id", "type", "store", "created_at", "data"},
+	csvRow: func(e store.Event) []string {
+		return []string{number(&e.Seq), e.ID, e.Type, e.Store, instant(&e.CreatedAt), string(e.Data)}
+	},
+}
+
+// Payouts are claim-link events.
+var Payouts = Shape[store.ClaimLinkEvent]{
+	List:        store.PayoutList,
+	tableHeader: []string{"SEQ", "RECEIVED (UTC)", "STORE", "EVENT", "AMOUNT", "COIN", "REFERENCE", "CLAIM LINK"},
+	tableRow: func(e store.ClaimLinkEvent) []string {
+		return []string{number(&e.Seq), Clock(&e.ReceivedAt), e.Store, e.Event, Text(e.Amount), Text(e.TokenSymbol), Text(e.ReferenceID), e.ClaimLinkID}
+	},
+	csvHeader: []string{
+		"seq", "store", "webhook_id", "event", "claim_link_id", "reference_id", "occurred_at", "amount", "token_symbol",
+		"claim_tx_hash", "refund_tx_hash", "warnings", "received_at",
+	},
+	csvRow: func(e store.ClaimLinkEvent) []string {
+		return []string{
+			number(&e.Seq), e.Store, e.WebhookID, e.Event, e.ClaimLinkID, Text(e.ReferenceID), instant(e.OccurredAt), Text(e.Amount), Text(e.TokenSymbol),
+			Text(e.ClaimTxHash), Text(e.RefundTxHash), strings.Join(e.Warnings, "; "), instant(&e.ReceivedAt),
+		}
+	},
+}
+
+// Intents give their status by name, since a spreadsheet would take -3 for a formula.
+var Intents = Shape[store.Intent]{
+	List:        store.IntentList,
+	tableHeader: []string{"WATCHED (UTC)", "STORE", "STATUS", "ASKED", "PAID", "COIN", "ORDER", "INTENT", "WATCH"},
+	tableRow: func(i store.Intent) []string {
+		return []string{
+			Clock(&i.WatchedAt), i.Store, status(i), Text(i.AmountCoins), Text(i.ActualPaidAmount), Text(i.CoinSymbol), Text(i.OrderID),
+			i.CheckoutIntentID, cmp.Or(Text(i.EndReason), "open"),
+		}
+	},
+	csvHeader: []string{
+		"store", "checkout_intent_id", "status_name", "order_id", "amount_coins", "coin_symbol", "actual_paid_amount", "service_fee_amount",
+		"net_income_amount", "watched_at", "checked_at", "confirmed_at", "next_check_at", "end_reason", "last_error",
+	},
+	csvRow: func(i store.Intent) []string {
+		return []string{
+			i.Store, i.CheckoutIntentID, status(i), Text(i.OrderID), Text(i.AmountCoins), Text(i.CoinSymbol), Text(i.ActualPaidAmount), Text(i.ServiceFeeAmount),
+			Text(i.NetIncomeAmount), instant(&i.WatchedAt), instant(i.CheckedAt), instant(i.ConfirmedAt), instant(i.NextCheckAt), Text(i.EndReason), Text(i.LastError),
+		}
+	},
+}
+
+func status(i store.Intent) string {
+	if i.StatusName == nil && i.Status != nil {
+		return payload.Status(*i.Status).String()
+	}
+	return Text(i.StatusName)
+}
+
+// Text is empty for NULL.
+func Text(value *string) string { return *cmp.Or(value, new("")) }
+
+// Clock is a time as tables show it, or empty for NULL.
+func Clock(t *time.Time) string { return formatted(t, time.DateTime) }
+
+func instant(t *time.Time) string { return formatted(t, time.RFC3339Nano) }
+
+func formatted(t *time.Time, layout string) string {
+	if t == nil {
+		return ""
+	}
+	return t.UTC().Format(layout)
+}
+
+func number(value *int64) string {
+	if value == nil {
+		return ""
+	}
+	return strconv.FormatInt(*value, 10)
+}

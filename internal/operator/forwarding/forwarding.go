@@ -1,0 +1,115 @@
+// Package forwarding answers "what has my shop not got, and why". It reads only
+// Postgres, so it needs no destination's URL or secret, and can show none.
+package forwarding
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+// ErrNone means that no replica has ever run with a destination.
+var ErrNone = errors.New("nothing is forwarded: set FORWARD_URL or DESTINATIONS_FILE, and start a receiver")
+
+// Choose returns the destination with a name. With no name there must be only one.
+func Choose(ctx context.Context, db *store.DB, name string) (store.Destination, error) {
+	all, err := Select(ctx, db, name)
+	if err != nil {
+		return store.Destination{}, err
+	} else if len(all) > 1 {
+		return store.Destination{}, fmt.Errorf("give --destination one of %s", names(all))
+	}
+	return all[0], nil
+}
+
+// Select returns the destination with a name, or with no name all of them.
+func Select(ctx context.Context, db *store.DB, name string) ([]store.Destination, error) {
+	all, err := db.Destinations(ctx)
+	i := slices.IndexFunc(all, func(d store.Destination) bool { return d.Name == name })
+	switch {
+	case err != nil:
+		return nil, err
+	case len(all) == 0:
+		return nil, ErrNone
+	case name == "":
+		return all, nil
+	case i < 0:
+		return nil, fmt.Errorf("no destination is named %q: there is %s", name, names(all))
+	}
+	return all[i : i+1], nil
+}
+
+func names(all []store.Destination) string {
+	list := make([]string, len(all))
+	for i, d := range all {
+		list[i] = d.Name
+	}
+	return strings.Join(list, ", ")
+}
+
+// Summary says in a few words how a destination stands.
+func Summary(d store.Destination) string {
+	switch {
+	case d.Paused:
+		return "paused"
+	case d.Backlog+d.Parked == 0 && !d.BacklogCut:
+		return "up to date"
+	case !d.Held:
+		return "behind, and no replica is sending: it is stopped, idle, or no longer in the settings"
+	case d.LastErrorAt != nil && (d.DeliveredAt == nil || d.LastErrorAt.After(*d.DeliveredAt)):
+		return "failing"
+	case d.Backlog == 0:
+		return "up to date but for parked events"
+	default:
+		return "sending"
+	}
+}
+
+// WriteStatus gives each destination a paragraph.
+func WriteStatus(out io.Writer, destinations []store.Destination) error {
+	for _, d := range destinations {
+		backlog := fmt.Sprint(d.Backlog, " not yet tried")
+		if d.BacklogCut {
+			backlog = "at least " + backlog
+		}
+		rows := [][]string{{"  Backlog", backlog}, {"  Parked", fmt.Sprintf("%d being retried, %d dismissed", d.Parked, d.Dismissed)}}
+		if d.OldestAt != nil {
+			rows = append(rows, []string{"  Oldest undelivered", fmt.Sprintf("seq %d, %s, from %s", *d.OldestSeq, *d.OldestType, ago(d.OldestAt))})
+		}
+		rows = append(rows, []string{"  Last delivery", ago(d.DeliveredAt)})
+		if d.LastError != nil {
+			rows = append(rows, []string{"  Last error", ago(d.LastErrorAt)}, []string{"", *d.LastError})
+		}
+		fmt.Fprintf(out, "%s: %s\n", d.Name, Summary(d))
+		if err := export.Table(out, rows); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func ago(t *time.Time) string {
+	if t == nil {
+		return "never"
+	}
+	return fmt.Sprintf("%s UTC, %s ago", export.Clock(t), max(0, time.Since(*t)).Round(time.Second))
+}
+
+// WriteUndelivered writes a table.
+func WriteUndelivered(out io.Writer, events []store.Undelivered) error {
+	rows := [][]string{{"DESTINATION", "SEQ", "TIME (UTC)", "TYPE", "ORDER", "STATE", "TRIES", "NEXT (UTC)", "LAST ERROR"}}
+	for _, e := range events {
+		rows = append(rows, []string{
+			e.Destination, fmt.Sprint(e.Seq), export.Clock(&e.CreatedAt), e.Type, export.Text(e.OrderID), e.State,
+			fmt.Sprint(e.Attempts), export.Clock(e.NextAttemptAt), e.LastError,
+		})
+	}
+	return export.Table(out, rows)
+}

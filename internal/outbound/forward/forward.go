@@ -1,0 +1,200 @@
+// Package forward sends every event to each destination, at least once, as
+// Standard Webhooks.
+//
+// A destination has a cursor in the feed, and one replica at a time holds its
+// lease. An event that it refuses is parked and retried while the others go on.
+// Nothing is given up, and no destination can hold up another, or a webhook.
+package forward
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"math"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/idle"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+const (
+	// A replica that dies is replaced after this long.
+	lease = 15 * time.Second
+	// How often a replica that does not hold a destination asks for it.
+	holdInterval = time.Second
+)
+
+// Forwarder runs one sender for each destination.
+type Forwarder struct {
+	DB          *store.DB
+	Concurrency int
+	Timeout     time.Duration
+	Pacer       *idle.Pacer
+	Metrics     *metrics.Metrics
+	Log         *slog.Logger
+
+	mu      sync.Mutex
+	senders map[string]*sender
+	running context.Context // nil until Run
+	all     sync.WaitGroup
+}
+
+// sender is one destination, as it is configured now.
+type sender struct {
+	*Forwarder
+	keyring.Destination
+	holder  string // tells this sender from all others
+	started bool
+	stop    context.CancelFunc
+
+	enrolled bool
+	// A new cursor goes no later than this. So nothing is skipped that was stored
+	// before the cursor could be made, or made again after a restore.
+	start atomic.Int64
+}
+
+// Configure replaces the destinations. Those that have not changed go on undisturbed.
+func (f *Forwarder) Configure(destinations []keyring.Destination) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	old := f.senders
+	f.senders = map[string]*sender{}
+	for _, d := range destinations {
+		s := old[d.Name]
+		if s == nil || !s.Equal(d) {
+			s = f.newSender(d)
+		} else {
+			delete(old, d.Name)
+		}
+		f.senders[d.Name] = s
+	}
+	for _, s := range old {
+		s.stop()
+		f.Metrics.Forward.Forget(s.Name)
+	}
+	f.startSenders()
+}
+
+func (f *Forwarder) newSender(d keyring.Destination) *sender {
+	s := &sender{Forwarder: f, Destination: d, holder: rand.Text(), stop: func() {}}
+	s.start.Store(math.MaxInt64)
+	// While all is well, the present is a moment away. While Postgres is not, it may be long after a drain.
+	if f.DB.Prepared() && !f.DB.Status().Current {
+		s.start.Store(f.DB.Seen().Payment)
+	}
+	return s
+}
+
+// Enrol gives every destination its cursor.
+func (f *Forwarder) Enrol(ctx context.Context) error {
+	for _, s := range f.current() {
+		if err := s.enrol(ctx); err != nil {
+			return fmt.Errorf("destination %s: %w", s.Name, err)
+		}
+	}
+	return nil
+}
+
+func (s *sender) enrol(ctx context.Context) error {
+	cursor, err := s.DB.Enrol(ctx, s.Destination, s.start.Load())
+	if err == nil {
+		s.start.Store(min(s.start.Load(), cursor))
+	}
+	return err
+}
+
+func (f *Forwarder) current() []*sender {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return slices.Collect(maps.Values(f.senders))
+}
+
+// Run sends until ctx ends. Requests in flight then get a moment to finish.
+func (f *Forwarder) Run(ctx context.Context) {
+	f.mu.Lock()
+	f.running = ctx
+	f.startSenders()
+	f.mu.Unlock()
+	<-ctx.Done()
+	f.Configure(nil)
+	f.all.Wait()
+}
+
+func (f *Forwarder) startSenders() {
+	for _, s := range f.senders {
+		if f.running != nil && f.running.Err() == nil && !s.started {
+			var ctx context.Context
+			ctx, s.stop = context.WithCancel(f.running)
+			s.started = true
+			f.Metrics.Forward.Announce(s.Name)
+			f.all.Go(func() { s.run(ctx) })
+		}
+	}
+}
+
+func (s *sender) run(ctx context.Context) {
+	shop := newShop(s.Destination, s.Concurrency, s.Timeout)
+	defer shop.close()
+	var throttle throttle // outlasts a session, so that a new one does not rush at a shop that is down
+	sometimes := rate.Sometimes{Interval: time.Minute}
+	for more := true; more; more = s.Pacer.Wait(ctx, holdInterval) {
+		outbox, err := s.hold(ctx)
+		if outbox != nil {
+			err = newSession(s, outbox, shop, &throttle).run(ctx)
+		}
+		// After any failure, since a restore may have taken the row, or brought back older filters.
+		s.enrolled = s.enrolled && err == nil
+		if err != nil && ctx.Err() == nil && !errors.Is(err, store.ErrLeaseLost) && !store.Unreachable(err) {
+			sometimes.Do(func() {
+				s.Log.Warn("forwarding is held up, and will be tried again", "destination", s.Name, "error", err)
+			})
+		}
+	}
+}
+
+// hold returns nil if it is not this sender's turn.
+func (s *sender) hold(ctx context.Context) (outbox *store.Outbox, err error) {
+	if !s.DB.Prepared() {
+		return outbox, nil
+	}
+	if !s.enrolled {
+		if err := s.enrol(ctx); err != nil {
+			return nil, err
+		}
+		s.enrolled = true
+	}
+	return s.DB.Hold(ctx, s.Name, s.holder, lease)
+}
+
+// Measure publishes each destination's backlog. It is the same on every replica.
+func (f *Forwarder) Measure(ctx context.Context) (more bool, err error) {
+	var names []string
+	for _, s := range f.current() {
+		names = append(names, s.Name)
+	}
+	if len(names) == 0 {
+		return false, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	defer cancel()
+	destinations, err := f.DB.Destinations(ctx, names...)
+	for _, d := range destinations {
+		var age time.Duration
+		if d.OldestAt != nil {
+			age = max(0, time.Since(*d.OldestAt))
+		}
+		f.Metrics.Forward.Set(d.Name, d.Backlog, d.Parked, age)
+	}
+	return false, err
+}

@@ -1,0 +1,58 @@
+package forward
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+// failFor sends to a shop that fails everything, on a made-up clock, and returns the pauses.
+func failFor(t *throttle, span time.Duration, fresh bool) (pauses []time.Duration) {
+	start := time.Now()
+	for now := start; now.Sub(start) < span; {
+		t.lastStart = now
+		t.note(&failure{}, fresh, now)
+		pause := t.opensAt(fresh).Sub(now)
+		pauses, now = append(pauses, pause), now.Add(pause)
+	}
+	return pauses
+}
+
+func TestAShopThatIsDownIsAskedLessAndLess(t *testing.T) {
+	var down throttle
+	pauses := failFor(&down, time.Hour, true)
+	require.True(t, slices.IsSorted(pauses))
+	require.Equal(t, 200*time.Millisecond, pauses[20], "twenty refusals cost seconds")
+	require.Equal(t, 30*time.Second, slices.Max(pauses), "its return is seen within a minute")
+	require.Less(t, len(pauses), 200)
+
+	down.note(nil, true, down.lastStart)
+	require.Equal(t, down.lastStart, down.opensAt(false), "one success ends it")
+}
+
+func TestRetriesNeverHoldUpANewEvent(t *testing.T) {
+	var refusing throttle
+	failFor(&refusing, time.Hour, false)
+	refusing.note(&failure{busy: true, retryAfter: time.Hour}, false, refusing.lastStart)
+	require.Equal(t, gentlePause, refusing.opensAt(true).Sub(refusing.lastStart))
+
+	refusing.note(&failure{busy: true, retryAfter: time.Hour}, true, refusing.lastStart)
+	require.Equal(t, time.Minute, refusing.opensAt(true).Sub(refusing.lastStart))
+}
+
+func TestRetriesGrowWithJitterToAnHour(t *testing.T) {
+	for attempts, most := range map[int]time.Duration{0: 2 * time.Second, 3: 16 * time.Second, 11: time.Hour, 1000: time.Hour} {
+		seen := map[time.Duration]bool{}
+		for range 100 {
+			delay := retryDelay(store.Outgoing{Attempts: attempts, OthersAccepted: true}, &failure{})
+			require.True(t, most/2 <= delay && delay <= most, "%d: %s", attempts, delay)
+			require.LessOrEqual(t, retryDelay(store.Outgoing{Attempts: attempts}, &failure{}), 30*time.Second)
+			seen[delay] = true
+		}
+		require.Greater(t, len(seen), 50)
+	}
+}

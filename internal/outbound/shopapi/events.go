@@ -1,0 +1,109 @@
+package shopapi
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"net/http"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/idle"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+const (
+	defaultLimit, maxLimit = 100, 1000
+	maxWaitSeconds         = 60
+)
+
+func (a *API) events(c *call) ([]byte, error) {
+	query, err := url.ParseQuery(c.r.URL.RawQuery)
+	if err != nil {
+		return nil, badField("query", "cannot be read")
+	}
+	after, afterErr := number(query, "after", 0, 0, math.MaxInt64)
+	limit, limitErr := number(query, "limit", defaultLimit, 1, maxLimit)
+	wait, waitErr := number(query, "wait", 0, 0, maxWaitSeconds)
+	// A misspelt after would start from the beginning, and bring old orders back.
+	for name := range query {
+		if name != "after" && name != "limit" && name != "wait" {
+			err = badField(payload.Storable(name[:min(len(name), 40)]), "is no parameter of this route, which takes after, limit and wait")
+		}
+	}
+	if err := cmp.Or(afterErr, limitErr, waitErr, err); err != nil {
+		return nil, err
+	}
+	events, err := a.await(c, after, int(limit), time.Duration(wait)*time.Second)
+	if err != nil {
+		return nil, err
+	}
+
+	body := []byte(`{"events":[`)
+	for i, event := range events {
+		if i > 0 {
+			body = append(body, ',')
+		}
+		body, after = event.AppendJSON(body), event.Seq
+	}
+	if len(events) > 0 { // a reader has now seen this seq, so it must never be drawn again
+		a.DB.Remember(store.Marks{Payment: after})
+	}
+	return fmt.Appendf(body, `],"next":%d}`, after), nil
+}
+
+func number(query url.Values, name string, usual, least, most int64) (int64, error) {
+	if query.Get(name) == "" {
+		return usual, nil
+	}
+	n, err := strconv.ParseInt(query.Get(name), 10, 64)
+	if err != nil || n < least || n > most || len(query[name]) > 1 {
+		return 0, badField(name, fmt.Sprintf("must be one whole number from %d to %d", least, most))
+	}
+	return n, nil
+}
+
+// await holds neither a connection nor an active place while it waits.
+func (a *API) await(c *call, after int64, limit int, wait time.Duration) (events []store.Event, err error) {
+	timeUp := time.After(wait)
+	for waiting := false; ; waiting = true {
+		next := a.DB.NextEvent()
+		err = a.query(c, func(ctx context.Context) (err error) {
+			events, err = a.DB.Events(ctx, after, limit)
+			return err
+		})
+		if err != nil || len(events) > 0 || wait == 0 {
+			return events, err
+		}
+		if !waiting {
+			if !a.waiters.TryAcquire(1) {
+				return nil, tooMany("long polls", maxWaiters)
+			}
+			defer a.waiters.Release(1)
+			_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(wait + 30*time.Second))
+		}
+		if !a.sleep(c, next, timeUp) {
+			return nil, nil
+		}
+	}
+}
+
+// sleep reports whether there may be a new event.
+func (a *API) sleep(c *call, next <-chan struct{}, timeUp <-chan time.Time) bool {
+	for a.rest(c); ; a.Pacer.Busy() { // other replicas' events are seen only while awake
+		select {
+		case <-next:
+			c.active = a.active.Acquire(c.r.Context(), 1) == nil
+			return c.active
+		case <-time.After(idle.After / 2):
+			continue
+		case <-timeUp:
+		case <-a.closing:
+		case <-c.r.Context().Done():
+		}
+		return false
+	}
+}

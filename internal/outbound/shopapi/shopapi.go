@@ -1,0 +1,184 @@
+// Package shopapi lets a shop register its checkouts and pull its events.
+//
+// It shares the public listener with the webhooks, and nothing else: it has its
+// own bounds on memory and on Postgres, and refuses quickly beyond them.
+package shopapi
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+	"golang.org/x/time/rate"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/idle"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+const (
+	// Requests that are being read, answered or written. Long polls count only while they are.
+	maxActive = 32
+	// Of those, so many may be in Postgres, which leaves the reading pool to others too.
+	maxQueries = 2
+	maxWaiters = 256
+	// How long a request may wait for a turn in Postgres, and then take.
+	queryTimeout = 5 * time.Second
+)
+
+// API serves the routes in docs/openapi.yaml.
+type API struct {
+	DB      *store.DB
+	Ring    *keyring.Ring
+	Pacer   *idle.Pacer
+	Metrics *metrics.Metrics
+	Log     *slog.Logger
+
+	active, queries, waiters *semaphore.Weighted
+	closing                  chan struct{}
+	sometimes                rate.Sometimes
+}
+
+// Before serves the API while API_TOKEN is set, and passes all else on to the
+// webhooks. It takes no POST, so it can never shadow WEBHOOK_PATH.
+func (a *API) Before(webhooks http.Handler) http.Handler {
+	a.active, a.queries, a.waiters = semaphore.NewWeighted(maxActive), semaphore.NewWeighted(maxQueries), semaphore.NewWeighted(maxWaiters)
+	a.closing, a.sometimes.Interval = make(chan struct{}), time.Minute
+
+	routes := http.NewServeMux()
+	routes.Handle("GET /v1/events", a.handle(a.events))
+	routes.Handle("GET /v1/checkouts/{store}/{intent_id}", a.handle(a.checkout))
+	routes.Handle("PUT /v1/checkouts/{store}/{intent_id}", a.handle(a.register))
+	routes.Handle("/", a.handle(func(*call) ([]byte, error) {
+		return nil, &problem{Status: http.StatusNotFound, Detail: "the routes are GET /v1/events, and GET and PUT /v1/checkouts/{store}/{intent_id}"}
+	}))
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		ours := r.Method != http.MethodPost && (strings.HasPrefix(r.URL.Path, "/v1/events") || strings.HasPrefix(r.URL.Path, "/v1/checkouts"))
+		if ours && a.Ring.Keys().APIToken.IsSet() {
+			routes.ServeHTTP(w, r)
+		} else {
+			webhooks.ServeHTTP(w, r)
+		}
+	})
+}
+
+// Close answers the long polls, so that they do not hold up a shutdown.
+func (a *API) Close() { close(a.closing) }
+
+// problem is an error as RFC 9457 has it.
+type problem struct {
+	Title  string `json:"title"`
+	Status int    `json:"status"`
+	Detail string `json:"detail"`
+	Field  string `json:"field,omitempty"`
+}
+
+func (p *problem) Error() string { return p.Detail }
+
+func badField(field, detail string) error {
+	return &problem{Status: http.StatusBadRequest, Field: field, Detail: field + " " + detail}
+}
+
+func tooMany(what string, limit int) error {
+	return &problem{Status: http.StatusTooManyRequests, Detail: fmt.Sprintf("this replica takes at most %d %s at once", limit, what)}
+}
+
+// call is one request.
+type call struct {
+	w      http.ResponseWriter
+	r      *http.Request
+	active bool // it holds one of the places
+}
+
+// handle gives each request one check of its token, one answer and one count.
+func (a *API) handle(route func(*call) (body []byte, err error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		c := &call{w: w, r: r}
+		defer a.rest(c)
+		var body []byte
+		err := a.authorise(c)
+		if err == nil {
+			err = a.activate(c)
+		}
+		if err == nil {
+			a.Pacer.Busy()
+			body, err = route(c)
+		}
+
+		status, header := http.StatusOK, w.Header()
+		header.Set("Content-Type", "application/json")
+		header.Set("Cache-Control", "no-store")
+		if err != nil {
+			p := a.explain(r, err)
+			if status = p.Status; status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable {
+				header.Set("Retry-After", "1")
+			}
+			header.Set("Content-Type", "application/problem+json")
+			body, _ = json.Marshal(p) // plain fields
+		}
+		a.Metrics.APIRequests.WithLabelValues(strconv.Itoa(status)).Inc()
+		w.WriteHeader(status)
+		_, _ = w.Write(body) //nolint:gosec // JSON, and labelled so.
+	}
+}
+
+func (a *API) authorise(c *call) error {
+	scheme, given, _ := strings.Cut(c.r.Header.Get("Authorization"), " ")
+	token := a.Ring.Keys().APIToken
+	// By their hashes, so that not even the length shows in the time taken.
+	want, got := sha256.Sum256([]byte(token.Reveal())), sha256.Sum256([]byte(strings.TrimSpace(given)))
+	if subtle.ConstantTimeCompare(want[:], got[:]) != 1 || !token.IsSet() || !strings.EqualFold(scheme, "Bearer") {
+		c.w.Header().Set("WWW-Authenticate", "Bearer")
+		return &problem{Status: http.StatusUnauthorized, Field: "Authorization", Detail: "send API_TOKEN as Authorization: Bearer"}
+	}
+	return nil
+}
+
+func (a *API) activate(c *call) error {
+	if c.active = a.active.TryAcquire(1); !c.active {
+		return tooMany("requests", maxActive)
+	}
+	return nil
+}
+
+func (a *API) rest(c *call) {
+	if c.active {
+		a.active.Release(1)
+		c.active = false
+	}
+}
+
+// query runs ask in its turn.
+func (a *API) query(c *call, ask func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(c.r.Context(), patience.Of(queryTimeout))
+	defer cancel()
+	if err := a.queries.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer a.queries.Release(1)
+	return ask(ctx)
+}
+
+// explain keeps Postgres's own words for the operator.
+func (a *API) explain(r *http.Request, err error) *problem {
+	p, known := errors.AsType[*problem](err)
+	if !known {
+		if r.Context().Err() == nil {
+			a.sometimes.Do(func() { a.Log.Warn("a request to the shop's API failed", "error", err) })
+		}
+		p = &problem{Status: http.StatusServiceUnavailable, Detail: "storage is unavailable; ask again"}
+	}
+	p.Title = http.StatusText(p.Status)
+	return p
+}

@@ -1,0 +1,35 @@
+-- The small rules of the feed. Postgres inlines them, and a view's reader must be able to run them.
+
+-- A store's name has no colon, and the rest of the key ends in the only part that is free text.
+CREATE FUNCTION allscale.event_id(store text, key text) RETURNS text
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT 'evt_' || left(encode(sha256(convert_to(store || ':' || key, 'UTF8')), 'hex'), 32)
+$$;
+
+-- In UTC whatever the session's zone, and as Go writes it.
+CREATE FUNCTION allscale.rfc3339(at timestamptz) RETURNS text
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT rtrim(rtrim(to_char(at AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.US'), '0'), '.') || 'Z'
+$$;
+
+-- NULL if the order was priced in its coin. AllScale's number outranks its symbol.
+CREATE FUNCTION allscale.fiat_currency(cents bigint, number integer, symbol text) RETURNS text
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT CASE WHEN cents IS NOT NULL THEN CASE number
+        WHEN 1 THEN 'USD' WHEN 9 THEN 'AUD' WHEN 27 THEN 'CAD' WHEN 31 THEN 'CNY' WHEN 44 THEN 'EUR'
+        WHEN 48 THEN 'GBP' WHEN 57 THEN 'HKD' WHEN 72 THEN 'JPY' WHEN 126 THEN 'SGD'
+        ELSE coalesce(nullif(symbol, ''), number::text) END END
+$$;
+
+CREATE FUNCTION allscale.price_currency(p allscale.payments) RETURNS text
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT coalesce(allscale.fiat_currency(p.amount_cents, p.currency, p.currency_symbol), p.coin_symbol)
+$$;
+
+CREATE FUNCTION allscale.price_amount(p allscale.payments) RETURNS numeric
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT CASE WHEN allscale.fiat_currency(p.amount_cents, p.currency, p.currency_symbol) IS NULL
+        THEN p.amount_coins ELSE p.amount_cents * 0.01 END
+$$;
+
+GRANT EXECUTE ON FUNCTION allscale.event_id, allscale.rfc3339, allscale.fiat_currency, allscale.price_currency, allscale.price_amount TO PUBLIC;

@@ -1,0 +1,21 @@
+CREATE TABLE allscale.registrations (
+    store              text COLLATE "C" NOT NULL,
+    checkout_intent_id text COLLATE "C" NOT NULL,
+    order_id           text COLLATE "C",
+    amount             numeric,
+    currency           text,
+    test               boolean NOT NULL,
+    registered_at      timestamptz NOT NULL DEFAULT now(),
+    PRIMARY KEY (checkout_intent_id, store)
+);
+
+CREATE INDEX registrations_order ON allscale.registrations (order_id);
+
+COMMENT ON TABLE allscale.registrations IS 'What the shop expects of each checkout that it has passed to expect_payment.';
+COMMENT ON COLUMN allscale.registrations.store IS 'The name of the store in the receiver''s settings.';
+COMMENT ON COLUMN allscale.registrations.checkout_intent_id IS 'AllScale''s checkout intent.';
+COMMENT ON COLUMN allscale.registrations.order_id IS 'The shop''s order, which the checkout''s events carry.';
+COMMENT ON COLUMN allscale.registrations.amount IS 'The price, in whole units of currency. NULL if none was given.';
+COMMENT ON COLUMN allscale.registrations.currency IS 'A code such as USD, or a coin such as USDT.';
+COMMENT ON COLUMN allscale.registrations.test IS 'True if test coins may pay it.';
+COMMENT ON COLUMN allscale.registrations.registered_at IS 'When it was registered.';

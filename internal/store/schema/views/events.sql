@@ -1,0 +1,46 @@
+-- The one definition of an event, for SQL, pull and push.
+--
+-- Each half reads one table, and looks up the rest in subqueries. Only so does
+-- Postgres page through both by a merge of two index scans.
+CREATE VIEW allscale.feed AS
+SELECT seq,
+    -- Its rank in its intent is all that a recovered payment, its late webhook and a restore agree on.
+    allscale.event_id(store, 'payment:' || (
+        SELECT count(*) FROM allscale.payments earlier
+        WHERE earlier.checkout_intent_id = p.checkout_intent_id AND earlier.store || '' = p.store AND earlier.seq + 0 < p.seq
+    ) || ':' || checkout_intent_id) AS id,
+    'payment.received' AS type, store, received_at AS created_at,
+    coalesce((SELECT order_id FROM allscale.payment_matches WHERE seq = p.seq), order_id) AS order_id,
+    checkout_intent_id,
+    (SELECT row_to_json(data) FROM (
+        SELECT p.seq, p.store, p.webhook_id, p.transaction_id, p.checkout_intent_id, coalesce(m.order_id, p.order_id) AS order_id,
+            p.user_id, p.user_name, p.amount_cents, p.currency, p.currency_symbol, p.amount_coins::text, p.coin_symbol,
+            p.coin_contract_address, p.chain_id, p.tx_hash, p.tx_from, p.payment_method_type, p.extra_obj, p.warnings, p.source,
+            allscale.rfc3339(p.received_at) AS received_at,
+            json_build_object('amount', allscale.price_amount(p)::text, 'currency', allscale.price_currency(p)) AS price,
+            allscale.is_test_chain(p.chain_id) AS test, coalesce(m.match, 'unregistered') AS match
+        FROM (SELECT) one LEFT JOIN allscale.payment_matches m ON m.seq = p.seq
+    ) data) AS data
+FROM allscale.payments p
+UNION ALL
+SELECT seq, id, type, store, created_at, order_id, checkout_intent_id, data FROM allscale.other_events;
+
+CREATE VIEW allscale.events AS SELECT seq, id, type, store, created_at, data::jsonb FROM allscale.feed;
+
+COMMENT ON VIEW allscale.events IS 'Everything that a shop should hear of, in commit order.';
+COMMENT ON COLUMN allscale.events.seq IS 'Grows in commit order across all types, so WHERE seq > $last ORDER BY seq misses no event. It may have gaps.';
+COMMENT ON COLUMN allscale.events.id IS 'What a shop deduplicates on. It is the same on every retry and replay, and after a restore.';
+COMMENT ON COLUMN allscale.events.type IS 'payment.received, checkout.underpaid, payout.claimed and so on.';
+COMMENT ON COLUMN allscale.events.store IS 'The name of the store in the receiver''s settings.';
+COMMENT ON COLUMN allscale.events.created_at IS 'When the receiver first had it. Not in commit order.';
+COMMENT ON COLUMN allscale.events.data IS 'The payment, checkout or payout. Amounts are strings.';
+
+COMMENT ON VIEW allscale.feed IS 'The events as the receiver reads them: with data as text, which is quicker, and with what it filters on.';
+COMMENT ON COLUMN allscale.feed.seq IS 'As in allscale.events.';
+COMMENT ON COLUMN allscale.feed.id IS 'As in allscale.events.';
+COMMENT ON COLUMN allscale.feed.type IS 'As in allscale.events.';
+COMMENT ON COLUMN allscale.feed.store IS 'As in allscale.events.';
+COMMENT ON COLUMN allscale.feed.created_at IS 'As in allscale.events.';
+COMMENT ON COLUMN allscale.feed.data IS 'As in allscale.events.';
+COMMENT ON COLUMN allscale.feed.order_id IS 'The order, or a payout''s reference.';
+COMMENT ON COLUMN allscale.feed.checkout_intent_id IS 'AllScale''s checkout intent, or a payout''s claim link.';
