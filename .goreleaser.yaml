@@ -11,7 +11,7 @@ builds:
     goarch: [amd64, arm64]
 
 archives:
-  - files: [LICENSE, README.md]
+  - files: [LICENSE, {src: deploy/archive/README.md, strip_parent: true}]
 
 checksum:
   name_template: checksums.txt

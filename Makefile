@@ -39,8 +39,8 @@ test-upgrade: bin/receiver-$(RELEASED) ## Check today's build against the last r
 	@scripts/install postgres redis cc
 	$(GO_TEST) -race -tags upgrade ./e2e -run '$(call tests_tagged,upgrade)' -released="$(CURDIR)/$<"
 
-test-examples: ## Run the handlers that the manual shows, on the official libraries
-	@scripts/install postgres redis node npm python3 curl
+test-examples: ## Run the manual's handlers on the official libraries, and completion in each shell
+	@scripts/install postgres redis node npm python3 curl bash zsh fish
 	cd examples/shop-node && npm ci --no-audit --no-fund --ignore-scripts
 	$(GO_TEST) -v -tags examples ./e2e -run '$(call tests_tagged,examples)'
 

@@ -5,6 +5,7 @@ package e2e
 import (
 	"context"
 	"fmt"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -14,7 +15,9 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/require"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/standin"
 )
 
 func newBrowser(t *testing.T) context.Context {
@@ -39,7 +42,7 @@ func evaluate(browser context.Context, t *testing.T, expression string) string {
 	return result
 }
 
-// visit loads each page wide and narrow. With SCREENSHOTS set to a folder, it saves pictures there.
+// visit loads each page wide and narrow.
 func visit(browser context.Context, t *testing.T, r *receiver, name string, pages ...string) {
 	t.Helper()
 	for _, width := range []int64{1280, 375} {
@@ -50,14 +53,25 @@ func visit(browser context.Context, t *testing.T, r *receiver, name string, page
 			require.Empty(t, evaluate(browser, t, `[document.documentElement, ...document.querySelectorAll(".card")]
 				.filter(e => e.scrollWidth > e.clientWidth).map(e => e.tagName)`), "%s scrolls sideways at %d px", page, width)
 			require.Empty(t, evaluate(browser, t, `performance.getEntriesByType("resource").map(r => r.name).filter(n => !n.startsWith(origin + "/static/"))`))
-
-			if folder := os.Getenv("SCREENSHOTS"); folder != "" {
-				picture, err := chromedp.Run(browser, chromedp.FullScreenshot(100))
-				require.NoError(t, err)
-				require.NoError(t, os.WriteFile(filepath.Join(folder, fmt.Sprintf("%s%s-%d.png", name, strings.ReplaceAll(page, "/", "-"), width)), picture, 0o600))
-			}
+			photograph(browser, t, fmt.Sprintf("%s%s-%d", name, strings.ReplaceAll(page, "/", "-"), width))
 		}
 	}
+}
+
+// photograph saves a picture if SCREENSHOTS names a folder.
+func photograph(browser context.Context, t *testing.T, name string) {
+	t.Helper()
+	if folder := os.Getenv("SCREENSHOTS"); folder != "" {
+		picture, err := chromedp.Run(browser, chromedp.FullScreenshot(100))
+		require.NoError(t, err)
+		require.NoError(t, os.WriteFile(filepath.Join(folder, name+".png"), picture, 0o600))
+	}
+}
+
+func click(browser context.Context, t *testing.T, target string) {
+	t.Helper()
+	_, err := chromedp.RunResponse(browser, chromedp.Click(target))
+	require.NoError(t, err)
 }
 
 func TestBrowserRunsNoPayloadText(t *testing.T) {
@@ -95,10 +109,50 @@ func TestBrowserFindsAPayment(t *testing.T) {
 	visit(browser, t, r, "shop", append(consolePages, "/payments/900")...)
 
 	require.NoError(t, chromedp.Do(browser, chromedp.SendKeys(`input[name=q]`, "order_1900")))
-	for _, target := range []string{`form button`, `tbody a`} {
-		_, err := chromedp.RunResponse(browser, chromedp.Click(target))
-		require.NoError(t, err)
-	}
+	click(browser, t, `form button`)
+	click(browser, t, `tbody a`)
 	require.Equal(t, "/payments/900", evaluate(browser, t, `location.pathname`))
 	require.Equal(t, string(w.Body), evaluate(browser, t, `document.querySelector("pre").innerText`))
+}
+
+func TestBrowserBuysFromTheExampleShop(t *testing.T) {
+	s, browser := devShell(t), newBrowser(t)
+	port, err := localdb.FreePort(t.Context(), 0)
+	require.NoError(t, err)
+	front := fmt.Sprint("http://127.0.0.1:", port)
+	s.start("dev", "--forward-url", front+"/events").await("Ctrl-C")
+	settings, err := os.ReadFile(s.dir + "/.receiver/shop.env")
+	require.NoError(t, err)
+	example := s.with(strings.Fields(fmt.Sprint(string(settings), " PORT=", port))...)
+	example.binary = built("../examples/shop-go")(t)
+	shop := example.start("-test")
+	shop.await("listening")
+
+	require.NoError(t, chromedp.Do(browser, chromedp.Navigate(front)))
+	for outcome, want := range map[string]string{"paid": "fulfil", "underpaid": "look at checkout.underpaid"} {
+		click(browser, t, `form button`)
+		text := evaluate(browser, t, `document.body.innerText`)
+		require.Regexp(t, `(?s)^Simulation.*12.34 USD.*A bag of coffee`, text)
+		photograph(browser, t, "checkout")
+		click(browser, t, `button[value=`+outcome+`]`)
+		require.Equal(t, front+"/", evaluate(browser, t, `location`))
+		shop.await(want + ` "` + matches(t, `(order-\w+)`, text)[0])
+	}
+	require.Equal(t, 1, strings.Count(shop.text(), "fulfil"))
+}
+
+func TestBrowserShowsAnOrdersTextAsText(t *testing.T) {
+	t.Parallel()
+	allScale, browser, text := &standin.Server{}, newBrowser(t), markup+strings.Repeat("W", 200)
+	server := httptest.NewServer(allScale.Handler())
+	defer server.Close()
+	require.NoError(t, allScale.Put(standin.Checkout{
+		Intent: standin.Intent{ID: "a", AmountCoins: "5", OrderID: &text}, Description: text, UserName: &text, RedirectURL: "javascript:document.title='owned'",
+	}))
+	require.NoError(t, chromedp.Do(browser, chromedp.EmulateViewport(375, 800), chromedp.Navigate(server.URL+"/pay/a")))
+	require.Equal(t, 3, strings.Count(evaluate(browser, t, `document.body.innerText`), text))
+	require.Equal(t, "375", evaluate(browser, t, `Math.max(375, document.documentElement.scrollWidth)`))
+	photograph(browser, t, "checkout-markup")
+	click(browser, t, `button[value=expired]`)
+	require.Equal(t, "Simulated checkout TIMEOUT", evaluate(browser, t, `document.title + " " + document.getElementById("status").innerText`))
 }

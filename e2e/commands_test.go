@@ -19,12 +19,15 @@ func TestEveryCommandHasHelp(t *testing.T) {
 	s := newShell(t)
 	s.write(".env", "a broken file must not hide the help")
 	commands := regexp.MustCompile(`(?m)^  ([\w-]+) {2,}(\S.*)$`).FindAllStringSubmatch(s.ok("--help"), -1)
-	require.Len(t, commands, 18)
+	require.Len(t, commands, 20)
 	for _, command := range commands {
 		require.Contains(t, s.ok(command[1], "--help"), "Usage: receiver "+command[1])
 	}
 	require.Contains(t, s.fails("serve", "--admin-token", "-hush"), "--admin-token")
 	require.Regexp(t, `^receiver \S+ \(go`, s.ok("version"))
+	require.Equal(t, s.ok("version"), s.ok("--version"))
+	require.Regexp(t, `(?s)Try it\n  dev .*Run it\n  serve `, s.ok("help"))
+	require.Equal(t, s.ok("forward", "replay", "--help"), s.ok("help", "forward", "replay"))
 }
 
 func TestSendNeedsForceOutsideDev(t *testing.T) {
@@ -81,7 +84,7 @@ func TestPaymentsFiltersAndFormats(t *testing.T) {
 	require.Len(t, seqs("--since", "2d"), 1200)
 	require.Empty(t, seqs("--since", "2999-01-01"))
 	require.Empty(t, seqs("--order", "' OR ''='"))
-	require.Contains(t, d.fails("payments", "--since", "yesterday"), "--since")
+	require.Contains(t, d.fails("payments", "--since", "03/04/2026"), "ambiguous")
 	require.Equal(t, 51, strings.Count(d.ok("payments"), "\n"))
 }
 

@@ -3,11 +3,13 @@ package e2e
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"net"
 	"os"
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -15,6 +17,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/stretchr/testify/require"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
@@ -59,9 +62,8 @@ func TestTheFirstFiveMinutes(t *testing.T) {
 	require.Contains(t, s.fails("send", "--set", "amount_coins=lots"), "422 invalid_payload")
 	require.Regexp(t, `25\.50 +USDT .* 1001 +intent_test_`, s.ok("payments", "--order", "1001"))
 	require.Contains(t, s.ok("doctor"), "no eviction")
-	for _, command := range [][]string{{"reconcile", "x"}, {"doctor", "--api"}} {
-		require.Contains(t, s.fails(command...), "demo credentials")
-	}
+	require.Contains(t, s.ok("doctor", "--api"), "AllScale accepts")
+	require.Contains(t, s.fails("reconcile", "x"), "the stand-in has no such checkout")
 
 	conn, err := pgx.Connect(t.Context(), databaseURL)
 	require.NoError(t, err)
@@ -73,7 +75,6 @@ func TestTheFirstFiveMinutes(t *testing.T) {
 	instance, err := os.ReadFile(s.dir + "/.receiver/running.json")
 	require.NoError(t, err)
 	require.Zero(t, p.stop(syscall.SIGINT))
-	require.NotContains(t, p.text(), "st_demo_secret")
 	refusesConnections(t, postgresAddr)
 	refusesConnections(t, string(regexp.MustCompile(`redis://([\d.:]+)`).FindSubmatch(instance)[1]))
 
@@ -95,12 +96,66 @@ func TestDevUsesWhatItIsGivenAndRunsWithoutRedis(t *testing.T) {
 	p.await(`(?s)Redis is not installed, so nonce checks and the rescue stream are off.*Ctrl-C`)
 	require.Equal(t, "0", pg.Text(t, `SELECT count(*) FROM allscale.payments`), "real credentials get no sample")
 
+	require.NotContains(t, p.text(), "ALLSCALE_BASE_URL")
+	require.Contains(t, s.fails("simulate", "paid"), "no stand-in")
+
 	r := listening(p)
 	w := r.payment()
 	r.expect("200 stored", w)
 	r.expect("200 duplicate", w)
 	require.Contains(t, s.ok("send"), "200 stored")
 	require.Zero(t, p.stop(syscall.SIGHUP))
+}
+
+func TestSimulatingEveryOutcome(t *testing.T) {
+	s, shop := devShell(t, "RECONCILE_GRACE=1s", "ALLSCALE_SIGNED_RESPONSES=true"), newShop(t)
+	s = s.with("LISTEN_ADDR=", "FORWARD_URL="+shop.URL)
+	// Ports of its own, as if 8080 and 8082 had been taken.
+	ports := [2]int{}
+	for i := range ports {
+		var err error
+		ports[i], err = localdb.FreePort(t.Context(), 0)
+		require.NoError(t, err)
+	}
+	s.write(".receiver/dev.json", fmt.Sprintf(`{"public_port":%d,"stand_in_port":%d}`, ports[0], ports[1]))
+	const banner = `(?s)(Webhook URL +\S+).*?(ALLSCALE_BASE_URL=.*FORWARD_SECRET=(\S+)).*Ctrl-C`
+	p := s.start("dev")
+	printed := p.await(banner)
+	shop.change(func() { shop.secret = printed[2] })
+	s.ok("healthcheck")
+
+	intents := map[string]string{}
+	for _, outcome := range []string{"paid", "paid-no-webhook", "paid-twice", "underpaid", "rejected", "expired", "review"} {
+		said := s.ok("simulate", outcome)
+		intents[outcome] = matches(t, `Checkout (\w+) is`, said)[0]
+		order, promised := matches(t, `for (order_\w+)`, said)[0], matches(t, `receive ([\w.]+(, with match \w+)?)`, said)
+		require.Equal(t, map[string][]string{
+			"paid": {"payment.received, with match matched"}, "paid-no-webhook": {"payment.received"},
+			"paid-twice": {"payment.received, with match matched", "payment.received, with match paid_twice"},
+			"underpaid":  {"checkout.underpaid"}, "rejected": {"checkout.rejected"}, "expired": {"checkout.expired"}, "review": {"checkout.in_review"},
+		}[outcome], promised)
+		testenv.Eventually(t, func(t require.TestingT) {
+			got := slices.DeleteFunc(shop.events(), func(e event) bool { return e.Data.Order != order })
+			require.Len(t, got, len(promised))
+			for i, e := range got {
+				require.Contains(t, e.Type+", with match "+e.Data.Match, promised[i])
+			}
+		})
+	}
+	require.Regexp(t, `"source":"api".*"test":true,"match":"matched"`, s.ok("events", "--json", "--intent", intents["paid-no-webhook"]))
+	require.Contains(t, s.fails("simulate", "paid", intents["expired"]), "is TIMEOUT")
+	require.Contains(t, s.fails("simulate", "payed"), "paid-twice")
+
+	// The lines are pasted into a .env that dev reads too, and it is restarted.
+	require.Zero(t, p.stop(syscall.SIGINT))
+	s.write(".env", printed[1])
+	p = s.start("dev")
+	require.Equal(t, printed, p.await(banner))
+	require.Contains(t, s.ok("simulate", "paid", intents["review"]), "match matched")
+
+	s.write(".env", "ALLSCALE_API_KEY="+apiKey+"\nALLSCALE_API_SECRET="+apiSecret)
+	p.await("reload failed.*restart it")
+	require.Contains(t, s.fails("send"), "restart it")
 }
 
 func TestDevSaysHowToGetPostgres(t *testing.T) {

@@ -30,7 +30,7 @@ func TestTheDocumentedHandlers(t *testing.T) {
 
 			handler := d.with("PORT=0", "PYTHONPYCACHEPREFIX="+d.dir)
 			if handler.binary = example.program; language == "Go" {
-				handler.binary = goShopBinary(t)
+				handler.binary = built("../examples/shop-go")(t)
 			} else if language == "Python" && handler.start("-c", "import standardwebhooks").wait() != 0 {
 				handler.ok("-m", "py_compile", file)
 				t.Skip("only compiled: `pip install standardwebhooks` to run it")
@@ -53,5 +53,21 @@ func TestTheDocumentedHandlers(t *testing.T) {
 			p.stop(syscall.SIGTERM)
 			require.Regexp(t, `^listening.*\nfulfil "A-1"\nlook at paid_twice "A-1"\nlook at unregistered "b"\n$`, p.stdout.String())
 		})
+	}
+}
+
+func TestCompletionInEachShell(t *testing.T) {
+	for name, script := range map[string]string{
+		"bash": `eval "$(receiver completion bash)"; eval "words=($(complete -p receiver))"; COMP_LINE=$LINE; export COMP_LINE; eval "${words[4]}"`,
+		"zsh":  `eval "$(receiver completion zsh)"; eval "words=($_comps[receiver])"; export COMP_LINE=$LINE; eval "${words[5,-1]}"`,
+		"fish": `receiver completion fish | source; complete -C "$LINE"`,
+	} {
+		s := newShell(t, "PATH="+filepath.Dir(plainBinary(t))+":"+os.Getenv("PATH"))
+		s.write(".env", "a broken file must not matter")
+		s = s.with("HOME=" + s.dir)
+		s.binary = name
+		for line, want := range map[string]string{"receiver sim": "simulate", "receiver simulate und": "underpaid", "receiver forward replay --aft": "--after"} {
+			require.Equal(t, want+"\n", s.with("LINE="+line).ok("-c", script), name)
+		}
 	}
 }

@@ -32,8 +32,6 @@ const (
 	withToken     = "API_TOKEN=" + apiToken
 )
 
-var goShopBinary = built("../examples/shop-go")
-
 type event struct {
 	ID, Type, Store string
 	Seq             int64

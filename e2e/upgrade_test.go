@@ -115,7 +115,7 @@ func TestUpgradeLeavesTheReleaseWorking(t *testing.T) {
 	api.SetIntent("missed", 20)
 	api.SetIntent("expired", -5)
 	old.ok("reconcile", "missed", "expired")
-	s.hasAll(d)
+	testenv.Eventually(t, func(t require.TestingT) { require.Len(t, s.events(), 8) })
 	require.Equal(t, "9|1", d.pg.Text(t, `SELECT count(*), count(*) FILTER (WHERE data->>'match' = 'matched') FROM allscale.events`), "what the release writes is in the feed")
 	old.ok("doctor")
 	d.ok("doctor")

@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/doctor"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
@@ -37,7 +38,7 @@ func (c *doctorCmd) Run(ctx context.Context) (failure error) {
 }
 
 // useDev fills what is not set from the dev instance in this folder.
-func (c *doctorCmd) useDev() error {
+func (c *doctorCmd) useDev() (err error) {
 	instance, running := dev.Running()
 	if !running {
 		return nil
@@ -46,9 +47,14 @@ func (c *doctorCmd) useDev() error {
 	if !c.RedisURL.IsSet() && c.RedisURLFile == "" {
 		c.RedisURL = secret.New(instance.RedisURL)
 	}
-	if _, err := c.Keys(); errors.Is(err, config.ErrNoStores) {
-		c.AllscaleAPIKey, c.AllscaleAPISecret = secret.New(instance.APIKey), secret.New(instance.APISecret)
-		return refuseDemoCalls(instance.Demo && c.Ping, c.API)
+	stores, demo, _ := storeChoice{Credentials: c.Credentials}.stores() // the examination reports an error
+	if _, err := c.Credentials.Keys(); errors.Is(err, config.ErrNoStores) && len(stores) > 0 {
+		c.AllscaleAPIKey, c.AllscaleAPISecret = stores[0].APIKey, stores[0].Secret
 	}
-	return nil
+	// dev makes one up. Nothing is sent, so any will do.
+	if !c.ForwardSecret.IsSet() && c.ForwardSecretFile == "" {
+		c.ForwardSecret = secret.New(keyring.NewSigningSecret())
+	}
+	c.API, err = orStandIn(demo && c.Ping, c.API)
+	return err
 }

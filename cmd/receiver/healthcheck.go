@@ -9,11 +9,12 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/dev"
 )
 
 type healthcheckCmd struct {
 	Live       bool           `help:"Ask /healthz (the process runs) instead of /readyz (it can keep a webhook)."`
-	ListenAddr config.Address `group:"Listeners" placeholder:"HOST:PORT" help:"The receiver's public address. Default :8080."`
+	ListenAddr config.Address `group:"Listeners" placeholder:"HOST:PORT" help:"The receiver's public address. Default: the dev instance in this folder, or else :8080."`
 }
 
 func (healthcheckCmd) Help() string {
@@ -27,7 +28,8 @@ func (c *healthcheckCmd) Run(ctx context.Context) error {
 	if c.Live {
 		path = "/healthz"
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, config.LocalURL(cmp.Or(string(c.ListenAddr), config.DefaultListenAddr), path), nil)
+	instance, _ := dev.Running()
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, config.LocalURL(cmp.Or(string(c.ListenAddr), instance.ListenAddr, config.DefaultListenAddr), path), nil)
 	if err != nil {
 		return fmt.Errorf("LISTEN_ADDR: %w", err)
 	}

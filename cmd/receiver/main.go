@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/signal"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -18,31 +19,35 @@ import (
 )
 
 type commands struct {
-	Serve       serveCmd       `cmd:"" help:"Receive webhooks."`
-	Dev         devCmd         `cmd:"" help:"Run with no settings, on a private Postgres and Redis."`
-	Send        sendCmd        `cmd:"" help:"Deliver a signed test webhook."`
-	Payments    paymentsCmd    `cmd:"" help:"List, export or follow payments."`
-	Events      eventsCmd      `cmd:"" help:"List, export or follow the events that a shop gets."`
-	Payouts     payoutsCmd     `cmd:"" help:"List, export or follow payout events."`
-	Intents     intentsCmd     `cmd:"" help:"List or export watched checkouts, paid or not."`
-	Forward     forwardCmd     `cmd:"" help:"See and steer the sending of events to the shop."`
-	Quarantine  quarantineCmd  `cmd:"" help:"Deal with authentic requests that did not become a row."`
-	Reconcile   reconcileCmd   `cmd:"" help:"Ask AllScale about checkouts, and store any missed payment."`
-	Doctor      doctorCmd      `cmd:"" help:"Check the settings, Postgres, Redis and the clock."`
-	Migrate     migrateCmd     `cmd:"" help:"Create or update the allscale schema."`
-	Restored    restoredCmd    `cmd:"" help:"After a restore: start new rows far above any seq that readers have seen."`
-	TakeOver    takeOverCmd    `cmd:"" help:"After a move: give this database what Redis holds for the one that it replaces."`
-	Sign        signCmd        `cmd:"" help:"Print the headers that sign a request."`
-	Verify      verifyCmd      `cmd:"" help:"Check the signature of a captured request or response."`
-	Healthcheck healthcheckCmd `cmd:"" help:"Exit 0 if the receiver on this machine is ready."`
-	Version     versionCmd     `cmd:"" help:"Print the version."`
+	Dev      devCmd      `cmd:"" group:"Try it" help:"Run with no settings, on a private Postgres and Redis."`
+	Simulate simulateCmd `cmd:"" group:"Try it" help:"Pay, underpay or fail a checkout of dev's stand-in for AllScale."`
+	Send     sendCmd     `cmd:"" group:"Try it" help:"Deliver a signed test webhook."`
+
+	Serve       serveCmd       `cmd:"" group:"Run it" help:"Receive webhooks."`
+	Doctor      doctorCmd      `cmd:"" group:"Run it" help:"Check the settings, Postgres, Redis and the clock."`
+	Migrate     migrateCmd     `cmd:"" group:"Run it" help:"Create or update the allscale schema."`
+	Healthcheck healthcheckCmd `cmd:"" group:"Run it" help:"Exit 0 if the receiver on this machine is ready."`
+
+	Payments paymentsCmd `cmd:"" group:"See what has happened" help:"List, export or follow payments."`
+	Events   eventsCmd   `cmd:"" group:"See what has happened" help:"List, export or follow the events that a shop gets."`
+	Intents  intentsCmd  `cmd:"" group:"See what has happened" help:"List or export watched checkouts, paid or not."`
+	Payouts  payoutsCmd  `cmd:"" group:"See what has happened" help:"List, export or follow payout events."`
+
+	Forward    forwardCmd    `cmd:"" group:"Put things right" help:"See and steer the sending of events to the shop."`
+	Quarantine quarantineCmd `cmd:"" group:"Put things right" help:"Deal with authentic requests that did not become a row."`
+	Reconcile  reconcileCmd  `cmd:"" group:"Put things right" help:"Ask AllScale about checkouts, and store any missed payment."`
+	Restored   restoredCmd   `cmd:"" group:"Put things right" help:"After a restore: start new rows far above any seq that readers have seen."`
+	TakeOver   takeOverCmd   `cmd:"" group:"Put things right" help:"After a move: give this database what Redis holds for the one that it replaces."`
+
+	Sign       signCmd       `cmd:"" group:"Tools" help:"Print the headers that sign a request."`
+	Verify     verifyCmd     `cmd:"" group:"Tools" help:"Check the signature of a captured request or response."`
+	Completion completionCmd `cmd:"" group:"Tools" help:"Print the script that completes commands in bash, zsh or fish."`
+	Version    versionCmd    `cmd:"" group:"Tools" help:"Print the version."`
 }
 
-const description = `Takes AllScale's payment webhooks, proves each is authentic, and writes it to Postgres exactly once.
+const description = `Takes AllScale's payment webhooks, proves each is authentic, writes it to Postgres exactly once, and tells your shop.
 
 Start with "receiver dev". Settings come from flags, then the environment, then .env in the working folder.`
-
-const dotenvPath = ".env"
 
 // errReported ends a command that has already said what went wrong.
 var errReported = errors.New("failed")
@@ -54,7 +59,7 @@ func main() {
 
 	if err := run(ctx); err != nil {
 		if !errors.Is(err, errReported) {
-			fmt.Fprintln(os.Stderr, "receiver:", err)
+			fmt.Fprintln(os.Stderr, "receiver:", config.WithLookalikes(err.Error()))
 		}
 		os.Exit(1)
 	}
@@ -72,15 +77,13 @@ func run(ctx context.Context) error {
 // parse reads the flags, the environment and .env as they are now.
 func parse() (*commands, *kong.Context, error) {
 	var cli commands
-	parser, err := kong.New(&cli, append(config.Options(dotenvPath),
+	parser, err := kong.New(&cli, append(config.Options(config.DotenvPath),
 		kong.Name("receiver"), kong.Description(description), kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}))...)
 	if err != nil {
 		return nil, nil, err
 	}
-	args := os.Args[1:]
-	if len(args) == 0 {
-		args = []string{"--help"}
-	}
+	completeIfAsked(parser)
+	args := asMeant(os.Args[1:])
 	command, err := parser.Parse(args)
 	if bad, ok := errors.AsType[*config.Error](err); ok {
 		return nil, nil, bad
@@ -88,6 +91,20 @@ func parse() (*commands, *kong.Context, error) {
 		return nil, nil, fmt.Errorf("%s (see --help)", withoutSecrets(err.Error(), args))
 	}
 	return &cli, command, nil
+}
+
+// asMeant takes the usual other ways to ask for help and for the version.
+func asMeant(args []string) []string {
+	switch {
+	case len(args) == 0:
+		return []string{"--help"}
+	case args[0] == "help":
+		return slices.Concat(args[1:], []string{"--help"})
+	case slices.Contains([]string{"--version", "-version", "-v", "-V"}, args[0]):
+		return []string{"version"}
+	default:
+		return args
+	}
 }
 
 var secretFlag = regexp.MustCompile(`^--.*(secret|previous|token|url)$`)

@@ -1,11 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
@@ -17,8 +17,9 @@ import (
 )
 
 type reconcileCmd struct {
-	IDs  []string `arg:"" optional:"" name:"id" sep:"none" help:"Checkout intent ids. With none, or -, they are read from standard input."`
-	File string   `placeholder:"FILE" help:"A file of ids, one a line."`
+	IDs    []string `arg:"" optional:"" name:"id" sep:"none" help:"Checkout intent ids, or files of them. With none, or -, they are read from standard input."`
+	File   string   `placeholder:"FILE" help:"A file of ids: one a line, or a spreadsheet saved as CSV."`
+	Column string   `placeholder:"NAME" help:"The column that has them, by its name or its number from 1, if it cannot be told."`
 
 	storeChoice
 	writing
@@ -38,8 +39,9 @@ Examples:
 
 func (c *reconcileCmd) Run(ctx context.Context) error {
 	credentials, demo, err := c.store()
-	client, apiErr := allscale.FromSettings(c.API)
-	if err := errors.Join(err, apiErr, refuseDemoCalls(demo, c.API)); err != nil {
+	api, demoErr := orStandIn(demo, c.API)
+	client, apiErr := allscale.FromSettings(api)
+	if err := errors.Join(err, cmp.Or(demoErr, apiErr)); err != nil {
 		return err
 	}
 	ids, err := c.ids()
@@ -55,31 +57,40 @@ func (c *reconcileCmd) Run(ctx context.Context) error {
 	})
 }
 
-func (c *reconcileCmd) ids() ([]string, error) {
-	ids := slices.DeleteFunc(slices.Clone(c.IDs), func(id string) bool { return id == "-" })
-	var sources []string
-	if c.File != "" {
-		sources = append(sources, c.File)
+func (c *reconcileCmd) ids() (ids []string, err error) {
+	if input, err := os.Stdin.Stat(); len(c.IDs) == 0 && c.File == "" && err == nil && input.Mode()&os.ModeCharDevice == 0 {
+		c.File = "-"
 	}
-	if len(ids) < len(c.IDs) || len(ids) == 0 && c.File == "" {
-		if input, err := os.Stdin.Stat(); err == nil && input.Mode()&os.ModeCharDevice == 0 || len(ids) < len(c.IDs) {
-			sources = append(sources, "-")
-		}
-	}
-	for _, source := range sources {
-		data, err := readInput(source)
-		if err != nil {
-			return nil, err
-		}
-		listed, err := config.ReadList(data)
-		if err != nil {
-			return nil, fmt.Errorf("the list of ids: %w", err)
+	for _, arg := range c.IDs {
+		listed := []string{arg}
+		if catchup.NamesAFile(arg) {
+			if listed, err = c.read(arg); err != nil {
+				return nil, err
+			}
 		}
 		ids = append(ids, listed...)
 	}
-
+	if c.File != "" {
+		listed, err := c.read(c.File)
+		if err != nil {
+			return nil, err
+		}
+		ids = append(ids, listed...)
+	}
 	if len(ids) == 0 {
 		return nil, errors.New("no ids were given: pass them as arguments, with --file, or on standard input")
+	}
+	return ids, nil
+}
+
+func (c *reconcileCmd) read(path string) ([]string, error) {
+	data, err := readInput(path)
+	if err != nil {
+		return nil, err
+	}
+	ids, err := catchup.ReadIDs(data, c.Column)
+	if err != nil {
+		return nil, fmt.Errorf("the list of ids: %w", err)
 	}
 	return ids, nil
 }

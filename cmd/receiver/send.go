@@ -10,9 +10,11 @@ import (
 	"strings"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/answer"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/dev"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
@@ -21,7 +23,7 @@ import (
 type sendCmd struct {
 	URL       string   `placeholder:"URL" help:"The webhook URL. Default: the dev instance in this folder, or else LISTEN_ADDR."`
 	File      string   `placeholder:"FILE" help:"Send this body, byte for byte, instead of a sample. - is standard input."`
-	Set       []string `placeholder:"FIELD=VALUE" sep:"none" help:"Change a field of the body. May be repeated."`
+	Set       []string `placeholder:"FIELD=VALUE" sep:"none" help:"Change a field of the body, or with dots one inside it. May be repeated."`
 	Show      string   `enum:",replayed,stale,wrong-secret" default:"" placeholder:"REFUSAL" help:"Provoke a refusal: replayed, stale or wrong-secret."`
 	ClaimLink bool     `help:"Send a payout event instead of a payment."`
 	Force     bool     `help:"Send to something other than the dev instance."`
@@ -47,7 +49,7 @@ func (c *sendCmd) Run(ctx context.Context) error {
 	} else if err != nil {
 		return err
 	}
-	url, err := c.target(store.Name)
+	url, err := c.target(store)
 	if err != nil {
 		return err
 	}
@@ -84,7 +86,7 @@ func (c *sendCmd) Run(ctx context.Context) error {
 	return nil
 }
 
-func (c *sendCmd) target(storeName string) (string, error) {
+func (c *sendCmd) target(store keyring.Store) (string, error) {
 	if err := c.Check(); err != nil {
 		return "", err
 	}
@@ -95,8 +97,11 @@ func (c *sendCmd) target(storeName string) (string, error) {
 	if !toDev && !c.Force {
 		return "", errors.New("this would create a payment in a receiver that is not the `receiver dev` of this folder: add --force if you mean it")
 	}
+	if toDev && instance.Demo && store.APIKey.Reveal() != instance.APIKey && c.URL == "" {
+		return "", dev.ErrRestart
+	}
 	if c.ClaimLink && !strings.Contains(url, "/claim-links/") {
-		url = strings.TrimSuffix(url, "/") + "/claim-links/" + storeName
+		url = strings.TrimSuffix(url, "/") + "/claim-links/" + store.Name
 	}
 	return url, nil
 }
@@ -112,14 +117,16 @@ func (c *sendCmd) body() (body []byte, err error) {
 	default:
 		body = sample.Payment()
 	}
-	for _, change := range c.Set {
-		field, value, ok := strings.Cut(change, "=")
-		if !ok || field == "" {
-			return nil, fmt.Errorf("--set %q is not field=value", change)
-		}
-		if body, err = sample.Set(body, field, value); err != nil {
-			return nil, fmt.Errorf("--set %s: %w", field, err)
-		}
+	kind := payload.KindPayment
+	if c.ClaimLink || strings.Contains(c.URL, "/claim-links/") {
+		kind = payload.KindClaimLink
+	}
+	body, warnings, err := sample.Edit(body, kind, c.File == "", c.Set)
+	if err != nil {
+		return nil, fmt.Errorf("--set %w", err)
+	}
+	for _, warning := range append(warnings, sample.Review(kind, body)...) {
+		fmt.Fprintln(os.Stderr, "Warning:", export.Printable(warning))
 	}
 	return body, nil
 }

@@ -51,7 +51,7 @@ func reloader(pick func(*commands) config.Service) func() (config.Service, error
 	var parsedWith []byte
 	return func() (_ config.Service, err error) {
 		// If it cannot be read, parse says why.
-		if dotenv, _ := os.ReadFile(dotenvPath); cli == nil || !bytes.Equal(dotenv, parsedWith) {
+		if dotenv, _ := os.ReadFile(config.DotenvPath); cli == nil || !bytes.Equal(dotenv, parsedWith) {
 			if cli, _, err = parse(); err != nil {
 				return config.Service{}, err
 			}

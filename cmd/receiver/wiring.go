@@ -82,12 +82,13 @@ type storeChoice struct {
 // stores falls back on the dev instance in this folder.
 func (c storeChoice) stores() (stores []keyring.Store, demo bool, err error) {
 	keys, err := c.Keys()
-	if instance, running := dev.Running(); running && errors.Is(err, config.ErrNoStores) {
+	instance, running := dev.Running()
+	if running && errors.Is(err, config.ErrNoStores) {
 		return []keyring.Store{{
 			Name: instance.Store, APIKey: secret.New(instance.APIKey), Secret: secret.New(instance.APISecret), SignedResponses: c.AllscaleSignedResponses,
 		}}, instance.Demo, nil
 	}
-	return keys.Stores, false, err
+	return keys.Stores, instance.Demo && len(keys.Stores) == 1 && keys.Stores[0].APIKey.Reveal() == instance.APIKey, err
 }
 
 func (c storeChoice) store() (chosen keyring.Store, demo bool, err error) {
@@ -107,13 +108,17 @@ func (c storeChoice) store() (chosen keyring.Store, demo bool, err error) {
 	return stores[i], demo, nil
 }
 
-// refuseDemoCalls keeps made-up credentials away from the real AllScale.
-func refuseDemoCalls(demo bool, api config.API) error {
+// orStandIn keeps made-up credentials away from the real AllScale.
+func orStandIn(demo bool, api config.API) (config.API, error) {
 	baseURL, err := api.BaseURL()
-	if err == nil && demo && baseURL == "" {
-		return errors.New("AllScale does not know dev's demo credentials: set ALLSCALE_API_KEY and ALLSCALE_API_SECRET")
+	if err != nil || !demo || baseURL != "" {
+		return api, err
 	}
-	return err
+	instance, _ := dev.Running()
+	if api.AllscaleBaseURL = secret.New(instance.StandInURL); instance.StandInURL == "" {
+		return api, errors.New("AllScale does not know dev's demo credentials: restart `receiver dev`")
+	}
+	return api, nil
 }
 
 // readInput reads a file, or standard input for "-".

@@ -6,6 +6,7 @@
 package payload
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -116,12 +117,24 @@ func (o *object) payment(contractField string) *Payment {
 // Status is the state of a checkout intent.
 type Status int32
 
-// The statuses that the receiver acts on. Every negative one is final.
+// The statuses that the receiver acts on, or simulates. Every negative one is final.
 const (
 	StatusCreated   Status = 1
 	StatusPaying    Status = 2
+	StatusInReview  Status = 4
 	StatusConfirmed Status = 20
+	StatusRejected  Status = -2
+	StatusUnderpaid Status = -3
+	StatusTimeout   Status = -5
 )
+
+var statusNames = map[Status]string{
+	1: "CREATED", 2: "PAYING", 3: "TEMP_WALLET_RECEIVED", 4: "PENDING_MANUAL_OPERATION", 5: "SEND_BACK", 10: "ON_CHAIN", 20: "CONFIRMED",
+	-1: "FAILED", -2: "REJECTED", -3: "UNDERPAID", -4: "CANCELED", -5: "TIMEOUT",
+}
+
+// Name is AllScale's for it, as in checkout_intents.status_name, or else its number.
+func (s Status) Name() string { return cmp.Or(statusNames[s], s.String()) }
 
 func (s Status) String() string { return fmt.Sprintf("status %d", int32(s)) }
 

@@ -29,9 +29,7 @@ func (s *Service) loops() []loop {
 		s.every(probeInterval, s.probePostgres),
 		s.every(workInterval, s.task("read counts", s.readCounts)),
 		s.every(workInterval, s.task("roll up totals", s.rollUp)),
-	}
-	if !s.Offline {
-		loops = append(loops, s.every(workInterval, s.task("check watched intents", s.reconciler.PollOnce)))
+		s.every(workInterval, s.task("check watched intents", s.reconciler.PollOnce)),
 	}
 	if s.redis != nil {
 		loops = append(loops, s.every(probeInterval, s.probeRedis), s.every(probeInterval, s.task("drain the rescue stream", s.drain())))

@@ -39,9 +39,7 @@ type Options struct {
 	// LoadKeys reads the stores and secrets afresh, at the start and to reload them.
 	LoadKeys func() (keyring.Keys, error)
 	// Reload asks for that at once, as SIGHUP does.
-	Reload <-chan os.Signal
-	// Offline keeps watched intents from being checked with AllScale.
-	Offline bool
+	Reload  <-chan os.Signal
 	Version string
 	Log     *slog.Logger
 	// DroppedLines counts what Log has lost.
@@ -129,6 +127,9 @@ func (s *Service) logSettings() {
 	}
 	for _, note := range redisconn.Notes(s.Settings.Redis) {
 		s.Log.Info("REDIS_URL: " + note)
+	}
+	for _, advice := range config.Misspellings() {
+		s.Log.Warn(advice)
 	}
 	if advice := s.Settings.PortAdvice(); advice != "" {
 		s.Log.Warn(advice)

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"regexp"
@@ -96,4 +97,14 @@ func refusesValue(err error) bool {
 // refusesRow is true if a value or an operator's own rule is at fault, and other rows may fare better.
 func refusesRow(err error) bool {
 	return refusesValue(err) || hasCode(err, classConstraint, classRaised)
+}
+
+// causeFirst puts Postgres's own refusal before the driver's list of its
+// attempts, which begins with the one that asked for TLS.
+func causeFirst(err error) error {
+	refusal, answered := errors.AsType[*pgconn.PgError](err)
+	if _, connecting := errors.AsType[*pgconn.ConnectError](err); !answered || !connecting {
+		return err
+	}
+	return fmt.Errorf("%s (%w)", refusal.Message, err)
 }

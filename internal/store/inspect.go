@@ -66,7 +66,8 @@ const missingPolicies = `
 	ORDER BY 1`
 
 // Inspect changes nothing, and works before the schema exists.
-func (db *DB) Inspect(ctx context.Context) (Facts, error) {
+func (db *DB) Inspect(ctx context.Context) (_ Facts, err error) {
+	defer func() { err = causeFirst(err) }()
 	ctx, cancel := context.WithTimeout(ctx, patience.Of(Timeout))
 	defer cancel()
 	return only[Facts](ctx, db, `

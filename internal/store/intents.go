@@ -141,3 +141,10 @@ func (db *DB) Intents(ctx context.Context, before IntentKey, limit int) ([]Inten
 		ORDER BY watched_at DESC, checkout_intent_id DESC, store DESC LIMIT @limit`,
 		pgx.NamedArgs{"at": before.WatchedAt, "id": before.CheckoutIntentID, "store": before.Store, "limit": limit})
 }
+
+// CheckSoon makes an open watch due now.
+func (db *DB) CheckSoon(ctx context.Context, storeName, intentID string) error {
+	_, err := db.reads.Exec(ctx, `
+		UPDATE allscale.checkout_intents SET next_check_at = now() WHERE (store, checkout_intent_id) = ($1, $2) AND end_reason IS NULL`, storeName, intentID)
+	return err
+}

@@ -55,7 +55,7 @@ func (db *DB) Prepare(ctx context.Context, migrate bool) (Schema, error) {
 		schema, err := db.Schema(ctx)
 		switch {
 		case err != nil:
-			return schema, err
+			return schema, causeFirst(err)
 		case schema.Applied >= schema.Known:
 			return schema, db.becomePrepared(ctx)
 		case !migrate, db.Prepared() && !db.isWhole(ctx, schema):

@@ -205,11 +205,3 @@ func TestStoresFileJoinsTheDefaultStore(t *testing.T) {
 	}
 	require.Equal(t, []string{"default st_key st_hush  true", "eu st_key_eu st_hush_eu  true", "007 1e3 st_hush_us 0x10 false"}, stores)
 }
-
-func TestReadList(t *testing.T) {
-	for how, save := range savedAs {
-		items, err := config.ReadList([]byte(save("# ids\na\n\n \"b\",\nc\n")))
-		require.NoError(t, err, how)
-		require.Equal(t, []string{"a", "b", "c"}, items, how)
-	}
-}

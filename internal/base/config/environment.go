@@ -16,6 +16,9 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
+// DotenvPath is in the working folder.
+const DotenvPath = ".env"
+
 const fileSuffix = "_FILE"
 
 // Options makes kong fill every flag that has a group from the variable of the
@@ -94,7 +97,7 @@ func (r resolver) lookup(ctx *kong.Context, flag *kong.Flag) (value, source stri
 
 	isSecret := flag.Target.Type() == reflect.TypeFor[secret.Text]()
 	if raw := os.Getenv(name); raw != "" || os.Getenv(twin) != "" {
-		if value = unquote(raw); value == "" && raw != "" && isSecret {
+		if value = Unquote(raw); value == "" && raw != "" && isSecret {
 			return "", "", &Error{fmt.Errorf("%s %w", name, errBlank)}
 		}
 		return value, name, nil

@@ -16,28 +16,16 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
-// ReadList returns the items of a list with one on each line, such as a
-// spreadsheet's column. Empty lines and # comments are skipped.
-func ReadList(data []byte) (items []string, err error) {
-	text, err := decodeText(data)
-	for line := range strings.Lines(text) {
-		if item := unquote(strings.TrimRight(trim(line), ",;")); item != "" && item[0] != '#' {
-			items = append(items, item)
-		}
-	}
-	return items, err
-}
-
 func readText(path string) (string, error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return "", err
 	}
-	return decodeText(data)
+	return DecodeText(data)
 }
 
-// decodeText gives UTF-8 with LF line ends, however the text was saved.
-func decodeText(data []byte) (string, error) {
+// DecodeText gives UTF-8 with LF line ends, however the text was saved.
+func DecodeText(data []byte) (string, error) {
 	// UTF-16 without a byte-order mark shows in the zero half of its first character.
 	unmarked := encoding.Nop
 	switch bytes.IndexByte(data, 0) {
@@ -60,8 +48,8 @@ func trim(text string) string {
 
 var quotes = map[rune]string{'"': `"`, '\'': `'`, '“': `”`, '‘': `’`}
 
-// unquote trims, and removes one pair of quotes around the whole.
-func unquote(text string) string {
+// Unquote trims, and removes one pair of quotes around the whole.
+func Unquote(text string) string {
 	text = trim(text)
 	opening, size := utf8.DecodeRuneInString(text)
 	if closing, quoted := quotes[opening]; quoted {
@@ -99,7 +87,7 @@ func ReadSecret(name, path string) (secret.Text, error) {
 	if err != nil {
 		return secret.Text{}, fmt.Errorf("cannot be read: %w", withoutPath(err))
 	}
-	value := unquote(text)
+	value := Unquote(text)
 	if entry, assigned := parseDotenv(text).entries[name]; assigned {
 		if value, err = entry.read(isChosenFreely(name)); err != nil {
 			return secret.Text{}, err

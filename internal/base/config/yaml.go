@@ -162,7 +162,7 @@ func secretValue(node *yaml.Node, key string, chosenFreely bool) (secret.Text, e
 	case value == "" || node.Tag == "!!null":
 		err = errBlank
 	case node.Style == 0:
-		value = unquote(value) // curly quotes, which YAML takes for text
+		value = Unquote(value) // curly quotes, which YAML takes for text
 	}
 	if err != nil {
 		return secret.Text{}, at(node, fmt.Errorf("%s %w", key, err))

@@ -37,7 +37,7 @@ func TestRetriesUseANewNonceEachTime(t *testing.T) {
 		case 2:
 			r.Status, r.Body, r.Secret = http.StatusBadGateway, "<html>", ""
 		case 3:
-			r.Refuse(http.StatusOK, 40001)
+			r.Refuse(http.StatusOK, 40001, "refused")
 		}
 	})
 	intent, err := client.Intent(t.Context(), shop, "i 1")
@@ -53,7 +53,7 @@ func TestBadReplies(t *testing.T) {
 		calls  int
 	}{
 		"unsigned":        {func(r *reply) { r.Secret = "" }, "cannot be trusted", 1},
-		"unsigned error":  {func(r *reply) { r.Refuse(404, 50001); r.Secret = "" }, "cannot be trusted", 1},
+		"unsigned error":  {func(r *reply) { r.Refuse(404, 50001, "refused"); r.Secret = "" }, "cannot be trusted", 1},
 		"wrong secret":    {func(r *reply) { r.Secret = "st_other" }, "signature mismatch", 1},
 		"changed body":    {func(r *reply) { r.SentBody = strings.Replace(r.Body, "12.34", "99.99", 1) }, "signature mismatch", 1},
 		"stale":           {func(r *reply) { r.Time = r.Time.Add(-6 * time.Minute) }, "timestamp out of range", 1},
@@ -63,10 +63,10 @@ func TestBadReplies(t *testing.T) {
 		"no code":         {func(r *reply) { r.Body = strings.Replace(r.Body, `"code":0,`, "", 1) }, "not in AllScale's envelope", 1},
 		"too large":       {func(r *reply) { r.Body += strings.Repeat(" ", 1<<20) }, "larger than", 1},
 		"redirect":        {func(r *reply) { r.Status = 302; r.Header.Set("Location", "/v1/test/ping") }, "never followed", 1},
-		"allowlist":       {func(r *reply) { r.Refuse(403, 30001) }, `IP allowlist (code 30001, request "req_mock"`, 1},
-		"code over HTTP":  {func(r *reply) { r.Refuse(500, 50001) }, "no such intent", 1},
+		"allowlist":       {func(r *reply) { r.Refuse(403, 30001, "refused") }, `IP allowlist (code 30001, request "req_`, 1},
+		"code over HTTP":  {func(r *reply) { r.Refuse(500, 50001, "refused") }, "no such intent", 1},
 		"echoed secret":   {func(r *reply) { r.Body = `{"code":1,"error":{"message":"st_hush"}}` }, `"[redacted]"`, 1},
-		"lasting outage":  {func(r *reply) { r.Refuse(500, 90000) }, "try later", 4},
+		"lasting outage":  {func(r *reply) { r.Refuse(500, 90000, "refused") }, "try later", 4},
 	} {
 		t.Run(name, func(t *testing.T) {
 			client, mock := setUp(t, func(_ int, r *reply) { c.tamper(r) })
@@ -98,7 +98,7 @@ func TestWrongCredentialsSayWhichSettingToFix(t *testing.T) {
 
 func TestRetryAfterIsHonoured(t *testing.T) {
 	client, mock := setUp(t, func(call int, r *reply) {
-		r.Refuse(http.StatusTooManyRequests, 40001)
+		r.Refuse(http.StatusTooManyRequests, 40001, "refused")
 		r.Header.Set("Retry-After", []string{"2", "600"}[min(call-1, 1)])
 	})
 	start := time.Now()

@@ -15,6 +15,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/reconcile"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -23,7 +24,7 @@ const (
 	progressEvery = 25
 )
 
-// Check writes a line for each distinct id and a summary to out, and progress to
+// Check writes a line for each distinct id, in their order, and a summary to out, and progress to
 // notes. It reports whether every id was checked, and none is a conflict.
 func Check(ctx context.Context, reconciler *reconcile.Reconciler, storeName string, ids []string, out, notes io.Writer) (allWell bool) {
 	seen := map[string]bool{}
@@ -31,16 +32,17 @@ func Check(ctx context.Context, reconciler *reconcile.Reconciler, storeName stri
 		defer func() { seen[id] = true }()
 		return seen[id]
 	})
-	progress := tally{out: out, notes: notes, total: len(ids), findings: map[reconcile.Finding]int{}}
+	progress := tally{out: out, notes: notes, total: len(ids), findings: map[reconcile.Finding]int{}, early: map[int]string{}}
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(checksAtOnce)
-	for _, id := range ids {
+	for place, id := range ids {
 		group.Go(func() error {
 			if ctx.Err() != nil {
+				progress.print(place, "")
 				return ctx.Err()
 			}
 			finding, status, err := reconciler.Check(ctx, store.Watch{Store: storeName, CheckoutIntentID: id})
-			progress.add(id, finding, status.String(), err)
+			progress.print(place, progress.add(id, finding, status, err))
 			// These would fail for every other id too.
 			if allscale.HasCode(err, allscale.CodeUnknownKey, allscale.CodeBadSignature, allscale.CodeForbidden) {
 				return err
@@ -60,19 +62,31 @@ type tally struct {
 	mu          sync.Mutex
 	total, done int
 	findings    map[reconcile.Finding]int
+	printed     int
+	early       map[int]string // lines that wait for those before them
 }
 
-func (t *tally) add(id string, finding reconcile.Finding, status string, err error) {
+func (t *tally) add(id string, finding reconcile.Finding, status payload.Status, err error) (line string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if err != nil {
-		fmt.Fprintf(t.out, "%s: not checked: %v\n", export.Printable(id), err)
-	} else {
-		t.findings[finding]++
-		fmt.Fprintf(t.out, "%s: %s (%s)\n", export.Printable(id), finding, status)
-	}
 	if t.done++; t.done%progressEvery == 0 && t.done < t.total {
 		fmt.Fprintf(t.notes, "… %d of %d\n", t.done, t.total)
+	}
+	if err != nil {
+		return fmt.Sprintf("%s: not checked: %v\n", export.Printable(id), err)
+	}
+	t.findings[finding]++
+	return fmt.Sprintf("%s: %s (%s) %s\n", export.Printable(id), finding, status, strings.TrimPrefix(status.Name(), status.String()))
+}
+
+func (t *tally) print(place int, line string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.early[place] = line
+	for line, ready := t.early[t.printed]; ready; line, ready = t.early[t.printed] {
+		fmt.Fprint(t.out, line)
+		delete(t.early, t.printed)
+		t.printed++
 	}
 }
 

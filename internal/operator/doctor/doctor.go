@@ -63,7 +63,7 @@ func Examine(ctx context.Context, settings config.Service, pingAPI bool) []Findi
 }
 
 func (e *exam) add(level Level, setting, text string) {
-	e.findings = append(e.findings, Finding{level, setting, strings.Join(strings.Fields(text), " ")})
+	e.findings = append(e.findings, Finding{level, setting, strings.Join(strings.Fields(config.WithLookalikes(text)), " ")})
 }
 
 // expect adds the good text, or else the bad one at its level.
@@ -78,12 +78,16 @@ func (e *exam) expect(ok bool, setting, good string, level Level, bad string) {
 func (e *exam) checkSettings() (keyring.Keys, *allscale.Client) {
 	keys, keysErr := e.settings.Keys()
 	client, apiErr := allscale.FromSettings(e.settings.API)
+	misspellings := config.Misspellings()
 	if err := errors.Join(e.settings.Check(), keysErr, apiErr); err != nil {
 		for problem := range strings.Lines(err.Error()) {
 			e.add(Fail, "settings", problem)
 		}
-	} else {
+	} else if len(misspellings) == 0 {
 		e.add(OK, "settings", fmt.Sprintf("all are valid, with %d store(s)", len(keys.Stores)))
+	}
+	for _, warning := range misspellings {
+		e.add(Warn, "settings", warning)
 	}
 
 	for _, store := range keys.Stores {

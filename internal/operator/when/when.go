@@ -3,7 +3,9 @@ package when
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -18,23 +20,72 @@ type Since struct{ At time.Time }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (s *Since) UnmarshalText(raw []byte) (err error) {
-	text := string(raw)
-	if days, err := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 16); err == nil && strings.HasSuffix(text, "d") {
-		text = strconv.FormatUint(days*24, 10) + "h"
-	}
-	if span, err := time.ParseDuration(text); err == nil && span >= 0 {
-		s.At = time.Now().Add(-span)
-		return nil
-	}
-	for _, layout := range []string{time.RFC3339, time.DateOnly, time.DateTime, "2006-01-02T15:04:05"} {
-		if s.At, err = time.Parse(layout, text); err == nil {
-			return nil
-		}
-	}
-	return fmt.Errorf("%q is not a span such as 24h or 7d, a date such as 2026-01-31, or an RFC 3339 time", raw)
+	s.At, err = Parse(string(raw), time.Now())
+	return err
 }
 
-// Clock is Unix seconds, with a fraction for Allxon's milliseconds, or an RFC 3339 time.
+// Parse takes a moment, or a span back from now. It is UTC unless it names an offset.
+func Parse(text string, now time.Time) (time.Time, error) {
+	text, now = strings.Join(strings.Fields(text), " "), now.UTC()
+	at, err := back(text, now)
+	if errors.Is(err, errNotATime) {
+		at, err = moment(text)
+	}
+	if err != nil {
+		return time.Time{}, fmt.Errorf("%q %w", text, err)
+	}
+	return at, nil
+}
+
+var (
+	errNotATime = errors.New("is not a span such as 90m or 7d, today, yesterday, a date such as 2026-01-31 14:00, or Unix seconds")
+	span        = regexp.MustCompile(`^(\d{1,5}) ?([a-z]+?)s?$`)
+)
+
+func back(text string, now time.Time) (time.Time, error) {
+	lower := strings.TrimSuffix(strings.ToLower(text), " ago")
+	midnight := now.Truncate(24 * time.Hour)
+	if at, named := map[string]time.Time{"now": now, "today": midnight, "yesterday": midnight.AddDate(0, 0, -1)}[lower]; named {
+		return at, nil
+	}
+	parts := append(span.FindStringSubmatch(lower), "", "", "")
+	count, _ := strconv.Atoi(parts[1])
+	switch parts[2] {
+	case "d", "day":
+		return now.AddDate(0, 0, -count), nil
+	case "w", "wk", "week":
+		return now.AddDate(0, 0, -7*count), nil
+	case "mo", "month":
+		return monthsBack(now, count), nil
+	case "y", "yr", "year":
+		return monthsBack(now, 12*count), nil
+	case "hr", "hour":
+		lower = parts[1] + "h"
+	case "min", "minute":
+		lower = parts[1] + "m"
+	case "sec", "second":
+		lower = parts[1] + "s"
+	case "m":
+		if strings.Contains(text, "M") {
+			return now, errors.New("is ambiguous: write min for minutes, or mo for months")
+		}
+	}
+	if length, err := time.ParseDuration(strings.ReplaceAll(lower, " ", "")); err == nil && length >= 0 {
+		return now.Add(-length), nil
+	}
+	return now, errNotATime
+}
+
+// monthsBack goes from 31 March to 28 February, where AddDate would give 3 March.
+func monthsBack(now time.Time, months int) time.Time {
+	then := now.AddDate(0, -months, 0)
+	if then.Day() != now.Day() {
+		return then.AddDate(0, 0, -then.Day())
+	}
+	return then
+}
+
+// Clock is Unix seconds, with a fraction for Allxon's milliseconds, or a date and time.
 type Clock struct{ at time.Time }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
@@ -45,10 +96,8 @@ func (c *Clock) UnmarshalText(text []byte) (err error) {
 			return nil
 		}
 	}
-	if c.at, err = time.Parse(time.RFC3339, string(text)); err != nil {
-		return fmt.Errorf("%q is neither Unix seconds nor an RFC 3339 time", text)
-	}
-	return nil
+	c.at, err = Parse(string(text), time.Now())
+	return err
 }
 
 // OrNow is the present if no time was given.

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+	"time"
 )
 
 // Folder is made in the working folder.
@@ -20,6 +21,7 @@ var instancePath = filepath.Join(Folder, "running.json")
 // It holds secrets, so it is readable by its owner alone, and goes on exit.
 type Instance struct {
 	WebhookURL  string `json:"webhook_url"`
+	ListenAddr  string `json:"listen_addr"`
 	DatabaseURL string `json:"database_url"`
 	RedisURL    string `json:"redis_url"`
 	Store       string `json:"store"`
@@ -27,7 +29,14 @@ type Instance struct {
 	APISecret   string `json:"api_secret"`
 	// Demo credentials are ours alone, and are never sent to AllScale.
 	Demo bool `json:"demo"`
+	// StandInURL is set with demo credentials.
+	StandInURL string `json:"stand_in_url"`
+	// Grace is its RECONCILE_GRACE.
+	Grace time.Duration `json:"grace"`
 }
+
+// ErrRestart means that a running dev cannot follow a change between demo and real credentials.
+var ErrRestart = errors.New("the credentials have changed between demo and real ones since `receiver dev` started: restart it")
 
 // Running returns the instance that runs in this folder, if one does.
 func Running() (instance Instance, running bool) {

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
+	"net"
 	"os/signal"
 	"syscall"
 
@@ -17,7 +17,12 @@ import (
 // run is one start of dev: its settings, with the gaps filled in.
 type run struct {
 	config.Service
-	notes []string // for the welcome
+	workspace *Workspace
+	// As they were at the start.
+	keys    keyring.Keys
+	demo    bool
+	standIn net.Listener // nil with real credentials
+	notes   []string     // for the welcome
 }
 
 // Run provides whatever the settings lack, and serves until ctx ends. current gives them as they are by then.
@@ -25,7 +30,7 @@ func Run(ctx context.Context, settings config.Service, current func() (config.Se
 	// Closing the terminal must stop the private servers too.
 	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP)
 	defer stop()
-	baseURL, urlErr := settings.BaseURL()
+	_, urlErr := settings.BaseURL()
 	if err := errors.Join(urlErr, settings.Check()); err != nil {
 		return err
 	}
@@ -34,27 +39,11 @@ func Run(ctx context.Context, settings config.Service, current func() (config.Se
 		return err
 	}
 	defer workspace.Close()
-	r := &run{Service: settings}
-	keys, demo, err := workspace.keys(settings)
-	if err != nil {
+	r := &run{Service: settings, workspace: workspace}
+	if r.keys, r.demo, err = workspace.keys(settings); err != nil {
 		return err
 	}
-	loadKeys := func() (keyring.Keys, error) {
-		settings, err := current()
-		if err != nil {
-			return keyring.Keys{}, err
-		}
-		keys, _, err := workspace.keys(settings)
-		return keys, err
-	}
-	if demo {
-		r.notes = append(r.notes, "Using demo credentials, and never calling AllScale. For real ones, put ALLSCALE_API_KEY and ALLSCALE_API_SECRET in .env.")
-	}
-	if len(keys.Destinations) > 0 && keys.Destinations[0].Secret.Reveal() == workspace.ForwardSecret {
-		r.notes = append(r.notes, fmt.Sprintf("Events go to %s, signed with a secret that was made up for this folder:\n\n  FORWARD_SECRET=%s\n",
-			keys.Destinations[0].Origin(), workspace.ForwardSecret))
-	}
-	if err := errors.Join(r.providePostgres(ctx, workspace), r.provideRedis(ctx, workspace), r.provideAddresses(ctx)); err != nil {
+	if err := errors.Join(r.providePostgres(ctx), r.provideRedis(ctx), r.provideAddresses(ctx), r.provideAllScale(ctx)); err != nil {
 		return err
 	}
 
@@ -62,7 +51,7 @@ func Run(ctx context.Context, settings config.Service, current func() (config.Se
 	log, output := logging.ToStandardError(cmp.Or(r.LogFormat, "text"), r.LogLevel)
 	defer output.Flush()
 	s, err := service.Start(ctx, service.Options{
-		Settings: r.Service, LoadKeys: loadKeys, Offline: demo && baseURL == "", Version: version, Log: log, DroppedLines: output.Dropped,
+		Settings: r.Service, LoadKeys: func() (keyring.Keys, error) { return r.reload(current) }, Version: version, Log: log, DroppedLines: output.Dropped,
 	})
 	if err != nil {
 		return err
@@ -70,11 +59,13 @@ func Run(ctx context.Context, settings config.Service, current func() (config.Se
 	stopped := make(chan error, 1)
 	go func() { stopped <- s.Run(ctx) }()
 
-	instance := r.instance(s, keys.Stores[0], demo)
-	if err = workspace.Announce(instance); err == nil && demo {
-		err = r.deliverFirstSample(ctx, instance)
+	instance := r.instance(s)
+	closeDemo := func() {}
+	if r.demo {
+		closeDemo, err = r.startDemo(ctx, instance)
 	}
-	if err != nil {
+	defer closeDemo()
+	if err := errors.Join(err, workspace.Announce(instance), r.noteShopSettings(instance)); err != nil {
 		stop()
 		return errors.Join(err, <-stopped)
 	}
@@ -83,12 +74,31 @@ func Run(ctx context.Context, settings config.Service, current func() (config.Se
 	return <-stopped
 }
 
-func (r *run) instance(s *service.Service, first keyring.Store, demo bool) Instance {
+// reload never lets real credentials go to the stand-in, nor demo ones to AllScale.
+func (r *run) reload(current func() (config.Service, error)) (keyring.Keys, error) {
+	settings, err := current()
+	if err != nil {
+		return keyring.Keys{}, err
+	}
+	keys, demo, err := r.workspace.keys(settings)
+	if err == nil && demo != r.demo {
+		return keyring.Keys{}, ErrRestart
+	}
+	return keys, err
+}
+
+func (r *run) instance(s *service.Service) Instance {
 	// The service has started, so both have been read without error.
 	databaseURL, _ := r.Database.URL()
 	redisURL, _ := r.Redis.URL()
-	return Instance{
-		WebhookURL: config.LocalURL(s.PublicAddr().String(), r.WebhookPath), DatabaseURL: databaseURL.Reveal(), RedisURL: redisURL.Reveal(),
-		Store: first.Name, APIKey: first.APIKey.Reveal(), APISecret: first.Secret.Reveal(), Demo: demo,
+	first := r.keys.Stores[0]
+	instance := Instance{
+		WebhookURL: config.LocalURL(s.PublicAddr().String(), r.WebhookPath), ListenAddr: s.PublicAddr().String(),
+		DatabaseURL: databaseURL.Reveal(), RedisURL: redisURL.Reveal(), Grace: r.ReconcileGrace,
+		Store: first.Name, APIKey: first.APIKey.Reveal(), APISecret: first.Secret.Reveal(), Demo: r.demo,
 	}
+	if r.demo {
+		instance.StandInURL = "http://" + r.standIn.Addr().String()
+	}
+	return instance
 }

@@ -1,10 +1,8 @@
 package dev
 
 import (
-	"context"
 	"fmt"
 	"net"
-	"net/http"
 	"net/url"
 	"os"
 	"os/exec"
@@ -12,41 +10,34 @@ import (
 	"strings"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
-	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
-// deliverFirstSample leaves alone a database that has any payment, which may be a real one.
-func (r *run) deliverFirstSample(ctx context.Context, instance Instance) error {
-	first := func() ([]store.Payment, error) {
-		db, err := store.FromSettings(r.Database, metrics.New(""))
-		if err != nil {
-			return nil, err
-		}
-		defer db.Close()
-		return db.Payments(ctx, store.Filter{}, 1)
+var shopSettingsPath = filepath.Join(Folder, "shop.env")
+
+// noteShopSettings gives a shop only the secrets that were made up for this folder.
+func (r *run) noteShopSettings(instance Instance) error {
+	var lines []string
+	if r.demo {
+		lines = append(lines, "ALLSCALE_BASE_URL="+instance.StandInURL, "ALLSCALE_API_KEY="+r.workspace.APIKey, "ALLSCALE_API_SECRET="+r.workspace.APISecret)
+		r.notes = append(r.notes, "Using demo credentials and a stand-in for AllScale. For real ones, put ALLSCALE_API_KEY and ALLSCALE_API_SECRET in .env and restart.")
 	}
-	if payments, err := first(); err != nil || len(payments) > 0 {
-		return nil //nolint:nilerr // The service has logged that Postgres is away, and waits for it.
+	if r.keys.APIToken.Reveal() == r.workspace.APIToken {
+		lines = append(lines, "RECEIVER_URL="+config.LocalURL(instance.ListenAddr, ""), "API_TOKEN="+r.workspace.APIToken)
 	}
-	reply, err := sample.New(instance.WebhookURL, sample.Payment(), secret.New(instance.APIKey), secret.New(instance.APISecret)).Send(ctx)
-	if err != nil {
-		return fmt.Errorf("deliver the sample payment: %w", err)
+	if destinations := r.keys.Destinations; len(destinations) > 0 && destinations[0].Secret.Reveal() == r.workspace.ForwardSecret {
+		lines, r.notes = append(lines, "FORWARD_SECRET="+r.workspace.ForwardSecret), append(r.notes, fmt.Sprintf("Events go to %s.", destinations[0].Origin()))
 	}
-	payments, err := first()
-	if reply.Status != http.StatusOK || len(payments) == 0 {
-		r.notes = append(r.notes, fmt.Sprintf("The sample payment was answered %d %s.", reply.Status, reply.Outcome()))
-		return err
+	if len(lines) > 0 {
+		r.notes = append(r.notes, "\nSettings for your shop, which last, and are also in "+shopSettingsPath+":\n\n  "+strings.Join(lines, "\n  "))
 	}
-	p := payments[0]
-	r.notes = append(r.notes, fmt.Sprintf("A signed sample payment was verified and stored in Postgres: seq %d, %s %s, intent %s.",
-		p.Seq, p.AmountCoins, p.CoinSymbol, p.CheckoutIntentID))
-	return nil
+	return os.WriteFile(shopSettingsPath, []byte(strings.Join(lines, "\n")+"\n"), 0o600)
 }
 
 func (r *run) welcome(instance Instance, admin net.Addr) {
+	first := "doctor --api"
+	if r.demo {
+		first = "simulate paid"
+	}
 	fmt.Printf(`
 The AllScale receiver is running.
 
@@ -58,14 +49,14 @@ The AllScale receiver is running.
 
 Try next, from another terminal in this folder:
 
+  %[5]s %[6]s
   %[5]s send --set amount_coins=25.50
-  %[5]s send --show replayed
-  %[5]s payments
+  %[5]s events
   psql %[3]s -c 'SELECT seq, order_id, amount_coins, coin_symbol FROM allscale.payments'
 
 Ctrl-C stops it.
 
-`, instance.WebhookURL, config.LocalURL(admin.String(), "/"), psqlTarget(instance.DatabaseURL), strings.Join(r.notes, "\n"), ownName())
+`, instance.WebhookURL, config.LocalURL(admin.String(), "/"), psqlTarget(instance.DatabaseURL), strings.Join(r.notes, "\n"), ownName(), first)
 }
 
 // psqlTarget leaves out the password, and parameters, which may hold one.

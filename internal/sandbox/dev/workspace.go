@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 
@@ -31,9 +32,13 @@ type memory struct {
 	APIKey        string `json:"api_key"`
 	APISecret     string `json:"api_secret"`
 	ForwardSecret string `json:"forward_secret"`
+	APIToken      string `json:"api_token"`
 	PostgresDir   string `json:"postgres_dir"`
 	PostgresPort  int    `json:"postgres_port"`
 	RedisPort     int    `json:"redis_port"`
+	PublicPort    int    `json:"public_port"`
+	AdminPort     int    `json:"admin_port"`
+	StandInPort   int    `json:"stand_in_port"`
 }
 
 // Workspace is the folder, held by this process alone until Close.
@@ -81,15 +86,20 @@ func (w *Workspace) remember() error {
 	}
 	w.PostgresDir = cmp.Or(w.PostgresDir, postgresDir)
 	w.APIKey, w.APISecret = cmp.Or(w.APIKey, "st_demo_key_"+random()), cmp.Or(w.APISecret, "st_demo_secret_"+random())
-	w.ForwardSecret = cmp.Or(w.ForwardSecret, keyring.NewSigningSecret())
+	w.ForwardSecret, w.APIToken = cmp.Or(w.ForwardSecret, keyring.NewSigningSecret()), cmp.Or(w.APIToken, "demo_token_"+random())
 	return errors.Join(os.WriteFile(filepath.Join(Folder, ".gitignore"), []byte("*\n"), 0o600), writeJSON(memoryPath, w.memory))
 }
 
 // keys uses what was made up for this folder wherever the settings have nothing.
 func (w *Workspace) keys(settings config.Service) (keys keyring.Keys, demo bool, err error) {
-	_, err = settings.Credentials.Keys()
-	if demo = errors.Is(err, config.ErrNoStores); demo {
-		settings.AllscaleAPIKey, settings.AllscaleAPISecret = secret.New(w.APIKey), secret.New(w.APISecret)
+	given, err := settings.Credentials.Keys()
+	if errors.Is(err, config.ErrNoStores) {
+		settings.AllscaleAPIKey, settings.AllscaleAPISecret, demo = secret.New(w.APIKey), secret.New(w.APISecret), true
+	} else if len(given.Stores) == 1 { // they may have been pasted into a .env that the shop shares
+		demo = given.Stores[0].APIKey.Reveal() == w.APIKey && given.Stores[0].Secret.Reveal() == w.APISecret
+	}
+	if demo && !settings.APIToken.IsSet() && settings.APITokenFile == "" {
+		settings.APIToken = secret.New(w.APIToken)
 	}
 	if !settings.ForwardSecret.IsSet() && settings.ForwardSecretFile == "" {
 		settings.ForwardSecret = secret.New(w.ForwardSecret)
@@ -135,6 +145,14 @@ func (w *Workspace) start(ctx context.Context, dir string, port *int,
 	}
 	w.servers, *port = append(w.servers, server), server.Port
 	return server, writeJSON(memoryPath, w.memory)
+}
+
+// address has the port that it had last time, or at first the usual one, unless that is taken.
+func (w *Workspace) address(ctx context.Context, port *int, usual int) (_ string, err error) {
+	if *port, err = localdb.FreePort(ctx, cmp.Or(*port, usual)); err != nil {
+		return "", err
+	}
+	return "127.0.0.1:" + strconv.Itoa(*port), writeJSON(memoryPath, w.memory)
 }
 
 // Announce lets other commands find this instance.

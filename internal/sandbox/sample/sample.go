@@ -7,11 +7,9 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -23,53 +21,33 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
+// Sepolia is the test network of every made-up payment.
+const Sepolia = 11155111
+
+// Currencies are those whose numbers AllScale has published.
+var Currencies = map[int64]string{1: "USD", 9: "AUD", 27: "CAD", 31: "CNY", 44: "EUR", 48: "GBP", 57: "HKD", 72: "JPY", 126: "SGD"}
+
 // Payment returns a new payment on the Sepolia test network.
 func Payment() []byte {
 	return fmt.Appendf(nil, `{"webhook_id":"whk_test_%[1]s","all_scale_transaction_id":"txn_test_%[1]s",`+
 		`"all_scale_checkout_intent_id":"intent_test_%[1]s","amount_cents":1234,"currency":1,"currency_symbol":"USD",`+
 		`"amount_coins":"12.340000","coin_symbol":"USDT","coin_contract_address":"0x%040[2]x","chain_id":11155111,`+
 		`"tx_hash":"0x%[3]s","tx_from":"0x%[4]s","payment_method_type":1,"order_id":"order_test_%[1]s",`+
-		`"user_id":"user_test","user_name":"Test Payer","extra_obj":{"test":true}}`, randomHex(6), 0, randomHex(32), randomHex(20))
+		`"user_id":"user_test","user_name":"Test Payer","extra_obj":{"test":true}}`, RandomHex(6), 0, RandomHex(32), RandomHex(20))
 }
 
 // ClaimLink returns a new payout event.
 func ClaimLink() []byte {
 	return fmt.Appendf(nil, `{"webhook_id":"whk_test_%[1]s","event":"claimed","claim_link_id":"link_test_%[1]s",`+
 		`"reference_id":"payout_test_%[1]s","occurred_at":%[2]q,"amount":"5.000000","token_symbol":"USDC","claim_tx_hash":"0x%[3]s"}`,
-		randomHex(6), time.Now().UTC().Format(time.RFC3339), randomHex(32))
+		RandomHex(6), time.Now().UTC().Format(time.RFC3339), RandomHex(32))
 }
 
-func randomHex(size int) string {
+// RandomHex returns size random bytes as text.
+func RandomHex(size int) string {
 	random := make([]byte, size)
 	_, _ = rand.Read(random) // never fails
 	return hex.EncodeToString(random)
-}
-
-var lenient = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
-
-func members(body []byte) (map[string]jsontext.Value, error) {
-	var object map[string]jsontext.Value
-	if err := json.Unmarshal(bytes.TrimPrefix(body, []byte("\uFEFF")), &object, lenient); err != nil || object == nil {
-		return nil, errors.New("the body is not a JSON object")
-	}
-	return object, nil
-}
-
-// Set changes one field. The value is JSON if it reads as JSON, and otherwise a
-// string; but a field that is a string stays one, so 5.00 keeps its zeros.
-func Set(body []byte, field, value string) ([]byte, error) {
-	object, err := members(body)
-	if err != nil {
-		return nil, err
-	}
-	raw := jsontext.Value(value)
-	if !raw.IsValid() || object[field].Kind() == '"' && !slices.Contains([]jsontext.Kind{'"', 'n'}, raw.Kind()) {
-		if raw, err = jsontext.AppendQuote(nil, value); err != nil {
-			return nil, err
-		}
-	}
-	object[field] = raw
-	return json.Marshal(object, lenient, json.Deterministic(true), jsontext.PreserveRawStrings(true))
 }
 
 // WebhookID returns the body's own id, or a new one if it has none.
@@ -78,7 +56,7 @@ func WebhookID(body []byte) string {
 	if id, err := jsontext.AppendUnquote(nil, object["webhook_id"]); err == nil && len(id) > 0 {
 		return string(id)
 	}
-	return "whk_test_" + randomHex(6)
+	return "whk_test_" + RandomHex(6)
 }
 
 // Webhook is a delivery that can be sent any number of times, the same each time.

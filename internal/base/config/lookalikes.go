@@ -1,0 +1,140 @@
+package config
+
+import (
+	"fmt"
+	"maps"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/agnivade/levenshtein"
+	"github.com/alecthomas/kong"
+)
+
+// A shop's own variables may share the environment and .env, so a name is
+// mentioned only if it is close to a setting that is not set. Values never are.
+
+var settingNames = sync.OnceValue(func() (names []string) {
+	for _, flag := range kong.Must(new(Service), kong.NoDefaultHelp()).Model.Flags {
+		names = append(names, variable(flag))
+	}
+	return names
+})
+
+// What other programs call the settings that must be there.
+var otherNames = map[string]*regexp.Regexp{
+	"ALLSCALE_API_KEY":    regexp.MustCompile(`^ALL_?SCALE_?(API|PUBLIC|STORE|ACCESS)?_?KEY(_ID)?$`),
+	"ALLSCALE_API_SECRET": regexp.MustCompile(`^ALL_?SCALE\w*SECRET(_KEY)?$`),
+	"DATABASE_URL":        regexp.MustCompile(`(^|_)(POSTGRES(QL)?|PG|DB|DATABASE)_?(\w+_)?(UR[LI]|DSN|CONNECTION_STRING)$`),
+	"REDIS_URL":           regexp.MustCompile(`(^|_)(REDIS|VALKEY|KV)\w*(UR[LI]|DSN)$`),
+}
+
+// variables are the names that have a value: those that are settings, and the others.
+func variables() (set map[string]bool, others []string) {
+	var names []string
+	for _, pair := range os.Environ() {
+		if name, value, _ := strings.Cut(pair, "="); value != "" {
+			names = append(names, name)
+		}
+	}
+	file, _ := readDotenv(DotenvPath) // a bad one is reported with the settings
+	for name, e := range file.entries {
+		if Unquote(e.raw) != "" {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	set = map[string]bool{}
+	for _, name := range slices.Compact(names) {
+		if slices.Contains(settingNames(), name) {
+			set[name], set[name+fileSuffix], set[strings.TrimSuffix(name, fileSuffix)] = true, true, true
+		} else {
+			others = append(others, name)
+		}
+	}
+	return set, others
+}
+
+// Misspellings has a warning for each variable that was probably meant as a setting.
+func Misspellings() (warnings []string) {
+	set, others := variables()
+	for _, name := range others {
+		if setting := meantBy(name, !set["STORES_FILE"]); setting != "" && !set[setting] {
+			warnings = append(warnings, fmt.Sprintf("%s is not a setting, and is ignored: did you mean %s?", name, setting))
+		}
+	}
+	return warnings
+}
+
+func meantBy(name string, needsStore bool) string {
+	for _, setting := range settingNames() {
+		if isMisspelt(name, setting) {
+			return setting
+		}
+	}
+	// Unlike POSTGRES_URL, these can only be about AllScale.
+	for _, setting := range []string{"ALLSCALE_API_KEY", "ALLSCALE_API_SECRET"} {
+		if needsStore && otherNames[setting].MatchString(name) {
+			return setting
+		}
+	}
+	return ""
+}
+
+var saysMissing = regexp.MustCompile(`is not set|is missing|no store is configured`)
+
+// WithLookalikes adds to each line that says a setting is missing what was found instead.
+func WithLookalikes(message string) string {
+	lines := strings.Split(message, "\n")
+	for i, line := range lines {
+		if !saysMissing.MatchString(line) {
+			continue
+		}
+		set, others := variables()
+		for _, setting := range slices.Sorted(maps.Keys(otherNames)) {
+			found := slices.DeleteFunc(slices.Clone(others), func(name string) bool {
+				return !isMisspelt(name, setting) && !otherNames[setting].MatchString(strings.ToUpper(name))
+			})
+			if len(found) > 0 && !set[setting] && strings.Contains(line, setting) {
+				lines[i] += fmt.Sprintf("; found %s, but only %s is read", strings.Join(found, " and "), setting)
+			}
+		}
+	}
+	return strings.Join(lines, "\n")
+}
+
+var sameWords = map[string]string{
+	"ADDRESS": "ADDR", "URI": "URL", "MAXIMUM": "MAX", "IPS": "CIDRS", "IP": "CIDRS", "PROXY": "PROXIES", "OLD": "PREVIOUS", "PREV": "PREVIOUS", "ALLOW": "ALLOWED",
+}
+
+// isMisspelt compares word by word, since APP_TOKEN is one letter from API_TOKEN and no slip.
+func isMisspelt(name, setting string) bool {
+	typed := strings.FieldsFunc(strings.ToUpper(name), func(r rune) bool { return r == '_' || r == '-' || r == '.' })
+	meant := strings.Split(setting, "_")
+	if strings.Join(typed, "") == strings.Join(meant, "") {
+		return true
+	}
+	if len(typed) > len(meant) && (typed[0] == "ALLSCALE" || typed[0] == "RECEIVER") && meant[0] != "ALLSCALE" {
+		typed = typed[1:]
+	}
+	if len(typed) != len(meant) {
+		return false
+	}
+	for _, word := range typed { // in any order
+		i := slices.IndexFunc(meant, func(other string) bool { return isSlip(word, other) })
+		if i < 0 {
+			return false
+		}
+		meant = slices.Delete(meant, i, i+1)
+	}
+	return true
+}
+
+func isSlip(typed, meant string) bool {
+	sameLetters := slices.Equal(slices.Sorted(slices.Values([]byte(typed))), slices.Sorted(slices.Values([]byte(meant))))
+	return sameLetters || sameWords[typed] == meant || typed == meant+"S" ||
+		len(meant) > 4 && levenshtein.ComputeDistance(typed, meant) <= 1+len(meant)/9 ||
+		len(meant) == 4 && len(typed) != 4 && levenshtein.ComputeDistance(typed, meant) == 1
+}

@@ -1,0 +1,61 @@
+package standin
+
+import (
+	"context"
+	_ "embed"
+	"errors"
+	"html/template"
+	"net/http"
+	"net/url"
+
+	"github.com/shopspring/decimal"
+)
+
+//go:embed page.html
+var pageSource string
+
+var page = template.Must(template.New("").Funcs(template.FuncMap{
+	"outcomes": func() []Outcome { return Outcomes },
+	"units":    func(cents int64) string { return decimal.New(cents, -2).StringFixed(2) },
+}).Parse(pageSource))
+
+func (s *Server) showPage(w http.ResponseWriter, r *http.Request) {
+	c, err := s.get(r.PathValue("id"))
+	if err != nil {
+		pageError(w, err)
+		return
+	}
+	w.Header().Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'")
+	w.Header().Set("Cache-Control", "no-store")
+	_ = page.Execute(w, c)
+}
+
+// choose serves the page's buttons, and whoever posts as they do.
+func (s *Server) choose(w http.ResponseWriter, r *http.Request) {
+	r.Body = http.MaxBytesReader(w, r.Body, maxBodyBytes)
+	outcome, err := Find(r.FormValue("outcome"))
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusBadRequest)
+		return
+	}
+	c, err := s.bringAbout(context.WithoutCancel(r.Context()), r.PathValue("id"), outcome)
+	if err != nil {
+		pageError(w, err)
+		return
+	}
+	next := "/pay/" + c.Intent.ID
+	if back, err := url.Parse(c.RedirectURL); err == nil && back.Host != "" && (back.Scheme == "http" || back.Scheme == "https") {
+		next = back.String()
+	}
+	http.Redirect(w, r, next, http.StatusSeeOther) //nolint:gosec // The shop chose it, in a signed request.
+}
+
+func pageError(w http.ResponseWriter, err error) {
+	status := http.StatusInternalServerError
+	if errors.Is(err, errUnknown) {
+		status = http.StatusNotFound
+	} else if errors.Is(err, errOver) {
+		status = http.StatusConflict
+	}
+	http.Error(w, err.Error(), status)
+}
