@@ -81,9 +81,15 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
-      # Tests make up secrets, and use seeded randomness.
+      # Tests make up secrets, use seeded randomness, and misspell on purpose.
       - path: _test\.go
         linters: [gosec]
+      - path: _test\.go
+        linters: [misspell]
+        text: FOWARD|payed
+      # The example calls the addresses in its own settings.
+      - path: examples/
+        text: G704
 
 formatters:
   enable: [gofmt, goimports]

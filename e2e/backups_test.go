@@ -38,10 +38,10 @@ func (r *receiver) pay(count int) {
 	}
 }
 
-// requireAbove checks that a reader at cursor sees count rows in each table.
-func (d deployment) requireAbove(cursor, count int) {
+// requireAbove checks that a reader at cursor sees one row in each table.
+func (d deployment) requireAbove(cursor int) {
 	d.t.Helper()
-	require.Equal(d.t, fmt.Sprintf("%d|%[1]d", count), d.pg.Text(d.t, `
+	require.Equal(d.t, "1|1", d.pg.Text(d.t, `
 		SELECT (SELECT count(*) FROM allscale.payments WHERE seq > $1), (SELECT count(*) FROM allscale.claim_link_events WHERE seq > $1)`, cursor))
 }
 
@@ -80,7 +80,7 @@ func TestRestoringADumpWhenNothingRemembers(t *testing.T) {
 	d.script("Restore a dump")
 	r = d.serve()
 	r.pay(1)
-	d.requireAbove(5, 1)
+	d.requireAbove(5)
 	d.requireWentBack(r)
 
 	api.SetIntent("lost", 20)
@@ -121,7 +121,7 @@ func TestRestoringInPlaceWhileServing(t *testing.T) {
 	r.pay(2)
 	d.script("In place")
 	r.pay(1)
-	d.requireAbove(6, 1)
+	d.requireAbove(6)
 	d.requireWentBack(r)
 }
 
@@ -177,7 +177,7 @@ func TestGoingBackToASnapshot(t *testing.T) {
 	d = d.on(snapshot)
 	d.requireWentBack(r) // before any webhook comes
 	r.pay(1)
-	d.requireAbove(1_000_000, 1)
+	d.requireAbove(1_000_000)
 	cursor, err := strconv.Atoi(snapshot.Text(t, `SELECT max(seq) FROM allscale.payments`))
 	require.NoError(t, err)
 	r.stop(syscall.SIGTERM)

@@ -123,7 +123,7 @@ func TestWhatAnAsynchronousStandbyLosesIsNoticed(t *testing.T) {
 	d.failOver()
 	d.requireWentBack(r)
 	r.pay(1)
-	d.requireAbove(34, 1)
+	d.requireAbove(34)
 }
 
 func TestAFullDiskCountsAgainstHealth(t *testing.T) {

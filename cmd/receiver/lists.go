@@ -38,7 +38,7 @@ type following struct {
 // format is taken in any letter case.
 type format string
 
-func (f *format) UnmarshalText(text []byte) error {
+func (f *format) UnmarshalText(text []byte) error { //nolint:unparam // It implements encoding.TextUnmarshaler.
 	*f = format(strings.Replace(strings.ToLower(strings.TrimSpace(string(text))), "ndjson", "jsonl", 1))
 	return nil
 }

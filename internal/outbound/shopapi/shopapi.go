@@ -129,7 +129,7 @@ func (a *API) handle(route func(*call) (body []byte, err error)) http.HandlerFun
 		}
 		a.Metrics.APIRequests.WithLabelValues(strconv.Itoa(status)).Inc()
 		w.WriteHeader(status)
-		_, _ = w.Write(body) //nolint:gosec // JSON, and labelled so.
+		_, _ = w.Write(body)
 	}
 }
 

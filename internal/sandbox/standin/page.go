@@ -47,7 +47,7 @@ func (s *Server) choose(w http.ResponseWriter, r *http.Request) {
 	if back, err := url.Parse(c.RedirectURL); err == nil && back.Host != "" && (back.Scheme == "http" || back.Scheme == "https") {
 		next = back.String()
 	}
-	http.Redirect(w, r, next, http.StatusSeeOther) //nolint:gosec // The shop chose it, in a signed request.
+	http.Redirect(w, r, next, http.StatusSeeOther) // The shop chose it, in a signed request.
 }
 
 func pageError(w http.ResponseWriter, err error) {

@@ -84,13 +84,14 @@ func (s *Server) signed(answer route) http.HandlerFunc {
 			result, err = answer(r, body)
 		}
 
-		if known, ok := errors.AsType[refusal](err); ok {
+		switch known, refused := errors.AsType[refusal](err); {
+		case refused:
 			reply.Refuse(known.status, known.code, known.reason)
-		} else if errors.Is(err, errUnknown) {
+		case errors.Is(err, errUnknown):
 			reply.Refuse(http.StatusNotFound, codeNotFound, err.Error())
-		} else if err != nil {
+		case err != nil:
 			reply.Refuse(http.StatusInternalServerError, codeInternal, err.Error())
-		} else {
+		default:
 			reply.Status, reply.Body = http.StatusOK, fmt.Sprintf(`{"code":0,"payload":%s,"error":null,"request_id":%q}`, result, reply.requestID)
 		}
 		if s.Tamper != nil {
