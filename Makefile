@@ -72,7 +72,7 @@ fuzz: ## Run each fuzz target for FUZZ_TIME
 	go test -run '^$$' -fuzz FuzzWhateverDecodesIsAccepted -fuzztime $(FUZZ_TIME) -fuzzminimizetime 10x ./internal/store
 
 bench: build ## Measure against a plain receiver; BENCH="--help" lists the options
-	@scripts/install postgres redis ps
+	@scripts/install postgres redis cc
 	go test -run '^$$' -bench . -benchmem ./internal/verify ./internal/payload
 	CGO_ENABLED=0 go build -o bin/bench ./bench
 	bin/bench $(BENCH)

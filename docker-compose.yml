@@ -78,6 +78,8 @@ services:
   prometheus:
     profiles: [monitoring]
     image: prom/prometheus:v3.5.0
+    # The alert for a quiet store compares with the last eight weeks.
+    command: [--config.file=/etc/prometheus/prometheus.yml, --storage.tsdb.path=/prometheus, --storage.tsdb.retention.time=60d]
     restart: unless-stopped
     ports:
       - "127.0.0.1:9090:9090"

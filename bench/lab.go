@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,9 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
-	"strings"
 	"syscall"
-	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/redis/go-redis/v9"
@@ -66,22 +65,33 @@ func (l *lab) sql(ctx context.Context, database string, statements ...string) (l
 	return lines, nil
 }
 
-func (l *lab) newDatabase(ctx context.Context) (name string, err error) {
+func (l *lab) newDatabase(ctx context.Context, binary string) (name string, err error) {
 	l.databases++
 	name = fmt.Sprint("bench", l.databases)
 	if _, err := l.sql(ctx, "postgres", "CREATE DATABASE "+name); err != nil {
 		return "", err
 	}
-	output, err := exec.CommandContext(ctx, l.Binary, "migrate", "--database-url", localdb.PostgresURL(l.postgres.Addr(), name)).CombinedOutput()
+	return name, l.migrate(ctx, binary, name)
+}
+
+func (l *lab) migrate(ctx context.Context, binary, database string) error {
+	output, err := exec.CommandContext(ctx, cmp.Or(binary, l.Binary), "migrate", "--database-url", localdb.PostgresURL(l.postgres.Addr(), database)).CombinedOutput()
 	if err != nil {
-		return "", fmt.Errorf("migrate: %w: %s", err, output)
+		return fmt.Errorf("migrate: %w: %s", err, output)
 	}
-	return name, nil
+	return nil
+}
+
+func (l *lab) drop(ctx context.Context, database string) error {
+	_, err := l.sql(ctx, "postgres", "DROP DATABASE "+database+" WITH (FORCE)")
+	return err
 }
 
 // contender is one line of a table.
 type contender struct {
 	name        string // one of the baselines, or else the product
+	binary      string // empty for the one that is being measured
+	forwards    bool
 	replicas    int
 	connections int
 	database    string // empty for a new one each turn
@@ -94,11 +104,11 @@ type running struct {
 }
 
 // start gives the product its default settings. Its log goes to a file.
-func (l *lab) start(ctx context.Context, c contender) (r running, err error) {
+func (l *lab) start(ctx context.Context, c contender, flags ...string) (r running, err error) {
 	port, err := localdb.FreePort(ctx, 0)
 	adminPort, adminErr := localdb.FreePort(ctx, 0)
 	self, selfErr := os.Executable()
-	binary, binaryErr := filepath.Abs(l.Binary)
+	binary, binaryErr := filepath.Abs(cmp.Or(c.binary, l.Binary))
 	dir, dirErr := os.MkdirTemp(l.dir, "receiver")
 	if err := errors.Join(err, adminErr, selfErr, binaryErr, dirErr); err != nil {
 		return r, err
@@ -109,6 +119,7 @@ func (l *lab) start(ctx context.Context, c contender) (r running, err error) {
 		"serve", "--listen-addr", r.Addr(), "--admin-addr", r.admin, "--database-url", databaseURL, "--redis-url", "redis://" + l.redis.Addr(),
 		"--allscale-api-key", apiKey, "--allscale-api-secret", apiSecret.Reveal(), "--drain-time=0s", "--pprof",
 	}
+	r.Args = append(r.Args, flags...)
 	if plain, isPlain := baselines[c.name]; isPlain {
 		r.Program, r.Args = self, []string{plainCommand, r.Addr(), databaseURL, l.redis.Addr(), plain.insert}
 	}
@@ -118,71 +129,6 @@ func (l *lab) start(ctx context.Context, c contender) (r running, err error) {
 func (r running) stop() {
 	r.Stop()
 	_ = os.RemoveAll(r.Dir)
-}
-
-func (r running) residentMB(ctx context.Context) (float64, error) {
-	output, err := exec.CommandContext(ctx, "ps", "-o", "rss=", "-p", strconv.Itoa(r.Pid())).Output()
-	if err != nil {
-		return 0, fmt.Errorf("ps: %w", err)
-	}
-	kibibytes, err := strconv.ParseFloat(strings.TrimSpace(string(output)), 64)
-	return kibibytes * 1024 / 1e6, err
-}
-
-// measurement is one turn, or the median of several.
-type measurement struct {
-	rate, p50, p99, residentMB, bytesEach float64
-}
-
-// turn starts a contender, loads it, and checks that the rows equal the 200s.
-func (l *lab) turn(ctx context.Context, c contender, length time.Duration, meanwhile func(running)) (m measurement, err error) {
-	if c.database == "" {
-		if c.database, err = l.newDatabase(ctx); err != nil {
-			return m, err
-		}
-		defer func() {
-			_, dropErr := l.sql(ctx, "postgres", "DROP DATABASE "+c.database+" WITH (FORCE)")
-			err = errors.Join(err, dropErr)
-		}()
-	}
-	before, err := l.settle(ctx, c)
-	if err != nil {
-		return m, err
-	}
-
-	var replicas []running
-	var addrs []string
-	for range max(1, c.replicas) {
-		r, err := l.start(ctx, c)
-		if err != nil {
-			return m, err
-		}
-		defer r.stop()
-		replicas, addrs = append(replicas, r), append(addrs, r.Addr())
-	}
-	if meanwhile != nil {
-		go meanwhile(replicas[0])
-	}
-	result, err := c.load(ctx, addrs, c.connections, length)
-	if err != nil {
-		return m, err
-	}
-	if m.residentMB, err = replicas[0].residentMB(ctx); err != nil {
-		return m, err
-	}
-
-	after, err := l.usage(ctx, c.database)
-	if added := after.rows - before.rows; err != nil || added != result.payments || len(result.latencies) == 0 {
-		return m, errors.Join(err, fmt.Errorf("%s: %d payments were answered 200, and %d rows were added", c.name, result.payments, added))
-	}
-	milliseconds := func(percentile int) float64 {
-		return result.latencies[len(result.latencies)*percentile/100].Seconds() * 1000
-	}
-	m.rate, m.p50, m.p99 = float64(len(result.latencies))/length.Seconds(), milliseconds(50), milliseconds(99)
-	if after.rows > 0 {
-		m.bytesEach = float64(after.bytes) / float64(after.rows)
-	}
-	return m, nil
 }
 
 // settle keeps one turn's leftovers from costing the next.

@@ -35,7 +35,8 @@ type traffic struct {
 	// repeat makes each connection go round this many payments, under new nonces.
 	repeat  int
 	forged  bool
-	padding string // members added to extra_obj
+	pause   time.Duration // from the start of one request to that of the next
+	padding string        // members added to extra_obj
 }
 
 // Each ? becomes a random hex digit. Random ids are the worst case for the indexes.
@@ -119,7 +120,8 @@ func (s *sender) exchange() error {
 
 type loadResult struct {
 	latencies []time.Duration // sorted, and without the warm-up
-	payments  int             // distinct ones that were answered 200
+	requests  int
+	payments  int // distinct ones that were answered 200
 }
 
 // load keeps each connection busy with one request at a time. Any unexpected answer is an error.
@@ -136,6 +138,7 @@ func (tr traffic) load(ctx context.Context, addrs []string, connections int, len
 	err = senders.Wait()
 	for _, r := range results {
 		total.latencies, total.payments = append(total.latencies, r.latencies...), total.payments+r.payments
+		total.requests += r.requests
 	}
 	slices.Sort(total.latencies)
 	return total, err
@@ -174,6 +177,10 @@ func (tr traffic) send(ctx context.Context, addr string, from, until time.Time) 
 		}
 		if !tr.forged && (tr.repeat == 0 || sent < tr.repeat) {
 			result.payments++
+		}
+		result.requests++
+		if tr.pause > 0 {
+			time.Sleep(time.Until(start.Add(tr.pause)))
 		}
 	}
 	return result, ctx.Err()

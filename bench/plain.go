@@ -80,11 +80,15 @@ func servePlain(ctx context.Context, addr, databaseURL, redisAddr, insert string
 		w.WriteHeader(receivePlain(r, pool, nonces, insert))
 		fmt.Fprint(w, `{"code":0,"payload":{"status":"stored"},"error":null}`)
 	})
+	return serve(ctx, addr, router)
+}
+
+func serve(ctx context.Context, addr string, handler http.Handler) error {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", addr)
 	if err != nil {
 		return err
 	}
-	server := &http.Server{Handler: router, ReadHeaderTimeout: 5 * time.Second}
+	server := &http.Server{Handler: handler, ReadHeaderTimeout: 5 * time.Second}
 	context.AfterFunc(ctx, func() { _ = server.Close() })
 	fmt.Println("listening")
 	return server.Serve(listener)

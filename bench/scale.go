@@ -16,24 +16,43 @@ const fillSQL = `
 			currency_symbol, amount_coins, coin_symbol, coin_contract_address, chain_id, tx_hash, tx_from, payment_method_type, extra_obj, received_at)
 		SELECT 'default', 'whk_' || left(md5('w' || n), 16), left(md5('t' || n), 24), left(md5('i' || n), 24),
 			'order_' || left(md5('o' || n), 12), 'user_' || left(md5('u' || n), 4), 'Test Payer', 1234, 1, 'USD', 12.340000, (ARRAY['USDT', 'USDC'])[1 + n %% 2],
-			'0x' || repeat('c', 40), 137, '0x' || md5('h' || n) || md5('H' || n), '0x' || repeat('f', 40), 1, '{"source":"web"}',
+			'0x' || repeat('c', 40), 137, '0x' || md5('h' || n) || md5('H' || n), '0x' || left(md5('f' || n %% 65536) || md5('F'), 40), 1, '{"source":"web"}',
 			now() - interval '365 days' * (1 - n::float / %[1]d)
 		FROM generate_series(1, %[1]d) n RETURNING seq, received_at, store, webhook_id
 	)
 	INSERT INTO allscale.deliveries (event_seq, received_at, store, webhook_id, outcome, body)
 	SELECT seq, received_at, store, webhook_id, 'stored', convert_to(repeat('x', %[2]d), 'UTF8') FROM payment`
 
-// scale grows the indexes by insertion, as a live database's grow: built
+const fillIntentsSQL = `
+	INSERT INTO allscale.checkout_intents (store, checkout_intent_id, status, order_id, amount_coins, coin_symbol, service_fee_amount, net_income_amount, watched_at, end_reason)
+	SELECT store, checkout_intent_id, 20, order_id, amount_coins, coin_symbol, 0.1, amount_coins - 0.1, received_at, 'final' FROM allscale.payments`
+
+// One in a hundred has a wrong amount.
+const fillMatchesSQL = `
+	WITH registered AS (
+		INSERT INTO allscale.registrations SELECT store, checkout_intent_id, order_id, 12.34, 'USD', false, received_at FROM allscale.payments
+	)
+	INSERT INTO allscale.payment_matches SELECT seq, CASE seq % 100 WHEN 0 THEN 'wrong_amount' ELSE 'matched' END, order_id FROM allscale.payments`
+
+// filled grows the indexes by insertion, as a live database's grow: built
 // afterwards, they would be denser than any real one.
+func (l *lab) filled(ctx context.Context, binary string, count int) (database string, err error) {
+	fmt.Printf("\nStoring %d payments.\n", count)
+	if database, err = l.newDatabase(ctx, binary); err == nil {
+		_, err = l.sql(ctx, database, fmt.Sprintf(fillSQL, count, len(bodyPattern)), "VACUUM ANALYZE")
+	}
+	return database, err
+}
+
 func (l *lab) scale(ctx context.Context) error {
 	var contenders []contender
 	for _, count := range []int{l.Stored / 10, l.Stored} {
-		fmt.Printf("\nStoring %d payments.\n", count)
-		database, err := l.newDatabase(ctx)
-		if err != nil {
-			return err
+		database, err := l.filled(ctx, "", count)
+		if err == nil { // each was registered, and a destination awaits them all
+			_, err = l.sql(ctx, database, fillIntentsSQL, fillMatchesSQL,
+				`INSERT INTO allscale.destinations (name, cursor, began_after) VALUES ('stopped', 0, 0)`, "VACUUM ANALYZE")
 		}
-		if _, err := l.sql(ctx, database, fmt.Sprintf(fillSQL, count, len(bodyPattern)), "VACUUM ANALYZE"); err != nil {
+		if err != nil {
 			return err
 		}
 		c := contender{name: fmt.Sprint(count, " stored"), connections: connections, database: database}
@@ -60,40 +79,54 @@ func (l *lab) read(ctx context.Context, c contender) error {
 		return err
 	}
 	defer r.stop()
+	started := time.Now()
 	for caughtUp := []string{}; len(caughtUp) == 0; time.Sleep(100 * time.Millisecond) {
-		caughtUp, err = l.sql(ctx, c.database, `SELECT '' FROM allscale.payment_totals WHERE last_seq = (SELECT max(seq) FROM allscale.payments)`)
+		caughtUp, err = l.sql(ctx, c.database, `
+			SELECT '' FROM (SELECT max(seq) FROM allscale.payments) newest (seq)
+			WHERE seq IN (SELECT last_seq FROM allscale.payment_totals) AND (SELECT count(*) FROM allscale.search_blocks) = seq / 4096`)
 		if err != nil {
 			return err
 		}
 	}
-	for _, page := range []string{
-		"/", "/payments", "/payments?before=1000", "/payments?q=user_beef", "/payments?q=absent", "/payments/1000", "/quarantine", "/intents", "/payouts", "/refusals",
-	} {
+	fmt.Printf("  totals and search index built in %.1f s\n", time.Since(started).Seconds())
+	pages, err := l.sql(ctx, c.database, `
+		SELECT unnest(ARRAY[
+			'/search?q=' || upper(order_id), '/search?q=' || user_id, '/search?q=' || tx_from, '/search?q=https://polygonscan.com/tx/' || tx_hash,
+			'/search?q=' || id, '/checkout?store=default&id=' || checkout_intent_id, '/payments?until=' || received_at::date + 9
+		]) FROM allscale.payments JOIN allscale.events USING (seq) WHERE seq = 1000`)
+	if err != nil {
+		return err
+	}
+	for _, page := range append(pages,
+		"/search?q=absent", "/search?q=evt_"+strings.Repeat("0", 32), "/", "/?coin=USDT", "/payments", "/payments?before=1000", "/payments?q=user_beef", "/payments/1000",
+		"/payments?store=absent", "/payments?coin=usdc&match=matched", "/payments?match=wrong_amount&coin=absent", "/payments?match=unregistered",
+		"/intents", "/intents?store=absent", "/intents?status=underpaid", "/quarantine", "/payouts", "/forwarding", "/refusals",
+	) {
 		var slowest time.Duration
 		for range 5 {
 			start := time.Now()
-			if err := fetch(ctx, "http://"+r.admin+page); err != nil {
+			if _, err := fetch(ctx, "http://"+r.admin+page); err != nil {
 				return err
 			}
 			slowest = max(slowest, time.Since(start))
 		}
-		fmt.Printf("  console %-26s %.1f ms\n", page, slowest.Seconds()*1000)
+		fmt.Printf("  console %-42.42s %5.1f ms\n", page, slowest.Seconds()*1000)
 	}
 	return nil
 }
 
-func fetch(ctx context.Context, url string) error {
+func fetch(ctx context.Context, url string) ([]byte, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer response.Body.Close()
-	if _, err := io.Copy(io.Discard, response.Body); err != nil || response.StatusCode == http.StatusOK {
-		return err
+	if response.StatusCode != http.StatusOK {
+		return nil, fmt.Errorf("%s answered %s", url, response.Status)
 	}
-	return fmt.Errorf("%s answered %s", url, response.Status)
+	return io.ReadAll(response.Body)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"text/tabwriter"
@@ -28,18 +29,22 @@ func (l *lab) race(ctx context.Context, title string, contenders ...contender) e
 	}
 
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', tabwriter.AlignRight)
-	fmt.Fprintln(table, "\ta second\t(slowest-fastest)\tratio\tp50 ms\tp99 ms\tresident MB\tbytes a payment\t")
+	fmt.Fprint(table, "\ta second\t(slowest-fastest)\tratio\tp50 ms\tp99 ms\tpeak MB\tbytes each\tCPU µs each:\t", strings.Join(processes, "\t"), "\t\n")
 	rate := func(m measurement) float64 { return m.rate }
 	for i, c := range contenders {
 		rates := sorted(turns[i], rate)
-		fmt.Fprintf(table, "%s\t%.0f\t(%.0f-%.0f)\t%.2f\t%.2f\t%.2f\t%.0f\t%.0f\t\n", c.name,
+		fmt.Fprintf(table, "%s\t%.0f\t(%.0f-%.0f)\t%.2f\t%.2f\t%.2f\t%.0f\t%.0f\t\t", c.name,
 			median(turns[i], rate), rates[0], rates[len(rates)-1], median(turns[i], rate)/median(turns[0], rate),
 			median(turns[i], func(m measurement) float64 { return m.p50 }),
 			median(turns[i], func(m measurement) float64 { return m.p99 }),
-			median(turns[i], func(m measurement) float64 { return m.residentMB }),
+			median(turns[i], func(m measurement) float64 { return m.peakMB }),
 			median(turns[i], func(m measurement) float64 { return m.bytesEach }))
+		for _, name := range processes {
+			fmt.Fprintf(table, "%.0f\t", median(turns[i], func(m measurement) float64 { return m.cpu[name] }))
+		}
+		fmt.Fprintln(table)
 	}
-	fmt.Fprintln(table, "In every turn, the rows added equalled the distinct payments answered 200.")
+	fmt.Fprintln(table, "In every turn, the rows added equalled the distinct payments answered 200, and any shop got each of their events once.")
 	return table.Flush()
 }
 
@@ -56,11 +61,21 @@ func median(turns []measurement, figure func(measurement) float64) float64 {
 	return (figures[(len(figures)-1)/2] + figures[len(figures)/2]) / 2
 }
 
-func (l *lab) compare(ctx context.Context) error {
-	for _, n := range []int{connections, 1} {
-		err := l.race(ctx, fmt.Sprintf("%d connection(s)", n),
-			contender{name: "plain", connections: n}, contender{name: "plain, one table", connections: n}, contender{name: "receiver", connections: n})
-		if err != nil {
+func (l *lab) compare(ctx context.Context) error { return l.compareAt(ctx, "", connections, 1) }
+
+func (l *lab) compareAt(ctx context.Context, remark string, counts ...int) error {
+	if len(l.Connections) > 0 {
+		counts = l.Connections
+	}
+	for _, n := range counts {
+		var contenders []contender
+		if !l.NoPlain {
+			contenders = []contender{{name: "plain, one table", connections: n}, {name: "plain", connections: n}}
+		}
+		for _, binary := range l.Beside {
+			contenders = append(contenders, contender{name: filepath.Base(binary), binary: binary, connections: n})
+		}
+		if err := l.race(ctx, fmt.Sprintf("%d connection(s)%s", n, remark), append(contenders, contender{name: "receiver", connections: n})...); err != nil {
 			return err
 		}
 	}
@@ -99,9 +114,7 @@ func (l *lab) soak(ctx context.Context) error {
 		step := l.SoakTime / samples
 		for elapsed := step; elapsed <= l.SoakTime; elapsed += step {
 			time.Sleep(step)
-			if resident, err := r.residentMB(ctx); err == nil {
-				fmt.Printf("%8s  %.0f MB\n", elapsed, resident)
-			}
+			fmt.Printf("%8s  %.0f MB\n", elapsed, residentMB(r.Pid()))
 		}
 	})
 	if err == nil {

@@ -5,10 +5,13 @@ package e2e
 import (
 	"context"
 	"fmt"
+	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -53,7 +56,7 @@ func visit(browser context.Context, t *testing.T, r *receiver, name string, page
 			require.Empty(t, evaluate(browser, t, `[document.documentElement, ...document.querySelectorAll(".card")]
 				.filter(e => e.scrollWidth > e.clientWidth).map(e => e.tagName)`), "%s scrolls sideways at %d px", page, width)
 			require.Empty(t, evaluate(browser, t, `performance.getEntriesByType("resource").map(r => r.name).filter(n => !n.startsWith(origin + "/static/"))`))
-			photograph(browser, t, fmt.Sprintf("%s%s-%d", name, strings.ReplaceAll(page, "/", "-"), width))
+			photograph(browser, t, fmt.Sprintf("%s%s-%d", name, regexp.MustCompile(`\W+`).ReplaceAllString(page[:min(len(page), 30)], "-"), width))
 		}
 	}
 }
@@ -76,7 +79,7 @@ func click(browser context.Context, t *testing.T, target string) {
 
 func TestBrowserRunsNoPayloadText(t *testing.T) {
 	r, browser := withMarkupEverywhere(deploy(t)), newBrowser(t)
-	visit(browser, t, r, "markup", consolePages...)
+	visit(browser, t, r, "markup", append(consolePages, foundByMarkup...)...)
 	require.NoError(t, chromedp.Do(browser, chromedp.Navigate(r.admin+"/payments/1")))
 	require.Contains(t, evaluate(browser, t, `document.body.innerText`), markup)
 
@@ -88,28 +91,47 @@ func TestBrowserRunsNoPayloadText(t *testing.T) {
 func TestBrowserFindsAPayment(t *testing.T) {
 	d, api := deployWithAPI(t, "RECONCILE_GRACE=0s")
 	r, browser := d.serve(), newBrowser(t)
-	visit(browser, t, r, "empty", "/")
+	visit(browser, t, r, "empty", "/", "/forwarding")
 
 	d.pg.Run(t, `
 		INSERT INTO allscale.payments (store, checkout_intent_id, order_id, amount_cents, currency_symbol, amount_coins, coin_symbol, chain_id, received_at)
 		SELECT 'default', left(md5(n::text), 24), 'order_' || 1000 + n, cents, 'USD', round(cents / 100.0, 6), (ARRAY['USDT', 'USDT', 'USDC'])[1 + n % 3],
 		       (ARRAY[137, 8453, 56, 42161, 1])[1 + n % 5], now() - interval '29 days' * (1 - (n / 900.0) ^ 0.8 + sin(n / 23.0) * (900 - n) / 70000)
-		FROM generate_series(1, 899) n, LATERAL (SELECT 500 + abs(hashint4(n)) % 240 * 100 - n % 2 AS cents) price`)
-	w := r.payment("order_id=order_1900", "chain_id=137")
+		FROM generate_series(1, 899) n, LATERAL (SELECT 500 + abs(hashint4(n)) % 240 * 100 - n % 2 AS cents) price;
+		INSERT INTO allscale.payment_matches SELECT seq, CASE seq WHEN 897 THEN 'wrong_amount' ELSE 'matched' END FROM allscale.payments`)
+	shop := newShop(t)
+	shop.answers(func(e event, w http.ResponseWriter, _ *http.Request) int {
+		if e.Type != "checkout.underpaid" {
+			return http.StatusOK
+		}
+		http.Error(w, "unknown event type", http.StatusBadRequest)
+		return 0
+	})
+	r.stop(syscall.SIGTERM)
+	r = d.serve(shop.settings()...)
+	w := r.payment("order_id=order_1900", "chain_id=137", "all_scale_checkout_intent_id=intent_test_paid")
+	d.register("intent_test_paid", "order_1900", "12.34")
 	r.expect("200 stored", w)
 	r.expect("200 duplicate", r.resent(w, "amount_coins=12.34"))
 	r.expect("409 payment_conflict", r.payment("webhook_id="+w.Stamp.ID))
 	r.expect("200 stored", r.webhook(webhookPath+"/claim-links/default", sample.ClaimLink()))
 	r.expect("401 signature_mismatch", r.webhook("/shop"+webhookPath, sample.Payment()), sentTo(webhookPath), header("X-Forwarded-Prefix", "/shop"))
 	api.SetIntent("intent_test_missed", 20)
+	api.SetIntent("intent_test_paid", 20)
+	d.age("0")
 	api.SetIntent("intent_test_underpaid", -3, `"amount_coins":"40","coin_symbol":"USDT","actual_paid_amount":"4"`)
 	api.SetIntent("intent_test_in_review", 4, `"amount_coins":"250","coin_symbol":"USDC"`)
 	d.watch("intent_test_missed", "intent_test_underpaid", "intent_test_in_review", "intent_test_unknown")
-	d.pg.Await(t, "4", `SELECT count(*) FROM allscale.checkout_intents WHERE status IS NOT NULL OR last_error IS NOT NULL`)
-	visit(browser, t, r, "shop", append(consolePages, "/payments/900")...)
+	d.pg.Await(t, "4|1", `SELECT count(status), (SELECT count(*) FROM allscale.parked_events) FROM allscale.checkout_intents`)
+	visit(browser, t, r, "shop", append(consolePages, "/?coin=USDT", "/forwarding", "/search?q=order_1900", "/checkout?store=default&id=intent_test_paid")...)
+
+	require.NoError(t, chromedp.Do(browser, chromedp.Navigate(r.admin+"/payments"), chromedp.SendKeys(`select[name=match]`, "wrong")))
+	click(browser, t, `.filters button`)
+	require.Equal(t, "#897", evaluate(browser, t, `[...document.querySelectorAll("tbody td:first-child")].map(e => e.innerText)`))
+	visit(browser, t, r, "shop", "/payments/900")
 
 	require.NoError(t, chromedp.Do(browser, chromedp.SendKeys(`input[name=q]`, "order_1900")))
-	click(browser, t, `form button`)
+	click(browser, t, `header button`)
 	click(browser, t, `tbody a`)
 	require.Equal(t, "/payments/900", evaluate(browser, t, `location.pathname`))
 	require.Equal(t, string(w.Body), evaluate(browser, t, `document.querySelector("pre").innerText`))

@@ -18,6 +18,12 @@ const markup = `"><script>document.title='owned'</script><img src=x>`
 
 var consolePages = []string{"/", "/payments", "/payments/1", "/quarantine", "/quarantine/3", "/intents", "/payouts", "/refusals"}
 
+// foundByMarkup are the pages whose address has it too.
+var foundByMarkup = []string{
+	"/payments?q=" + url.QueryEscape(markup), "/search?q=" + url.QueryEscape(markup), "/checkout?store=default&id=" + url.QueryEscape(markup),
+	"/?coin=" + url.QueryEscape(markup), "/intents?store=" + url.QueryEscape(markup),
+}
+
 // withMarkupEverywhere puts markup into every field that a page shows.
 func withMarkupEverywhere(d deployment) *receiver {
 	d.t.Helper()
@@ -39,7 +45,7 @@ func withMarkupEverywhere(d deployment) *receiver {
 
 func TestConsoleShowsPayloadTextAsText(t *testing.T) {
 	r := withMarkupEverywhere(deploy(t))
-	for _, page := range append(consolePages, "/payments?q="+url.QueryEscape(markup)) {
+	for _, page := range append(consolePages, foundByMarkup...) {
 		reply := get(t, r.admin+page)
 		require.Equal(t, http.StatusOK, reply.Status, page)
 		require.Contains(t, reply.Header.Get("Content-Security-Policy"), "default-src 'none'")
@@ -48,7 +54,8 @@ func TestConsoleShowsPayloadTextAsText(t *testing.T) {
 	}
 	for page, status := range map[string]int{
 		"/payments/99": 404, "/payments/x": 404, "/quarantine/99": 404, "/nothing": 404, "/debug/pprof/": 404,
-		"/payments?before=x": 400, "/intents?before=x": 400, "/payments?q=%00%ff": 200, "/static/console.css": 200,
+		"/payments?before=x": 400, "/intents?before=x": 400, "/payments?q=%00%ff": 200, "/search?q=%00%ff": 200, "/search": 200, "/checkout?id=%00": 404,
+		"/payments?since=soon": 400, "/payments.csv?match=odd": 400, "/intents?status=odd": 400, "/forwarding": 200, "/static/console.css": 200,
 	} {
 		require.Equal(t, status, get(t, r.admin+page).Status, page)
 	}
@@ -64,9 +71,10 @@ func TestConsoleTotalsAndPaging(t *testing.T) {
 	r.expect("200 stored", r.payment("coin_symbol=USDC", "amount_coins=1234.5", "chain_id=137", "tx_hash="+hash))
 
 	require.Regexp(t, `(?s)121 in 30 days.*12\.00000000000000012 <span>USDT.*1,234\.50 <span>USDC`, string(get(t, r.admin).Body))
+	require.Regexp(t, `USDC a day <small>1,234\.50 USDC in 30 days.*(?s:.*)<span>1,400</span>`, string(get(t, r.admin+"/?coin=USDC").Body))
 	require.Contains(t, string(get(t, r.admin+"/payments/121").Body), `href="https://polygonscan.com/tx/`+hash)
 
-	for start, row := range map[string]string{"/payments?q=u": `href="/payments/\d+"`, "/intents?": `href="/payments\?q=[^"]+"`} {
+	for start, row := range map[string]string{"/payments?q=u": `href="/payments/\d+"`, "/intents?": `href="/checkout\?[^"]+"`} {
 		path, query, _ := strings.Cut(start, "?")
 		var rows []string
 		for query = "?" + query; query != ""; {

@@ -31,7 +31,7 @@ CREATE TABLE allscale.registrations (
     PRIMARY KEY (checkout_intent_id, store)
 );
 
-CREATE INDEX registrations_order ON allscale.registrations (order_id);
+CREATE INDEX registrations_order ON allscale.registrations (lower(order_id));
 
 COMMENT ON TABLE allscale.registrations IS 'What the shop expects of each checkout that it has passed to expect_payment.';
 COMMENT ON COLUMN allscale.registrations.store IS 'The name of the store in the receiver''s settings.';
@@ -47,6 +47,8 @@ CREATE TABLE allscale.payment_matches (
     match    text NOT NULL,
     order_id text COLLATE "C"
 );
+
+CREATE INDEX payment_matches_odd ON allscale.payment_matches (match, seq) WHERE match <> 'matched';
 
 COMMENT ON TABLE allscale.payment_matches IS 'How each payment of a registered checkout compared with its registration.';
 COMMENT ON COLUMN allscale.payment_matches.seq IS 'The payment''s.';
@@ -79,6 +81,7 @@ COMMENT ON COLUMN allscale.other_events.checkout_intent_id IS 'AllScale''s check
 CREATE TABLE allscale.destinations (
     name          text COLLATE "C" PRIMARY KEY,
     cursor        bigint NOT NULL,
+    began_after   bigint NOT NULL,
     paused        boolean NOT NULL DEFAULT false,
     stores        text[],
     types         text[],
@@ -93,6 +96,7 @@ CREATE TABLE allscale.destinations (
 COMMENT ON TABLE allscale.destinations IS 'How far forwarding has come for each destination. Its URL and secrets are only in the settings.';
 COMMENT ON COLUMN allscale.destinations.name IS 'Its name in the settings.';
 COMMENT ON COLUMN allscale.destinations.cursor IS 'Every event up to this seq is delivered, parked or not wanted.';
+COMMENT ON COLUMN allscale.destinations.began_after IS 'Events up to this seq are older than the destination, and were never sent.';
 COMMENT ON COLUMN allscale.destinations.paused IS 'True between receiver forward pause and resume.';
 COMMENT ON COLUMN allscale.destinations.stores IS 'The stores that it wants. NULL is all.';
 COMMENT ON COLUMN allscale.destinations.types IS 'The types that it wants. NULL is all.';
@@ -122,6 +126,82 @@ COMMENT ON COLUMN allscale.parked_events.attempts IS 'How often it was sent.';
 COMMENT ON COLUMN allscale.parked_events.attempted_at IS 'When it was last sent.';
 COMMENT ON COLUMN allscale.parked_events.next_attempt_at IS 'When it is next sent. NULL once an operator has dismissed it.';
 COMMENT ON COLUMN allscale.parked_events.last_error IS 'The last failure, with the start of the reply.';
+
+CREATE TABLE allscale.checkout_statuses (
+    store              text COLLATE "C" NOT NULL,
+    checkout_intent_id text COLLATE "C" NOT NULL,
+    status             integer NOT NULL,
+    seen_at            timestamptz NOT NULL DEFAULT now(),
+    tx_hash            text COLLATE "C",
+    PRIMARY KEY (checkout_intent_id, store, status)
+);
+
+CREATE INDEX checkout_statuses_tx_hash ON allscale.checkout_statuses (lower(tx_hash)) WHERE tx_hash IS NOT NULL;
+
+COMMENT ON TABLE allscale.checkout_statuses IS 'Each status in which a watched checkout was found. One that came and went between two checks is missing.';
+COMMENT ON COLUMN allscale.checkout_statuses.store IS 'The name of the store in the receiver''s settings.';
+COMMENT ON COLUMN allscale.checkout_statuses.checkout_intent_id IS 'AllScale''s checkout intent.';
+COMMENT ON COLUMN allscale.checkout_statuses.status IS 'As in checkout_intents.';
+COMMENT ON COLUMN allscale.checkout_statuses.seen_at IS 'When it was first found so.';
+COMMENT ON COLUMN allscale.checkout_statuses.tx_hash IS 'The on-chain transaction, if AllScale named one.';
+
+CREATE TABLE allscale.erasures (
+    kind      text NOT NULL,
+    number    bigint NOT NULL,
+    store     text COLLATE "C" NOT NULL,
+    checkout  text COLLATE "C" NOT NULL,
+    erased_at timestamptz,
+    PRIMARY KEY (kind, number)
+);
+
+CREATE INDEX erasures_checkout ON allscale.erasures (checkout);
+
+COMMENT ON TABLE allscale.erasures IS 'The payments and deliveries whose payer is forgotten. It does not say who that was.';
+COMMENT ON COLUMN allscale.erasures.kind IS 'payment or delivery.';
+COMMENT ON COLUMN allscale.erasures.number IS 'The payment''s seq, or the delivery''s id.';
+COMMENT ON COLUMN allscale.erasures.store IS 'The name of the store in the receiver''s settings.';
+COMMENT ON COLUMN allscale.erasures.checkout IS 'The start of its checkout intent, or of its webhook id if it names none.';
+COMMENT ON COLUMN allscale.erasures.erased_at IS 'When the data was removed. NULL while that is under way, or if it was interrupted.';
+
+CREATE TABLE allscale.search_blocks (
+    block    bigint PRIMARY KEY,
+    earliest timestamptz,
+    latest   timestamptz,
+    stores   text[],
+    coins    text[]
+);
+
+COMMENT ON TABLE allscale.search_blocks IS 'What each block of payments holds, so that a filter can skip it. Emptying it has the search index rebuilt.';
+COMMENT ON COLUMN allscale.search_blocks.block IS 'seq / 4096. The highest is how far the index has come.';
+COMMENT ON COLUMN allscale.search_blocks.earliest IS 'The lowest received_at.';
+COMMENT ON COLUMN allscale.search_blocks.latest IS 'The highest received_at.';
+COMMENT ON COLUMN allscale.search_blocks.stores IS 'Each store.';
+COMMENT ON COLUMN allscale.search_blocks.coins IS 'Each coin, in upper case.';
+
+CREATE TABLE allscale.search_keys (
+    bucket integer NOT NULL,
+    block  bigint NOT NULL,
+    hashes integer[],
+    places smallint[],
+    PRIMARY KEY (bucket, block)
+);
+
+ALTER TABLE allscale.search_keys ALTER hashes SET STORAGE EXTERNAL, ALTER places SET STORAGE EXTERNAL;
+
+COMMENT ON TABLE allscale.search_keys IS 'The ids in each block of payments. A search reads one bucket of each block.';
+COMMENT ON COLUMN allscale.search_keys.bucket IS 'The low bits that its hashes share.';
+COMMENT ON COLUMN allscale.search_keys.block IS 'As in search_blocks.';
+COMMENT ON COLUMN allscale.search_keys.hashes IS 'The hashtext of each id, in lower case.';
+COMMENT ON COLUMN allscale.search_keys.places IS 'For each hash, its payment''s place in the block.';
+
+CREATE TABLE allscale.cursors (
+    task text PRIMARY KEY,
+    seq  bigint NOT NULL
+);
+
+COMMENT ON TABLE allscale.cursors IS 'How far a background task has followed the payments.';
+COMMENT ON COLUMN allscale.cursors.task IS 'watch_payments.';
+COMMENT ON COLUMN allscale.cursors.seq IS 'It has dealt with every payment up to this one.';
 
 -- +goose StatementBegin
 CREATE FUNCTION allscale.is_test_chain(chain_id bigint) RETURNS boolean
@@ -303,7 +383,8 @@ BEGIN
     -- A restore adds a table's key only after its rows. Until then, a stored payment would look new.
     IF num_nulls(to_regclass('allscale.payments_pkey'), to_regclass('allscale.claim_link_events_pkey'),
                  to_regclass('allscale.deliveries_pkey'), to_regclass('allscale.other_events_pkey'),
-                 to_regclass('allscale.registrations_pkey'), to_regclass('allscale.payment_matches_pkey')) > 0 THEN
+                 to_regclass('allscale.registrations_pkey'), to_regclass('allscale.payment_matches_pkey'),
+                 to_regclass('allscale.erasures_pkey')) > 0 THEN
         RAISE object_not_in_prerequisite_state
             USING MESSAGE = 'a table of the allscale schema has no primary key, as while it is being restored';
     END IF;
@@ -382,7 +463,8 @@ BEGIN
     ELSIF EXISTS (
         SELECT FROM (
             SELECT r.checkout_intent_id
-            UNION ALL SELECT checkout_intent_id FROM allscale.registrations WHERE order_id = r.order_id AND store || '' = r.store
+            UNION ALL SELECT checkout_intent_id FROM allscale.registrations
+            WHERE lower(order_id) = lower(r.order_id) AND order_id = r.order_id AND store || '' = r.store -- the index is in lower case
         ) same_order,
         LATERAL (SELECT seq FROM allscale.payments WHERE checkout_intent_id = same_order.checkout_intent_id AND store || '' = r.store OFFSET 0) earlier
         WHERE (SELECT match FROM allscale.payment_matches WHERE seq = earlier.seq) = 'matched'
@@ -485,6 +567,92 @@ REVOKE ALL ON FUNCTION allscale.publish_checkout FROM PUBLIC;
 
 CREATE TRIGGER publish AFTER INSERT OR UPDATE OF status ON allscale.checkout_intents
 FOR EACH ROW WHEN (NEW.status < 0 OR NEW.status = 4) EXECUTE FUNCTION allscale.publish_checkout();
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.readable(body bytea) RETURNS json
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    encoding name;
+    escapes  text;
+    object   json;
+BEGIN
+    IF substring(body FOR 3) = '\xefbbbf' THEN -- a byte-order mark
+        body := substring(body FROM 4);
+    END IF;
+    FOREACH encoding IN ARRAY '{UTF8,LATIN1}'::name[] LOOP
+        FOREACH escapes IN ARRAY ARRAY['\\u0000', '\\u(0000|d[89a-f]..)'] LOOP
+            BEGIN
+                object := regexp_replace(convert_from(body, encoding), escapes, '\\ufffd', 'gi');
+                PERFORM FROM json_each(object);
+                RETURN object;
+            EXCEPTION WHEN data_exception OR program_limit_exceeded OR feature_not_supported THEN
+                NULL;
+            END;
+        END LOOP;
+    END LOOP;
+    RETURN NULL;
+END $$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.checkout_of(body bytea, webhook_id text) RETURNS text
+LANGUAGE sql STABLE AS $$
+    SELECT left(coalesce(allscale.readable(body) ->> 'all_scale_checkout_intent_id', webhook_id), 250)
+$$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.without_payer(body bytea) RETURNS bytea
+LANGUAGE sql STABLE AS $$
+    SELECT convert_to('{' || coalesce(string_agg(
+        format('"%s":%s', key, CASE WHEN json_typeof(value) IN ('object', 'array') THEN '{}' ELSE value::text END), ',' ORDER BY ordinality
+    ), '') || '}', 'UTF8')
+    FROM json_each(allscale.readable(body)) WITH ORDINALITY
+    WHERE key IN (
+        'webhook_id', 'all_scale_transaction_id', 'all_scale_checkout_intent_id', 'order_id', 'status',
+        'amount_cents', 'currency', 'currency_symbol', 'amount_coins', 'coin_symbol', 'coin_contract_address',
+        'chain_id', 'tx_hash', 'payment_method_type')
+$$;
+-- +goose StatementEnd
+
+REVOKE ALL ON FUNCTION allscale.readable, allscale.checkout_of, allscale.without_payer FROM PUBLIC;
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.erase(seqs bigint[], ids bigint[]) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    d    allscale.deliveries;
+    rest bytea;
+BEGIN
+    UPDATE allscale.payments SET user_id = NULL, user_name = NULL, tx_from = NULL, extra_obj = NULL WHERE seq = ANY (seqs);
+
+    FOR d IN
+        SELECT * FROM allscale.deliveries
+        WHERE id = ANY (ids) OR event_seq = ANY (seqs) AND kind = 'payment' AND outcome IN ('stored', 'duplicate')
+    LOOP
+        rest := allscale.without_payer(d.body);
+        -- Bodies that differed only in the payer must still differ.
+        WHILE d.outcome <> 'stored' AND EXISTS (
+            SELECT FROM allscale.deliveries
+            WHERE (webhook_id, store, kind, sha256(body)) = (d.webhook_id, d.store, d.kind, sha256(rest)) AND outcome <> 'stored' AND id <> d.id
+        ) LOOP
+            rest := rest || ' ';
+        END LOOP;
+        UPDATE allscale.deliveries SET body = rest WHERE id = d.id;
+    END LOOP;
+
+    -- An error may quote a reply, which may quote the payer.
+    UPDATE allscale.parked_events SET last_error = split_part(last_error, ':', 1) WHERE seq = ANY (seqs || ARRAY(
+        SELECT e.seq FROM allscale.payments p JOIN allscale.other_events e USING (checkout_intent_id, store) WHERE p.seq = ANY (seqs)));
+    UPDATE allscale.checkout_intents i SET last_error = NULL FROM allscale.payments p
+    WHERE p.seq = ANY (seqs) AND (i.checkout_intent_id, i.store) = (p.checkout_intent_id, p.store) AND last_error IS NOT NULL;
+
+    UPDATE allscale.erasures SET erased_at = now()
+    WHERE kind = 'payment' AND number = ANY (seqs) OR kind = 'delivery' AND number = ANY (ids);
+END $$;
+-- +goose StatementEnd
+
+REVOKE ALL ON FUNCTION allscale.erase FROM PUBLIC;
 
 -- +goose StatementBegin
 CREATE FUNCTION allscale.record_above(arrivals allscale.arrival[], seen_payment bigint, seen_payout bigint)
@@ -619,6 +787,9 @@ BEGIN
         v.reason := p.hold;
     ELSIF known.seq IS NOT NULL THEN
         -- A recovered payment's webhook. Readers may have acted on seq and the amount, so those stay.
+        IF EXISTS (SELECT FROM allscale.erasures WHERE kind = 'payment' AND number = known.seq) THEN
+            SELECT NULL, NULL, NULL, NULL INTO p.user_id, p.user_name, p.tx_from, p.extra_obj;
+        END IF;
         UPDATE allscale.payments SET
             webhook_id            = p.webhook_id,
             transaction_id        = p.transaction_id,
@@ -690,6 +861,55 @@ BEGIN
 END $$;
 -- +goose StatementEnd
 
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.keep_delivery(a allscale.arrival, v allscale.verdict) RETURNS boolean
+LANGUAGE plpgsql AS $$
+DECLARE
+    kept   record;
+    named  text;
+    erased bytea;
+BEGIN
+    -- Of an erased checkout, only a further payment may bring a payer.
+    IF a.kind = 'payment' AND EXISTS (SELECT FROM allscale.erasures) THEN
+        named := coalesce(left(a.checkout_intent_id, 250), allscale.checkout_of(a.body, a.header_id));
+        IF EXISTS (
+            SELECT FROM allscale.erasures WHERE checkout = named AND store = a.store
+              AND (v.outcome <> 'stored' OR kind || number = 'payment' || v.event_seq)
+        ) THEN
+            erased := allscale.without_payer(a.body);
+        END IF;
+    END IF;
+
+    LOOP -- under the body as it came, and then as it was erased
+        SELECT id, outcome, reason INTO kept FROM allscale.deliveries
+        WHERE event_seq = v.event_seq AND outcome = 'stored' AND kind = a.kind AND body = a.body AND webhook_id = a.header_id;
+        IF NOT FOUND THEN
+            SELECT id, outcome, reason INTO kept FROM allscale.deliveries
+            WHERE (webhook_id, store, kind, sha256(body)) = (a.header_id, a.store, a.kind, sha256(a.body)) AND outcome <> 'stored';
+        END IF;
+        EXIT WHEN FOUND OR erased IS NULL OR a.body = erased;
+        a.body := erased;
+    END LOOP;
+
+    IF kept.id IS NULL THEN
+        INSERT INTO allscale.deliveries (event_seq, received_at, store, kind, webhook_id, outcome, reason, body)
+        VALUES (v.event_seq, a.received_at, a.store, a.kind, a.header_id, v.outcome, v.reason, a.body);
+        RETURN true;
+    END IF;
+
+    -- A body that was set aside may fare better now. A dismissal stands until it does.
+    IF kept.outcome IN ('stored', 'duplicate') AND v.outcome <> 'stored'
+        OR kept.outcome = 'dismissed' AND v.outcome = 'quarantined'
+        OR (kept.outcome, kept.reason) IS NOT DISTINCT FROM (v.outcome, v.reason) THEN
+        RETURN false;
+    END IF;
+    UPDATE allscale.deliveries SET outcome = v.outcome, reason = v.reason, event_seq = v.event_seq,
+        body = CASE v.outcome WHEN 'stored' THEN coalesce(erased, body) ELSE body END
+    WHERE id = kept.id;
+    RETURN true;
+END $$;
+-- +goose StatementEnd
+
 ALTER TABLE allscale.payment_totals
     ADD test_payments     bigint NOT NULL DEFAULT 0,
     ADD test_amount_coins numeric NOT NULL DEFAULT 0,
@@ -699,6 +919,10 @@ COMMENT ON COLUMN allscale.payment_totals.payments IS 'How many payments are cou
 COMMENT ON COLUMN allscale.payment_totals.test_payments IS 'How many were on test networks.';
 COMMENT ON COLUMN allscale.payment_totals.test_amount_coins IS 'Their exact sum, which is worth nothing.';
 COMMENT ON COLUMN allscale.payment_totals.sorted_seq IS 'Equal to last_seq once test coins are set apart. An older binary counts them as real.';
+
+CREATE INDEX checkout_intents_status ON allscale.checkout_intents (status, watched_at);
+CREATE INDEX checkout_intents_any_case ON allscale.checkout_intents (lower(checkout_intent_id));
+CREATE INDEX checkout_intents_order ON allscale.checkout_intents (lower(order_id COLLATE "C"));
 
 -- The API gives a coin-priced checkout an amount_cents, which is no fiat price.
 UPDATE allscale.payments SET amount_cents = NULL, currency_symbol = NULL
@@ -717,11 +941,13 @@ BEGIN
         EXECUTE 'GRANT SELECT, INSERT, UPDATE ON '
             || 'allscale.counters, allscale.rewinds, allscale.registrations, '
             || 'allscale.payment_matches, allscale.other_events, allscale.destinations, '
+            || 'allscale.checkout_statuses, allscale.erasures, allscale.search_blocks, allscale.search_keys, allscale.cursors, '
             || 'allscale.parked_events, allscale.feed, allscale.events TO ' || receiver;
         EXECUTE 'GRANT EXECUTE ON FUNCTION '
             || 'allscale.identity, allscale.resume_above, allscale.keep_ahead, '
             || 'allscale.commit_durably, allscale.announce, allscale.match_payment, '
             || 'allscale.expect_payment, allscale.publish_payout, allscale.publish_checkout, '
+            || 'allscale.readable, allscale.checkout_of, allscale.without_payer, allscale.erase, '
             || 'allscale.record_above TO ' || receiver;
         EXECUTE 'GRANT DELETE ON allscale.parked_events TO ' || receiver;
     END LOOP;
@@ -733,7 +959,7 @@ BEGIN
             SELECT bool_and(has_table_privilege(grantee, c.oid, 'SELECT') AND NOT relrowsecurity) FROM pg_class c
             WHERE relnamespace = 'allscale'::regnamespace AND relname IN ('payments', 'claim_link_events', 'checkout_intents'))
     LOOP
-        EXECUTE 'GRANT SELECT ON allscale.events, allscale.feed, allscale.registrations, allscale.migrations TO ' || receiver;
+        EXECUTE 'GRANT SELECT ON allscale.events, allscale.feed, allscale.registrations, allscale.payment_matches, allscale.migrations TO ' || receiver;
         EXECUTE 'GRANT EXECUTE ON FUNCTION allscale.expect_payment TO ' || receiver;
     END LOOP;
 END $$;

@@ -10,6 +10,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/when"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -53,18 +54,26 @@ func (f format) among(asJSON bool, known ...string) (string, error) {
 	return string(f), nil
 }
 
-func list[T any](ctx context.Context, shape export.Shape[T], c filters, f following) error {
+func list[T any](ctx context.Context, shape export.Shape[T], c filters, f following, filter store.Filter) error {
 	format, err := c.Format.among(c.JSON, "table", "json", "jsonl", "csv")
 	if err != nil {
 		return err
 	}
 	return withDatabase(ctx, c.Database, func(db *store.DB) error {
-		filter := store.Filter{Store: c.Store, OrderID: c.Order, IntentID: c.Intent, Since: c.Since.At, Until: c.Until.At, AfterSeq: f.After}
+		filter.Store, filter.OrderID, filter.IntentID = c.Store, c.Order, c.Intent
+		filter.Since, filter.Until, filter.AfterSeq = c.Since.At, c.Until.At, f.After
 		return shape.Write(ctx, db, export.Listing{Filter: filter, Latest: c.Limit, First: c.First, Format: format, Follow: f.Follow}, os.Stdout, os.Stderr)
 	})
 }
 
+// ofCoin is the flag of a list whose rows have one.
+type ofCoin struct {
+	Coin string `placeholder:"SYMBOL" help:"Only this coin, such as USDT."`
+}
+
 type paymentsCmd struct {
+	Match store.Match `placeholder:"MATCH" help:"Only matched, wrong_amount, paid_twice, test_coins or unregistered."`
+	ofCoin
 	following
 	filters
 }
@@ -80,7 +89,7 @@ Examples:
 }
 
 func (c *paymentsCmd) Run(ctx context.Context) error {
-	return list(ctx, export.Payments, c.filters, c.following)
+	return list(ctx, export.Payments, c.filters, c.following, store.Filter{Coin: c.Coin, Match: c.Match})
 }
 
 type eventsCmd struct {
@@ -93,24 +102,33 @@ func (eventsCmd) Help() string {
 }
 
 func (c *eventsCmd) Run(ctx context.Context) error {
-	return list(ctx, export.Events, c.filters, c.following)
+	return list(ctx, export.Events, c.filters, c.following, store.Filter{})
 }
 
 type payoutsCmd struct {
+	ofCoin
 	following
 	filters
 }
 
 func (c *payoutsCmd) Run(ctx context.Context) error {
-	return list(ctx, export.Payouts, c.filters, c.following)
+	return list(ctx, export.Payouts, c.filters, c.following, store.Filter{Coin: c.Coin})
 }
 
-type intentsCmd struct{ filters }
+type intentsCmd struct {
+	Status string `placeholder:"STATUS" help:"Only this status, such as underpaid, in_review or expired."`
+	ofCoin
+	filters
+}
 
 func (intentsCmd) Help() string {
 	return `They come in the order in which they were watched. They change in place and have no seq, so to follow them use "receiver events --follow".`
 }
 
 func (c *intentsCmd) Run(ctx context.Context) error {
-	return list(ctx, export.Intents, c.filters, following{})
+	status, err := payload.ParseStatus(c.Status)
+	if err != nil {
+		return fmt.Errorf("--status: %w", err)
+	}
+	return list(ctx, export.Intents, c.filters, following{}, store.Filter{Coin: c.Coin, Status: status})
 }

@@ -32,10 +32,12 @@ type commands struct {
 	Events   eventsCmd   `cmd:"" group:"See what has happened" help:"List, export or follow the events that a shop gets."`
 	Intents  intentsCmd  `cmd:"" group:"See what has happened" help:"List or export watched checkouts, paid or not."`
 	Payouts  payoutsCmd  `cmd:"" group:"See what has happened" help:"List, export or follow payout events."`
+	Report   reportCmd   `cmd:"" group:"See what has happened" help:"Sum up a month, or any period, for the books."`
 
 	Forward    forwardCmd    `cmd:"" group:"Put things right" help:"See and steer the sending of events to the shop."`
 	Quarantine quarantineCmd `cmd:"" group:"Put things right" help:"Deal with authentic requests that did not become a row."`
 	Reconcile  reconcileCmd  `cmd:"" group:"Put things right" help:"Ask AllScale about checkouts, and store any missed payment."`
+	Erase      eraseCmd      `cmd:"" group:"Put things right" help:"Forget a payer, and keep the payment."`
 	Restored   restoredCmd   `cmd:"" group:"Put things right" help:"After a restore: start new rows far above any seq that readers have seen."`
 	TakeOver   takeOverCmd   `cmd:"" group:"Put things right" help:"After a move: give this database what Redis holds for the one that it replaces."`
 

@@ -7,7 +7,6 @@ import (
 	"io"
 	"math"
 	"os"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -28,9 +27,7 @@ type quarantineCmd struct {
 }
 
 func listAll(ctx context.Context, db *store.DB, outcome store.Outcome) ([]store.Kept, error) {
-	all, err := db.Quarantine(ctx, outcome, math.MaxInt64, math.MaxInt32)
-	slices.Reverse(all)
-	return all, err
+	return store.DeliveryList.Page(ctx, db, store.Filter{Outcome: outcome}, math.MaxInt32)
 }
 
 type listCmd struct {

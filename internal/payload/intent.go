@@ -7,6 +7,7 @@ type Intent struct {
 	OrderID          *string
 	AmountCoins      *Amount
 	CoinSymbol       *string
+	TxHash           *string
 	ActualPaidAmount *Amount
 	ServiceFeeAmount *Amount
 	NetIncomeAmount  *Amount
@@ -42,6 +43,7 @@ func DecodeIntent(body []byte) (Intent, error) {
 	intent.OrderID = o.indexedText("order_id")
 	intent.AmountCoins = o.amount("amount_coins")
 	intent.CoinSymbol = o.text("coin_symbol")
+	intent.TxHash = o.indexedText("tx_hash")
 	intent.ActualPaidAmount = o.amount("actual_paid_amount")
 	intent.ServiceFeeAmount = o.amount("service_fee_amount")
 	intent.NetIncomeAmount = o.amount("net_income_amount")

@@ -8,6 +8,10 @@ package payload
 import (
 	"cmp"
 	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -135,6 +139,23 @@ var statusNames = map[Status]string{
 
 // Name is AllScale's for it, as in checkout_intents.status_name, or else its number.
 func (s Status) Name() string { return cmp.Or(statusNames[s], s.String()) }
+
+// Statuses lists those that have a name.
+func Statuses() []Status { return slices.Sorted(maps.Keys(statusNames)) }
+
+// ParseStatus takes AllScale's name or number, or the word that an event has for it. No text gives 0.
+func ParseStatus(text string) (Status, error) {
+	name := strings.ToUpper(strings.TrimSpace(text))
+	if status, known := map[string]Status{"": 0, "IN_REVIEW": StatusInReview, "EXPIRED": StatusTimeout}[name]; known {
+		return status, nil
+	}
+	for status, known := range statusNames {
+		if name == known || name == strconv.Itoa(int(status)) {
+			return status, nil
+		}
+	}
+	return 0, fmt.Errorf("%q is not a status such as underpaid, in_review, expired or confirmed", text)
+}
 
 func (s Status) String() string { return fmt.Sprintf("status %d", int32(s)) }
 

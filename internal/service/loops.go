@@ -7,6 +7,7 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/intake"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/privacy"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -15,6 +16,7 @@ const (
 	workInterval    = time.Second
 	measureInterval = 3 * time.Second
 	reviewInterval  = time.Minute
+	stepTimeout     = 30 * time.Second
 	// An error that goes on is logged this often.
 	repeatInterval = time.Minute
 )
@@ -29,7 +31,15 @@ func (s *Service) loops() []loop {
 		s.every(probeInterval, s.probePostgres),
 		s.every(workInterval, s.task("read counts", s.readCounts)),
 		s.every(workInterval, s.task("roll up totals", s.rollUp)),
+		s.every(workInterval, s.task("index for search", s.indexForSearch)),
 		s.every(workInterval, s.task("check watched intents", s.reconciler.PollOnce)),
+	}
+	if s.Settings.WatchPayments {
+		loops = append(loops, s.every(workInterval, s.task("watch new payments", s.reconciler.PaymentWatcher(s.startedAt))))
+	}
+	if age := time.Duration(s.Settings.RetainPersonalData); age > 0 {
+		retention := &privacy.Retention{DB: s.db, Age: age, Metrics: s.metrics, Log: s.Log}
+		loops = append(loops, s.every(workInterval, s.task("erase old personal data", retention.SweepIfDue)))
 	}
 	if s.redis != nil {
 		loops = append(loops, s.every(probeInterval, s.probeRedis), s.every(probeInterval, s.task("drain the rescue stream", s.drain())))
@@ -92,9 +102,15 @@ func (s *Service) readCounts(ctx context.Context) (bool, error) {
 }
 
 func (s *Service) rollUp(ctx context.Context) (bool, error) {
-	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
 	return s.db.RollUp(ctx)
+}
+
+func (s *Service) indexForSearch(ctx context.Context) (bool, error) {
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	return s.db.IndexForSearch(ctx)
 }
 
 // drain also gives entries that were set aside another chance: at the start,

@@ -41,7 +41,7 @@ func (s *Service) servers() (public, admin *http.Server) {
 	adminRoutes.Use(middleware.StripSlashes)
 	adminRoutes.Handle("/metrics", promhttp.HandlerFor(s.metrics.Registry, promhttp.HandlerOpts{}))
 	guarded := adminRoutes.With(console.Guard(s.ring, s.AdminAddr()))
-	guarded.Mount("/", console.New(s.db, &s.board, s.Version, s.Log))
+	guarded.Mount("/", console.New(s.db, &s.board, s.ring, s.Version, s.Log))
 	if settings.Pprof {
 		guarded.Mount("/debug", profiler())
 	}

@@ -54,6 +54,8 @@ type Service struct {
 	board   health.Board
 	pacer   *idle.Pacer
 
+	startedAt time.Time
+
 	db         *store.DB
 	redis      redis.UniversalClient // nil without Redis
 	intake     *intake.Intake
@@ -70,7 +72,7 @@ type Service struct {
 // Start checks every setting, binds the ports and prepares the database. It
 // succeeds with Postgres unreachable, but not with one that answers and refuses.
 func Start(ctx context.Context, options Options) (*Service, error) {
-	s := &Service{Options: options, metrics: metrics.New(options.Version)}
+	s := &Service{Options: options, metrics: metrics.New(options.Version), startedAt: time.Now()}
 	if err := s.start(ctx); err != nil {
 		s.Close()
 		return nil, err

@@ -29,12 +29,6 @@ const selectClaimLinkEvents = `
 	       amount::text, token_symbol, claim_tx_hash, refund_tx_hash, warnings, received_at
 	FROM allscale.claim_link_events `
 
-// ClaimLinkEvents returns the newest events below beforeSeq.
-func (db *DB) ClaimLinkEvents(ctx context.Context, beforeSeq int64, limit int) ([]ClaimLinkEvent, error) {
-	return collect[ClaimLinkEvent](ctx, db, selectClaimLinkEvents+`WHERE seq < @before ORDER BY seq DESC LIMIT @limit`,
-		pgx.NamedArgs{"before": beforeSeq, "limit": limit})
-}
-
 // ClaimLinkEvent returns one event, or ErrNotFound.
 func (db *DB) ClaimLinkEvent(ctx context.Context, seq int64) (ClaimLinkEvent, error) {
 	return only[ClaimLinkEvent](ctx, db, selectClaimLinkEvents+`WHERE seq = @seq`, pgx.NamedArgs{"seq": seq})

@@ -27,7 +27,10 @@ func (k Kept) Delivery() Delivery {
 	return Delivery{Store: k.Store, Kind: k.Kind, WebhookID: k.WebhookID, Body: k.Body, ReceivedAt: k.ReceivedAt}
 }
 
-const keptColumns = `id, store, kind, webhook_id, outcome, coalesce(reason, '') AS reason, event_seq, received_at`
+const (
+	keptColumns = `id, store, kind, webhook_id, outcome, coalesce(reason, '') AS reason, event_seq, received_at`
+	selectKept  = `SELECT ` + keptColumns + `, NULL::bytea AS body FROM allscale.deliveries `
+)
 
 // Kept returns one delivery, or ErrNotFound.
 func (db *DB) Kept(ctx context.Context, id int64) (Kept, error) {
@@ -40,14 +43,6 @@ func (db *DB) PaymentDeliveries(ctx context.Context, seq int64, limit int) ([]Ke
 		SELECT `+keptColumns+`, body FROM allscale.deliveries
 		WHERE event_seq = @seq AND kind = 'payment' ORDER BY received_at, id LIMIT @limit`,
 		pgx.NamedArgs{"seq": seq, "limit": limit})
-}
-
-// Quarantine returns the newest Quarantined, or Dismissed, deliveries below beforeID.
-func (db *DB) Quarantine(ctx context.Context, outcome Outcome, beforeID int64, limit int) ([]Kept, error) {
-	return collect[Kept](ctx, db, `
-		SELECT `+keptColumns+`, NULL::bytea AS body FROM allscale.deliveries
-		WHERE outcome = @outcome AND id < @before ORDER BY id DESC LIMIT @limit`,
-		pgx.NamedArgs{"outcome": string(outcome), "before": beforeID, "limit": limit})
 }
 
 // Dismiss closes a quarantined delivery and keeps its bytes. It returns

@@ -33,6 +33,15 @@ type Destination struct {
 
 // Destinations returns all that were ever enrolled, or only those named.
 func (db *DB) Destinations(ctx context.Context, names ...string) ([]Destination, error) {
+	return db.destinations(ctx, BacklogScan, names)
+}
+
+// DestinationsAtAGlance counts less of a long backlog, and so is quick enough for a page.
+func (db *DB) DestinationsAtAGlance(ctx context.Context) ([]Destination, error) {
+	return db.destinations(ctx, BacklogScan/10, nil)
+}
+
+func (db *DB) destinations(ctx context.Context, scan int, names []string) ([]Destination, error) {
 	return collectWithoutJIT[Destination](ctx, db, `
 		SELECT name, cursor, paused, holder IS NOT NULL AND held_until > now() AS held, backlog, backlog_cut, parked, dismissed,
 		       oldest.seq AS oldest_seq, oldest.type AS oldest_type, oldest.created_at AS oldest_at, delivered_at, last_error, last_error_at
@@ -46,7 +55,7 @@ func (db *DB) Destinations(ctx context.Context, names ...string) ([]Destination,
 			FROM allscale.parked_events WHERE destination = name
 		) refused
 		LEFT JOIN LATERAL (SELECT seq, type, created_at FROM allscale.feed WHERE seq = least(waiting.first, refused.first) OFFSET 0) oldest ON true
-		WHERE @names::text[] IS NULL OR name = ANY (@names) ORDER BY name`, pgx.NamedArgs{"names": names, "scan": BacklogScan})
+		WHERE @names::text[] IS NULL OR name = ANY (@names) ORDER BY name`, pgx.NamedArgs{"names": names, "scan": scan})
 }
 
 // Undelivered is an event that a destination has not accepted.
@@ -110,7 +119,7 @@ func (db *DB) CountReplay(ctx context.Context, name string, after int64) (count 
 // Replay moves a cursor back, never forward. What was parked beyond it gets a fresh start.
 func (db *DB) Replay(ctx context.Context, name string, after int64) error {
 	_, err := db.reads.Exec(ctx, `
-		WITH moved AS (UPDATE allscale.destinations SET cursor = $2 WHERE name = $1 AND cursor > $2 RETURNING name)
+		WITH moved AS (UPDATE allscale.destinations SET cursor = $2, began_after = least(began_after, $2) WHERE name = $1 AND cursor > $2 RETURNING name)
 		DELETE FROM allscale.parked_events WHERE destination = (TABLE moved) AND seq > $2`, name, after)
 	return err
 }

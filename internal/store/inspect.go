@@ -42,13 +42,15 @@ const deniedRights = `
 			('feed', '{SELECT}', false), ('destinations', '{SELECT,INSERT,UPDATE}', false), ('parked_events', '{SELECT,INSERT,UPDATE}', false),
 			('payments', '{UPDATE}', false), ('deliveries', '{UPDATE}', false), ('claim_link_events', '{SELECT,INSERT}', false),
 			('checkout_intents', '{SELECT,INSERT,UPDATE}', false), ('payment_totals', '{SELECT,INSERT,UPDATE}', false),
+			('erasures', '{SELECT,INSERT,UPDATE}', false), ('checkout_statuses', '{SELECT,INSERT,UPDATE}', false), ('cursors', '{SELECT,INSERT,UPDATE}', false),
+			('search_blocks', '{SELECT,INSERT,UPDATE}', false), ('search_keys', '{SELECT,INSERT,UPDATE}', false),
 			('migrations', '{SELECT}', false), ('counters', '{SELECT}', false), ('rewinds', '{SELECT}', false)
 		) need (name, privileges, vital), unnest(privileges) privilege, pg_class c
 		WHERE relname = name AND relnamespace = to_regnamespace('allscale')
 		UNION ALL
 		SELECT 'EXECUTE', proname, proname IN ('record_above', 'commit_durably', 'announce'), has_function_privilege(oid, 'EXECUTE') FROM pg_proc
 		WHERE proname IN ('record_above', 'commit_durably', 'announce', 'keep_ahead', 'identity', 'judge_payment', 'judge_claim_link',
-		                  'keep_delivery', 'match_payment', 'publish_payout', 'expect_payment')
+		                  'keep_delivery', 'match_payment', 'publish_payout', 'expect_payment', 'readable', 'checkout_of', 'without_payer', 'erase')
 		  AND pronamespace = to_regnamespace('allscale')
 		UNION ALL
 		SELECT 'USAGE', 'the schema', true, has_schema_privilege(to_regnamespace('allscale'), 'USAGE')

@@ -71,10 +71,15 @@ func (db *DB) SaveIntent(ctx context.Context, storeName string, intent payload.I
 	args["status"], args["order"], args["coin"] = int32(intent.Status), intent.OrderID, intent.CoinSymbol
 	args["amount"], args["paid"] = intent.AmountCoins.Text(), intent.ActualPaidAmount.Text()
 	args["fee"], args["net"] = intent.ServiceFeeAmount.Text(), intent.NetIncomeAmount.Text()
+	args["hash"] = intent.TxHash
 	// A status may be an event, whose seq must not be one that was seen before.
 	seen := db.Seen()
 	args["seen_payment"], args["seen_payout"] = seen.Payment, seen.Payout
 	return execConfirmed(ctx, db.reads, `
+		WITH history AS (
+			INSERT INTO allscale.checkout_statuses AS h (store, checkout_intent_id, status, tx_hash) VALUES (@store, @id, @status::int, @hash)
+			ON CONFLICT ON CONSTRAINT checkout_statuses_pkey DO UPDATE SET tx_hash = excluded.tx_hash WHERE h.tx_hash IS NULL AND excluded.tx_hash IS NOT NULL
+		)
 		INSERT INTO allscale.checkout_intents AS i (
 			store, checkout_intent_id, status, order_id, amount_coins, coin_symbol, actual_paid_amount,
 			service_fee_amount, net_income_amount, checked_at, confirmed_at, next_check_at, end_reason)
@@ -135,16 +140,36 @@ const selectIntents = `
 	       actual_paid_amount::text, service_fee_amount::text, net_income_amount::text, checked_at, confirmed_at, next_check_at, end_reason, last_error
 	FROM allscale.checkout_intents `
 
-// Intents returns the most recently watched intents that sort below before.
-func (db *DB) Intents(ctx context.Context, before IntentKey, limit int) ([]Intent, error) {
-	return collect[Intent](ctx, db, selectIntents+`WHERE (watched_at, checkout_intent_id, store) < (@at, @id, @store)
-		ORDER BY watched_at DESC, checkout_intent_id DESC, store DESC LIMIT @limit`,
-		pgx.NamedArgs{"at": before.WatchedAt, "id": before.CheckoutIntentID, "store": before.Store, "limit": limit})
-}
-
 // CheckSoon makes an open watch due now.
 func (db *DB) CheckSoon(ctx context.Context, storeName, intentID string) error {
 	_, err := db.reads.Exec(ctx, `
 		UPDATE allscale.checkout_intents SET next_check_at = now() WHERE (store, checkout_intent_id) = ($1, $2) AND end_reason IS NULL`, storeName, intentID)
 	return err
+}
+
+// WatchPayments has the next new payments checked, for their fees. It keeps at
+// most limit checks due, so that a burst of payments delays no other watch. The
+// first time, it begins with the payments since a moment.
+func (db *DB) WatchPayments(ctx context.Context, since time.Time, limit int) (more bool, err error) {
+	err = db.reads.QueryRow(ctx, `
+		WITH saved AS (
+			SELECT seq FROM allscale.cursors WHERE task = @task
+		), start AS (
+			SELECT coalesce((TABLE saved), (SELECT min(seq + 0) - 1 FROM allscale.payments WHERE received_at >= @since), (SELECT max(seq) FROM allscale.payments), 0)
+		), next AS (
+			SELECT seq, store, checkout_intent_id FROM allscale.payments WHERE seq > (TABLE start) ORDER BY seq
+			LIMIT @limit - (SELECT count(*) FROM (SELECT FROM allscale.checkout_intents WHERE next_check_at <= now() LIMIT @limit) due)
+		), watched AS (
+			INSERT INTO allscale.checkout_intents AS i (store, checkout_intent_id, next_check_at)
+			SELECT DISTINCT store, checkout_intent_id, now() FROM next ORDER BY 2, 1
+			ON CONFLICT ON CONSTRAINT checkout_intents_pkey DO UPDATE
+			SET next_check_at = now(), end_reason = NULL, watched_at = CASE WHEN i.end_reason IS NULL THEN i.watched_at ELSE now() END
+			WHERE i.status IS DISTINCT FROM 20 OR i.service_fee_amount IS NULL
+		), moved AS (
+			INSERT INTO allscale.cursors AS c (task, seq) SELECT @task, coalesce(max(seq), (TABLE start)) FROM next
+			HAVING count(*) > 0 OR (TABLE saved) IS NULL
+			ON CONFLICT (task) DO UPDATE SET seq = greatest(c.seq, excluded.seq)
+		)
+		SELECT EXISTS (SELECT FROM next)`, pgx.NamedArgs{"task": "watch_payments", "since": since, "limit": limit}).Scan(&more)
+	return more, err
 }

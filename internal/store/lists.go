@@ -2,10 +2,14 @@ package store
 
 import (
 	"context"
+	"fmt"
+	"math"
 	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 )
 
 // Filter selects rows of a List. A zero field selects all.
@@ -15,65 +19,117 @@ type Filter struct {
 	Since, Until time.Time
 	AfterSeq     int64
 
-	afterIntent IntentKey // intents have no seq
+	Coin    string         // of payments, payouts or intents, in any letter case
+	Match   Match          // of payments
+	Status  payload.Status // of intents
+	Outcome Outcome        // of deliveries
+
+	afterIntent IntentKey
 }
 
-// List is a table that can be filtered and paged through, oldest first.
+// Position is a row's place in its List. Intents have no seq.
+type Position struct {
+	Seq    int64
+	Intent IntentKey
+}
+
+// End lies beyond every row.
+var End = Position{Seq: math.MaxInt64, Intent: IntentKey{WatchedAt: time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)}}
+
+// List is a table that can be filtered and paged through.
 type List[T any] struct {
-	selectFrom          string
-	order, intent, time string // the columns that a Filter compares
-	key                 []string
-	after               string
-	// Pass moves a filter beyond a row.
-	Pass func(*Filter, T)
+	selectFrom                string
+	order, intent, time, coin string // the columns that a Filter compares
+	key                       []string
+	at                        func(T) Position
 }
 
-func bySeq[T any](selectFrom, order, intent, time string, seq func(T) int64) List[T] {
-	return List[T]{selectFrom, order, intent, time, []string{"seq"}, `@after`, func(f *Filter, row T) { f.AfterSeq = seq(row) }}
+func bySeq[T any](selectFrom, order, intent, time, coin string, seq func(T) int64) List[T] {
+	return List[T]{selectFrom, order, intent, time, coin, []string{"seq"}, func(row T) Position { return Position{Seq: seq(row)} }}
 }
 
 // The lists. A payout's reference stands for its order, and its claim link for its intent.
 var (
-	PaymentList = bySeq(selectPayments, "order_id", "checkout_intent_id", "received_at", func(p Payment) int64 { return p.Seq })
-	PayoutList  = bySeq(selectClaimLinkEvents, "reference_id", "claim_link_id", "received_at", func(e ClaimLinkEvent) int64 { return e.Seq })
-	EventList   = bySeq(selectEvents, "order_id", "checkout_intent_id", "created_at", func(e Event) int64 { return e.Seq })
+	PaymentList = bySeq(selectPayments, "order_id", "checkout_intent_id", "received_at", "coin_symbol", func(p Payment) int64 { return p.Seq })
+	PayoutList  = bySeq(selectClaimLinkEvents, "reference_id", "claim_link_id", "received_at", "token_symbol", func(e ClaimLinkEvent) int64 { return e.Seq })
+	EventList   = bySeq(selectEvents, "order_id", "checkout_intent_id", "created_at", "", func(e Event) int64 { return e.Seq })
 	IntentList  = List[Intent]{
-		selectIntents, intentOrder, "checkout_intent_id", "watched_at", []string{"watched_at", "checkout_intent_id", "store"},
-		`@after_at, @after_id, @after_store`, func(f *Filter, i Intent) { f.afterIntent = i.IntentKey },
+		selectIntents, intentOrder, "checkout_intent_id", "watched_at", "coin_symbol", []string{"watched_at", "checkout_intent_id", "store"},
+		func(i Intent) Position { return Position{Intent: i.IntentKey} },
 	}
+	DeliveryList = List[Kept]{selectFrom: selectKept, time: "received_at", key: []string{"id"}, at: func(k Kept) Position { return Position{Seq: k.ID} }}
 )
 
-func (l List[T]) query(f Filter, direction string) (string, pgx.NamedArgs) {
-	conditions := []string{"(" + strings.Join(l.key, ", ") + ") > (" + l.after + ")"}
-	add := func(given bool, condition string) {
-		if given {
-			conditions = append(conditions, condition)
-		}
-	}
-	add(f.Store != "", "store = @store")
-	add(f.OrderID != "", l.order+" = @order")
-	add(f.IntentID != "", l.intent+" = @intent")
-	add(!f.Since.IsZero(), l.time+" >= @since")
-	add(!f.Until.IsZero(), l.time+" < @until")
-	return l.selectFrom + "WHERE " + strings.Join(conditions, " AND ") + " ORDER BY " + strings.Join(l.key, direction+", ") + direction,
-		pgx.NamedArgs{
-			"after": f.AfterSeq, "store": f.Store, "order": f.OrderID, "intent": f.IntentID, "since": f.Since, "until": f.Until,
-			"after_at": f.afterIntent.WatchedAt, "after_id": f.afterIntent.CheckoutIntentID, "after_store": f.afterIntent.Store,
-		}
+// Pass moves a filter beyond a row.
+func (l List[T]) Pass(f *Filter, row T) {
+	at := l.at(row)
+	f.AfterSeq, f.afterIntent = at.Seq, at.Intent
 }
 
-// Page returns the first limit matches.
+// selection is a WHERE clause in the making.
+type selection struct {
+	conditions []string
+	args       pgx.NamedArgs
+}
+
+func (s *selection) add(given bool, condition string) {
+	if given {
+		s.conditions = append(s.conditions, condition)
+	}
+}
+
+// bound compares the list's key with a position.
+func (l List[T]) bound(s *selection, operator string, at Position) {
+	values := []any{at.Seq}
+	if len(l.key) > 1 {
+		values = []any{at.Intent.WatchedAt, at.Intent.CheckoutIntentID, at.Intent.Store}
+	}
+	names := make([]string, len(values))
+	for i, value := range values {
+		name := fmt.Sprint("key", len(s.args))
+		s.args[name], names[i] = value, "@"+name
+	}
+	s.add(true, "("+strings.Join(l.key, ", ")+") "+operator+" ("+strings.Join(names, ", ")+")")
+}
+
+func (l List[T]) where(f Filter) *selection {
+	s := &selection{args: pgx.NamedArgs{
+		"store": f.Store, "order": f.OrderID, "intent": f.IntentID, "since": f.Since, "until": f.Until,
+		"coin": f.Coin, "match": string(f.Match), "status": int32(f.Status), "outcome": string(f.Outcome),
+	}}
+	l.bound(s, ">", Position{Seq: f.AfterSeq, Intent: f.afterIntent})
+	s.add(f.Store != "", "store = @store")
+	s.add(f.OrderID != "", l.order+" = @order")
+	s.add(f.IntentID != "", l.intent+" = @intent")
+	s.add(!f.Since.IsZero(), l.time+" >= @since")
+	s.add(!f.Until.IsZero(), l.time+" < @until")
+	s.add(f.Coin != "", "upper("+l.coin+` COLLATE "C") = upper(@coin COLLATE "C")`)
+	s.add(f.Status != 0, "status = @status")
+	s.add(f.Outcome != "", "outcome = @outcome")
+	s.add(f.Match == Unregistered, `NOT EXISTS (SELECT FROM allscale.payment_matches m WHERE m.seq = payments.seq AND match <> @match)`)
+	s.add(f.Match != Unregistered && f.Match != "", `seq IN (SELECT seq FROM allscale.payment_matches WHERE match = @match)`)
+	return s
+}
+
+const (
+	oldestFirst = " ASC"
+	newestFirst = " DESC"
+)
+
+func (l List[T]) read(ctx context.Context, db *DB, s *selection, direction string, offset, limit int) ([]T, error) {
+	s.args["offset"], s.args["limit"] = offset, limit
+	return collectWithoutJIT[T](ctx, db, l.selectFrom+"WHERE "+strings.Join(s.conditions, " AND ")+
+		" ORDER BY "+strings.Join(l.key, direction+", ")+direction+" OFFSET @offset LIMIT @limit", s.args)
+}
+
+// Page returns the first limit matches, oldest first.
 func (l List[T]) Page(ctx context.Context, db *DB, f Filter, limit int) ([]T, error) {
-	sql, args := l.query(f, "")
-	args["limit"] = limit
-	return collectWithoutJIT[T](ctx, db, sql+` LIMIT @limit`, args)
+	return l.read(ctx, db, l.where(f), oldestFirst, 0, limit)
 }
 
 // SkipToLast moves a filter past all but the last n matches, and reports whether there were more.
 func (l List[T]) SkipToLast(ctx context.Context, db *DB, f *Filter, n int) (skipped bool, err error) {
-	sql, args := l.query(*f, " DESC")
-	args["n"] = n
-	before, err := collectWithoutJIT[T](ctx, db, sql+` OFFSET @n LIMIT 1`, args)
+	before, err := l.read(ctx, db, l.where(*f), newestFirst, n, 1)
 	for _, row := range before {
 		l.Pass(f, row)
 	}

@@ -19,7 +19,8 @@ func TestNoNumberInUseIsDrawnAgain(t *testing.T) {
 		INSERT INTO allscale.claim_link_events (seq, store, webhook_id, event, claim_link_id) VALUES (7, 's', 'w', 'e', 'l');
 		INSERT INTO allscale.deliveries (id, store, webhook_id, outcome, body) VALUES (1, 's', 'w', 'ignored', '')`)
 	record(t, db, numbered(1, ""), arrival(payload.KindClaimLink, "w", []byte(`{"webhook_id":"w","event":"e","claim_link_id":"l"}`)))
-	require.Equal(t, []string{"claim_link_events|8", "deliveries|3", "payments|40"}, pg.Rows(t, `SELECT table_name, taken FROM allscale.counters ORDER BY 1`))
+	require.Equal(t, []string{"claim_link_events|8", "deliveries|3", "payments|41"}, pg.Rows(t, `SELECT table_name, taken FROM allscale.counters ORDER BY 1`),
+		"the payment is 40, and the payout's event 41")
 	require.Empty(t, pg.Rows(t, `TABLE allscale.rewinds`), "nothing was lost")
 
 	pg.Run(t, `ALTER TABLE allscale.payments ALTER seq RESTART WITH 5000`)

@@ -20,6 +20,7 @@ const (
 	orderingLock int64 = 0x616c6c7363616c65 + iota
 	migrationLock
 	totalsLock
+	searchLock
 )
 
 // ErrSchemaBehind means that migrations are waiting to be applied.

@@ -25,8 +25,8 @@ func (db *DB) Enrol(ctx context.Context, d keyring.Destination, latest int64) (c
 	ctx, cancel := context.WithTimeout(ctx, patience.Of(Timeout))
 	defer cancel()
 	err = db.reads.QueryRow(ctx, `
-		INSERT INTO allscale.destinations (name, cursor, stores, types, order_prefix)
-		SELECT $1, least(taken, $2), $3, $4, $5 FROM allscale.counters WHERE table_name = 'payments'
+		INSERT INTO allscale.destinations (name, cursor, began_after, stores, types, order_prefix)
+		SELECT $1, least(taken, $2), least(taken, $2), $3, $4, $5 FROM allscale.counters WHERE table_name = 'payments'
 		ON CONFLICT (name) DO UPDATE SET stores = excluded.stores, types = excluded.types, order_prefix = excluded.order_prefix
 		RETURNING cursor`, d.Name, latest, d.Stores, d.Types, d.OrderPrefix).Scan(&cursor)
 	return cursor, err

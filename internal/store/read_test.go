@@ -2,7 +2,6 @@ package store_test
 
 import (
 	"fmt"
-	"math"
 	"testing"
 	"time"
 
@@ -31,27 +30,6 @@ func TestLookUpsUseAnIndex(t *testing.T) {
 	} {
 		require.Regexp(t, `Index Cond`, pg.Text(t, `EXPLAIN SELECT * FROM allscale.payments WHERE `+condition))
 	}
-}
-
-func TestSearchFindsEachKindOfIDAndPages(t *testing.T) {
-	db, pg := setUp(t)
-	fill(t, pg, 17_100) // more than one block of the search indexes
-	search := func(text string, before int64) (seqs []int64) {
-		found, err := db.Search(t.Context(), text, before, 2)
-		require.NoError(t, err)
-		for _, p := range found {
-			seqs = append(seqs, p.Seq)
-		}
-		return seqs
-	}
-	for _, text := range []string{"o7", "i7", "t7", "w7", "0xab7", "0xAB7"} {
-		require.Equal(t, []int64{7}, search(text, math.MaxInt64), text)
-	}
-	require.Equal(t, []int64{17_007, 16_007}, search("u7", math.MaxInt64))
-	require.Equal(t, []int64{15_007, 14_007}, search("u7", 16_007))
-	require.Equal(t, []int64{7}, search("u7", 1007))
-	require.Equal(t, []int64{9, 8}, search("", 10))
-	require.Empty(t, search("%", math.MaxInt64))
 }
 
 func TestTotalsAreExactAtEveryStageOfTheRollUp(t *testing.T) {

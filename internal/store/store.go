@@ -102,6 +102,17 @@ func collectWithoutJIT[T any](ctx context.Context, db *DB, sql string, args pgx.
 	return found, err
 }
 
+// unlessLocked does background work in a transaction, unless another replica is at it.
+func (db *DB) unlessLocked(ctx context.Context, lock int64, work func(pgx.Tx) error) error {
+	return pgx.BeginTxFunc(ctx, db.reads, withoutJIT, func(tx pgx.Tx) error {
+		var locked bool
+		if err := tx.QueryRow(ctx, `SELECT pg_try_advisory_xact_lock($1)`, lock).Scan(&locked); err != nil || !locked {
+			return err
+		}
+		return work(tx)
+	})
+}
+
 // only is collect for a look-up by key.
 func only[T any](ctx context.Context, db *DB, sql string, args pgx.NamedArgs) (T, error) {
 	found, err := collect[T](ctx, db, sql, args)

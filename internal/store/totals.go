@@ -56,11 +56,7 @@ const rollUpStep = 50_000
 
 // RollUp adds the next payments to payment_totals, and reports whether more are waiting.
 func (db *DB) RollUp(ctx context.Context) (more bool, err error) {
-	err = pgx.BeginTxFunc(ctx, db.reads, withoutJIT, func(tx pgx.Tx) error {
-		var locked bool
-		if err := tx.QueryRow(ctx, `SELECT pg_try_advisory_xact_lock($1)`, totalsLock).Scan(&locked); err != nil || !locked {
-			return err
-		}
+	err = db.unlessLocked(ctx, totalsLock, func(tx pgx.Tx) error {
 		if err := tx.QueryRow(ctx, countNext, pgx.NamedArgs{"limit": rollUpStep}).Scan(&more); err != nil {
 			return err
 		}

@@ -109,13 +109,15 @@ type API struct {
 
 // Operation is how the process itself behaves.
 type Operation struct {
-	AutoMigrate    bool          `default:"true" negatable:"" help:"Apply migrations at the start. On by default."`
-	DrainTime      time.Duration `default:"5s" help:"How long requests are still served after SIGTERM, while /readyz fails."`
-	ReconcileGrace time.Duration `default:"1m" help:"How long a confirmed intent waits for its webhook before it is recovered."`
-	IdleInterval   time.Duration `placeholder:"DURATION" help:"With nothing to do, contact Postgres and Redis only this often, such as 10m. For metered or sleeping services."`
-	LogLevel       slog.Level    `default:"info" help:"debug, info, warn or error."`
-	LogFormat      string        `placeholder:"FORMAT" help:"json (the default) or text."`
-	Pprof          bool          `help:"Serve Go's profiler at /debug/pprof/ on the admin port, guarded like the console."`
+	AutoMigrate        bool          `default:"true" negatable:"" help:"Apply migrations at the start. On by default."`
+	DrainTime          time.Duration `default:"5s" help:"How long requests are still served after SIGTERM, while /readyz fails."`
+	ReconcileGrace     time.Duration `default:"1m" help:"How long a confirmed intent waits for its webhook before it is recovered."`
+	WatchPayments      bool          `help:"Ask AllScale's API about each new payment, for its fee and net amount."`
+	RetainPersonalData Age           `default:"off" help:"Erase the payer from payments that are older than this, such as 90d."`
+	IdleInterval       time.Duration `placeholder:"DURATION" help:"With nothing to do, contact Postgres and Redis only this often, such as 10m. For metered or sleeping services."`
+	LogLevel           slog.Level    `default:"info" help:"debug, info, warn or error."`
+	LogFormat          string        `placeholder:"FORMAT" help:"json (the default) or text."`
+	Pprof              bool          `help:"Serve Go's profiler at /debug/pprof/ on the admin port, guarded like the console."`
 }
 
 // URL is unset if neither form is given.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -48,6 +49,33 @@ func (r *Rate) UnmarshalText(text []byte) error {
 	}
 	*r = Rate{count, per}
 	return nil
+}
+
+// Age is a span of days or the like. 0 is off.
+type Age time.Duration
+
+const day = 24 * time.Hour
+
+var (
+	ageForm  = regexp.MustCompile(`^(\d{1,6}) ?([a-z]+?)s?$`)
+	ageUnits = map[string]time.Duration{
+		"s": time.Second, "min": time.Minute, "h": time.Hour, "hour": time.Hour, "d": day, "day": day, "w": 7 * day, "week": 7 * day, "y": 365 * day, "year": 365 * day,
+	}
+)
+
+// UnmarshalText refuses a bare number and the unit m: to misread either could erase what should be kept.
+func (a *Age) UnmarshalText(raw []byte) error {
+	text := strings.ToLower(string(raw))
+	if *a = 0; text == "off" || text == "0" {
+		return nil
+	}
+	parts := append(ageForm.FindStringSubmatch(text), "", "", "")
+	count, _ := strconv.ParseInt(parts[1], 10, 64)
+	if unit := ageUnits[parts[2]]; unit > 0 && count > 0 && count <= int64(100*365*day/unit) {
+		*a = Age(time.Duration(count) * unit)
+		return nil
+	}
+	return fmt.Errorf("%q is not an age such as 90d, 26w, 2y or off", raw)
 }
 
 // Networks is a comma-separated list of CIDRs or single addresses.

@@ -43,6 +43,10 @@ type Metrics struct {
 	Forward     Forwarding
 	APIRequests *prometheus.CounterVec
 
+	Erased            prometheus.Counter
+	SparedUndelivered prometheus.Gauge
+	SparedQuarantine  prometheus.Gauge
+
 	IntentChecks *prometheus.CounterVec
 	Reloads      *prometheus.CounterVec
 }
@@ -81,6 +85,8 @@ func New(version string) *Metrics {
 		[]string{"store"}, nil)}
 	own.MustRegister(recovered)
 
+	spared := gauges("personal_data_spared", "Payments and deliveries that are past RETAIN_PERSONAL_DATA, and are still needed.", "reason")
+
 	return &Metrics{
 		Registry: registry,
 
@@ -116,6 +122,10 @@ func New(version string) *Metrics {
 			oldestAge: gauges("forward_oldest_age_seconds", "Age of the oldest event that is in the backlog or parked; 0 if there is none.", "destination"),
 		},
 		APIRequests: tally("api_requests_total", "Requests to the shop's API.", "status", "200", "400", "401", "404", "409", "413", "429", "503"),
+
+		Erased:            counter("personal_data_erased_total", "Payments and deliveries from which this replica erased the payer, by age."),
+		SparedUndelivered: spared.WithLabelValues("undelivered"),
+		SparedQuarantine:  spared.WithLabelValues("quarantine"),
 
 		IntentChecks: tally("intent_checks_total", "Checks of watched intents against AllScale's API.", "result", "ok", "not_found", "conflict", "error"),
 		Reloads:      tally("reloads_total", "Reloads of stores and secrets.", "result", "ok", "error"),

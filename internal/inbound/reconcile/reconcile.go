@@ -105,6 +105,15 @@ func (r *Reconciler) PollOnce(ctx context.Context) (more bool, err error) {
 	return len(watches) > 0, errors.Join(errs...)
 }
 
+// PaymentWatcher returns a step that hands new payments to PollOnce, no faster than it checks them.
+func (r *Reconciler) PaymentWatcher(since time.Time) func(context.Context) (more bool, err error) {
+	return func(ctx context.Context) (bool, error) {
+		ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+		defer cancel()
+		return r.DB.WatchPayments(ctx, since, 2*watchesAtOnce)
+	}
+}
+
 func (r *Reconciler) poll(ctx context.Context, w store.Watch) error {
 	checkCtx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()

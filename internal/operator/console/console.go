@@ -11,11 +11,15 @@ import (
 	"html/template"
 	"log/slog"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/go-chi/chi/v5"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -24,26 +28,37 @@ const queryTimeout = 10 * time.Second
 //go:embed templates static
 var files embed.FS
 
-var errBadCursor = errors.New("this link's page position cannot be read")
+// badRequest is shown as it is.
+type badRequest struct{ error }
+
+var errBadCursor = badRequest{errors.New("this link is damaged: its page position cannot be read")}
 
 type console struct {
 	db      *store.DB
 	board   *health.Board
+	ring    *keyring.Ring
 	version string
 	log     *slog.Logger
 }
 
 // New returns the console's routes. Put Guard in front of them.
-func New(db *store.DB, board *health.Board, version string, log *slog.Logger) http.Handler {
-	c := &console{db: db, board: board, version: version, log: log}
+func New(db *store.DB, board *health.Board, ring *keyring.Ring, version string, log *slog.Logger) http.Handler {
+	c := &console{db: db, board: board, ring: ring, version: version, log: log}
 	routes := chi.NewRouter()
 	routes.Get("/", page(c, "overview", "Overview", c.overview))
+	routes.Get("/search", page(c, "search", "Search", c.search))
 	routes.Get("/payments", page(c, "payments", "Payments", c.payments))
+	routes.Get("/payments.csv", download(c, export.Payments, c.browsePayments))
 	routes.Get("/payments/{id}", page(c, "payment", "Payments", c.payment))
-	routes.Get("/quarantine", page(c, "quarantine", "Quarantine", c.quarantine))
+	routes.Get("/quarantine", page(c, "quarantine", "Quarantine", listed(c, c.browseQuarantine)))
+	routes.Get("/quarantine.csv", download(c, export.Deliveries, c.browseQuarantine))
 	routes.Get("/quarantine/{id}", page(c, "delivery", "Quarantine", c.delivery))
-	routes.Get("/intents", page(c, "intents", "Intents", c.intents))
-	routes.Get("/payouts", page(c, "payouts", "Payouts", c.payouts))
+	routes.Get("/intents", page(c, "intents", "Checkouts", listed(c, c.browseIntents)))
+	routes.Get("/intents.csv", download(c, export.Intents, c.browseIntents))
+	routes.Get("/checkout", page(c, "checkout", "Checkouts", c.checkout))
+	routes.Get("/payouts", page(c, "payouts", "Payouts", listed(c, c.browsePayouts)))
+	routes.Get("/payouts.csv", download(c, export.Payouts, c.browsePayouts))
+	routes.Get("/forwarding", page(c, "forwarding", "Forwarding", c.forwarding))
 	routes.Get("/refusals", page(c, "refusals", "Refusals", func(*http.Request) ([]health.Refusal, error) { return board.Refusals(), nil }))
 	routes.Get("/static/{file}", http.FileServerFS(files).ServeHTTP)
 	routes.NotFound(page(c, "overview", "Not found", func(*http.Request) (struct{}, error) { return struct{}{}, store.ErrNotFound }))
@@ -53,8 +68,8 @@ func New(db *store.DB, board *health.Board, version string, log *slog.Logger) ht
 type link struct{ Title, Path string }
 
 var sections = []link{
-	{"Overview", "/"}, {"Payments", "/payments"}, {"Quarantine", "/quarantine"},
-	{"Intents", "/intents"}, {"Payouts", "/payouts"}, {"Refusals", "/refusals"},
+	{"Overview", "/"}, {"Payments", "/payments"}, {"Checkouts", "/intents"}, {"Payouts", "/payouts"},
+	{"Quarantine", "/quarantine"}, {"Forwarding", "/forwarding"}, {"Refusals", "/refusals"},
 }
 
 // frame is what the layout gets. It shows the Problem, or else the page's Content.
@@ -77,15 +92,8 @@ func page[T any](c *console, name, section string, load func(*http.Request) (T, 
 		defer cancel()
 		content, err := load(r.WithContext(ctx))
 
-		status, f := http.StatusOK, frame[T]{Section: section, Sections: sections, Version: c.version, Query: searchText(r), Content: content}
-		switch {
-		case errors.Is(err, store.ErrNotFound):
-			status, f.Problem = http.StatusNotFound, "There is nothing at this address."
-		case errors.Is(err, errBadCursor):
-			status, f.Problem = http.StatusBadRequest, "This link is damaged: "+err.Error()+"."
-		case err != nil:
-			status, f.Problem = http.StatusServiceUnavailable, "Postgres could not be read: "+err.Error()
-		}
+		status, problem := explain(err)
+		f := frame[T]{Section: section, Sections: sections, Version: c.version, Query: parameter(r, "q"), Problem: problem, Content: content}
 
 		var html bytes.Buffer
 		if err := layout.Execute(&html, f); err != nil {
@@ -97,4 +105,21 @@ func page[T any](c *console, name, section string, load func(*http.Request) (T, 
 		w.WriteHeader(status)
 		_, _ = html.WriteTo(w)
 	}
+}
+
+func explain(err error) (status int, problem string) {
+	switch {
+	case err == nil:
+		return http.StatusOK, ""
+	case errors.Is(err, store.ErrNotFound):
+		return http.StatusNotFound, "There is nothing at this address."
+	case errors.As(err, new(badRequest)):
+		return http.StatusBadRequest, "This cannot be shown: " + err.Error() + "."
+	default:
+		return http.StatusServiceUnavailable, "Postgres could not be read: " + err.Error()
+	}
+}
+
+func parameter(r *http.Request, name string) string {
+	return payload.Storable(strings.TrimSpace(r.URL.Query().Get(name)))
 }

@@ -3,6 +3,7 @@ package console
 import (
 	"fmt"
 	"html/template"
+	"net/url"
 	"regexp"
 	"strconv"
 	"strings"
@@ -15,18 +16,26 @@ import (
 const maxShownBody = 64 << 10
 
 var formats = template.FuncMap{
-	"when":   func(t time.Time) string { return t.UTC().Format(time.DateTime) },
-	"date":   func(t time.Time) string { return t.Format("2 Jan") },
-	"age":    func(t time.Time) string { return max(0, time.Since(t)).Round(time.Second).String() },
-	"count":  func(n int64) string { return grouped(strconv.FormatInt(n, 10)) },
-	"amount": amount,
-	"short":  short,
-	"body":   body,
-	"chain":  chainName,
-	"method": methodName,
-	"tone":   statusTone,
+	"when":    func(t time.Time) string { return t.UTC().Format(time.DateTime) },
+	"date":    func(t time.Time) string { return t.Format("2 Jan") },
+	"age":     func(t time.Time) string { return max(0, time.Since(t)).Round(time.Second).String() },
+	"count":   func(n int64) string { return grouped(strconv.FormatInt(n, 10)) },
+	"grouped": grouped,
+	"amount":  amount,
+	"short":   short,
+	"body":    body,
+	"chain":   chainName,
+	"method":  methodName,
+	"tone":    statusTone,
 
-	"explorer": explorerURL,
+	"explorer":    explorerURL,
+	"checkout":    checkoutURL,
+	"matchTone":   matchTone,
+	"sendingTone": func(state string) string { return sendingTones[state] },
+	"statusTone":  func(status payload.Status) string { return statusTone(int32(status)) },
+	"statuses":    payload.Statuses,
+	"matches":     func() []store.Match { return store.Matches },
+	"day":         dayOrNothing,
 }
 
 // amount is exact: only zeros beyond the second place are dropped.
@@ -101,4 +110,22 @@ func statusTone(status int32) string {
 	default:
 		return "wait"
 	}
+}
+
+func matchTone(match store.Match) string {
+	return map[store.Match]string{store.Matched: "good", store.WrongAmount: "bad", store.PaidTwice: "bad", store.TestCoins: "bad"}[match]
+}
+
+var sendingTones = map[string]string{"delivered": "good", "waiting": "wait", "parked": "bad", "dismissed": "bad"}
+
+// checkoutURL has the id in its query, since a path cannot hold every text.
+func checkoutURL(storeName, intentID string) string {
+	return "/checkout?" + url.Values{"store": {storeName}, "id": {intentID}}.Encode()
+}
+
+func dayOrNothing(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.UTC().Format(time.DateOnly)
 }

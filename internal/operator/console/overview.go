@@ -2,7 +2,6 @@ package console
 
 import (
 	"cmp"
-	"math"
 	"net/http"
 	"slices"
 	"time"
@@ -14,18 +13,17 @@ import (
 )
 
 const (
-	chartDays      = 30
-	chartHeight    = 1000 // in the SVG's own units
 	latestPayments = 8
 	day            = 24 * time.Hour
 )
 
 type overviewPage struct {
 	Health      health.State
-	Quarantined int64
+	Concerns    []concern
+	TroubleDays int
 	Chart       chart
 	Coins       []coinTotal
-	Latest      []store.Payment
+	Latest      []store.Judged
 }
 
 // overview leaves Postgres alone while it is down: the health is what matters then.
@@ -37,16 +35,19 @@ func (c *console) overview(r *http.Request) (page overviewPage, err error) {
 	if err != nil {
 		return page, err
 	}
-	counts, err := c.db.Counts(r.Context())
-	if err != nil {
-		return page, err
-	}
 	today := time.Now().UTC().Truncate(day)
-	page.Quarantined, page.Chart = counts.Quarantined, newChart(totals, today)
 	if page.Coins, err = coinTotals(totals, today); err != nil {
 		return page, err
 	}
-	page.Latest, err = c.db.Search(r.Context(), "", math.MaxInt64, latestPayments)
+	page.Chart, page.TroubleDays = newChart(totals, today, parameter(r, "coin")), troubleDays
+	if page.Concerns, err = c.concerns(r.Context(), today); err != nil {
+		return page, err
+	}
+	latest, err := c.db.BrowsePayments(r.Context(), store.Filter{}, store.End, latestPayments)
+	if err != nil {
+		return page, err
+	}
+	page.Latest, err = c.db.Judge(r.Context(), latest.Rows...)
 	return page, err
 }
 
@@ -87,46 +88,4 @@ func coinTotals(totals []store.DayTotal, today time.Time) ([]coinTotal, error) {
 		return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(b.Payments, a.Payments))
 	})
 	return coins, nil
-}
-
-// chart counts real payments, the one thing that can be added across coins.
-type chart struct {
-	Bars                []bar
-	Total, Top, Half    int64
-	First, Middle, Last time.Time
-}
-
-type bar struct {
-	Day          time.Time
-	Payments     int64
-	X, Y, Height int64
-}
-
-func newChart(totals []store.DayTotal, today time.Time) chart {
-	c := chart{Bars: make([]bar, chartDays), First: today.Add(-(chartDays - 1) * day), Middle: today.Add(-chartDays / 2 * day), Last: today}
-	var busiest int64
-	for _, total := range totals {
-		if i := total.Day.Sub(c.First) / day; i >= 0 && i < chartDays && !total.Test {
-			c.Bars[i].Payments += total.Payments
-			c.Total, busiest = c.Total+total.Payments, max(busiest, c.Bars[i].Payments)
-		}
-	}
-	c.Half = roundUp((busiest + 1) / 2)
-	c.Top = 2 * c.Half
-	for i := range c.Bars {
-		b := &c.Bars[i]
-		// Rounded up, so that a day with one payment among thousands still shows.
-		b.Height = (b.Payments*chartHeight + c.Top - 1) / c.Top
-		b.Day, b.X, b.Y = c.First.Add(time.Duration(i)*day), int64(i)*10+1, chartHeight-b.Height
-	}
-	return c
-}
-
-// roundUp gives the next number with one significant digit, for the axis.
-func roundUp(n int64) int64 {
-	unit := int64(1)
-	for unit*10 < n {
-		unit *= 10
-	}
-	return max(1, (n+unit-1)/unit*unit)
 }

@@ -149,7 +149,7 @@ func (w *csvWriter[T]) Write(page []T) error {
 	for _, p := range page {
 		record := w.csvRow(p)
 		for i, cell := range record {
-			record[i] = defused(cell)
+			record[i] = Defused(cell)
 		}
 		records = append(records, record)
 	}
@@ -158,9 +158,9 @@ func (w *csvWriter[T]) Write(page []T) error {
 
 func (*csvWriter[T]) Close() error { return nil }
 
-// defused puts an apostrophe before whatever a spreadsheet could run as a
+// Defused puts an apostrophe before whatever a spreadsheet could run as a
 // formula. Amounts are never negative, so none is touched.
-func defused(cell string) string {
+func Defused(cell string) string {
 	first, _ := utf8.DecodeRuneInString(strings.TrimLeft(cell, " \u00a0"))
 	if strings.ContainsRune("=+-@\t\r\n＝＋－＠", first) {
 		return "'" + cell

@@ -53,7 +53,7 @@ func (s Shape[T]) Write(ctx context.Context, db *store.DB, l Listing, out, notes
 		case err != nil:
 			return err
 		case first && len(page) == 0:
-			warnOfUnknownStore(ctx, db, l.Store, notes)
+			WarnOfUnknownStore(ctx, db, l.Store, notes)
 		}
 		away = err != nil
 		if err := w.Write(page); err != nil {
@@ -94,8 +94,8 @@ func (s Shape[T]) skipToLatest(ctx context.Context, db *store.DB, l *Listing, no
 	return err
 }
 
-// warnOfUnknownStore is no error, since a new store has no rows either.
-func warnOfUnknownStore(ctx context.Context, db *store.DB, name string, notes io.Writer) {
+// WarnOfUnknownStore is no error, since a new store has no rows either.
+func WarnOfUnknownStore(ctx context.Context, db *store.DB, name string, notes io.Writer) {
 	if name == "" {
 		return
 	}

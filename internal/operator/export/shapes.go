@@ -99,6 +99,15 @@ var Intents = Shape[store.Intent]{
 	},
 }
 
+// Deliveries leave out their bodies.
+var Deliveries = Shape[store.Kept]{
+	List:      store.DeliveryList,
+	csvHeader: []string{"id", "store", "kind", "webhook_id", "outcome", "reason", "event_seq", "received_at"},
+	csvRow: func(k store.Kept) []string {
+		return []string{number(&k.ID), k.Store, string(k.Kind), k.WebhookID, string(k.Outcome), k.Reason, number(k.EventSeq), instant(&k.ReceivedAt)}
+	},
+}
+
 func status(i store.Intent) string {
 	if i.StatusName == nil && i.Status != nil {
 		return payload.Status(*i.Status).String()

@@ -54,6 +54,11 @@ func names(all []store.Destination) string {
 	return strings.Join(list, ", ")
 }
 
+// Stalled is true of a destination that is paused, has no sender, or last failed.
+func Stalled(d store.Destination) bool {
+	return d.Paused || !d.Held || d.LastErrorAt != nil && (d.DeliveredAt == nil || d.LastErrorAt.After(*d.DeliveredAt))
+}
+
 // Summary says in a few words how a destination stands.
 func Summary(d store.Destination) string {
 	switch {
@@ -63,7 +68,7 @@ func Summary(d store.Destination) string {
 		return "up to date"
 	case !d.Held:
 		return "behind, and no replica is sending: it is stopped, idle, or no longer in the settings"
-	case d.LastErrorAt != nil && (d.DeliveredAt == nil || d.LastErrorAt.After(*d.DeliveredAt)):
+	case Stalled(d):
 		return "failing"
 	case d.Backlog == 0:
 		return "up to date but for parked events"

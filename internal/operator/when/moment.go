@@ -26,7 +26,7 @@ var (
 	zoneLayouts  = []string{"Z07:00", "Z0700", "Z07"}
 )
 
-func moment(text string) (time.Time, error) {
+func moment(text string, local *time.Location) (time.Time, error) {
 	if match := unix.FindStringSubmatch(text); match != nil {
 		seconds := decimal.RequireFromString(match[1])
 		if len(match[1]) == 13 && match[2] == "" {
@@ -50,9 +50,13 @@ func moment(text string) (time.Time, error) {
 		return time.Time{}, errNotATime
 	case !isZone:
 		return time.Time{}, errors.New("has a zone that could be several: write an offset, such as +01:00")
+	case match[2] == "":
+		return StartOfDay(day.Year(), day.Month(), day.Day(), local), nil
+	case match[3] != "":
+		local = time.UTC
 	}
 	_, offset := zone.Zone()
-	return time.Date(day.Year(), day.Month(), day.Day(), clock.Hour(), clock.Minute(), clock.Second()-offset, clock.Nanosecond(), time.UTC), nil
+	return time.Date(day.Year(), day.Month(), day.Day(), clock.Hour(), clock.Minute(), clock.Second()-offset, clock.Nanosecond(), local), nil
 }
 
 // yearFirst reorders a date that ends in its year, if only one reading is possible.

@@ -16,20 +16,34 @@ import (
 )
 
 // Since is a time, or a span back from now.
-type Since struct{ At time.Time }
+type Since struct {
+	At   time.Time
+	text string
+}
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (s *Since) UnmarshalText(raw []byte) (err error) {
-	s.At, err = Parse(string(raw), time.Now())
+	s.text = string(raw)
+	s.At, err = Parse(s.text, time.Now())
 	return err
+}
+
+// In reads the same words by the clocks of a zone.
+func (s Since) In(zone *time.Location) time.Time {
+	at, _ := parseIn(s.text, time.Now().In(zone)) // they were read once before, or are none
+	return at
 }
 
 // Parse takes a moment, or a span back from now. It is UTC unless it names an offset.
 func Parse(text string, now time.Time) (time.Time, error) {
-	text, now = strings.Join(strings.Fields(text), " "), now.UTC()
+	return parseIn(text, now.UTC())
+}
+
+func parseIn(text string, now time.Time) (time.Time, error) {
+	text = strings.Join(strings.Fields(text), " ")
 	at, err := back(text, now)
 	if errors.Is(err, errNotATime) {
-		at, err = moment(text)
+		at, err = moment(text, now.Location())
 	}
 	if err != nil {
 		return time.Time{}, fmt.Errorf("%q %w", text, err)
@@ -44,8 +58,9 @@ var (
 
 func back(text string, now time.Time) (time.Time, error) {
 	lower := strings.TrimSuffix(strings.ToLower(text), " ago")
-	midnight := now.Truncate(24 * time.Hour)
-	if at, named := map[string]time.Time{"now": now, "today": midnight, "yesterday": midnight.AddDate(0, 0, -1)}[lower]; named {
+	year, month, day := now.Date()
+	today, yesterday := StartOfDay(year, month, day, now.Location()), StartOfDay(year, month, day-1, now.Location())
+	if at, named := map[string]time.Time{"now": now, "today": today, "yesterday": yesterday}[lower]; named {
 		return at, nil
 	}
 	parts := append(span.FindStringSubmatch(lower), "", "", "")

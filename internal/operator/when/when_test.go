@@ -49,3 +49,20 @@ func TestATimeThatCouldBeSeveralIsRefused(t *testing.T) {
 		require.ErrorContains(t, err, want, text)
 	}
 }
+
+func TestADayBeginsOnceWhateverTheClocksDo(t *testing.T) {
+	for name, days := range map[string]map[string]string{
+		"America/Havana":   {"2026-03-08": "2026-03-08T05:00:00Z", "2026-11-01": "2026-11-01T04:00:00Z"}, // no midnight, and two
+		"Asia/Beirut":      {"2026-03-29": "2026-03-28T22:00:00Z", "2026-10-25": "2026-10-24T22:00:00Z"},
+		"america/new york": {"2026-11-01": "2026-11-01T04:00:00Z", "2026-11-02": "2026-11-02T05:00:00Z"},
+		"Asia/Kathmandu":   {"2026-11-01": "2026-10-31T18:15:00Z"},
+	} {
+		var zone when.Zone
+		require.NoError(t, zone.UnmarshalText([]byte(name)))
+		for date, want := range days {
+			var since when.Since
+			require.NoError(t, since.UnmarshalText([]byte(date)))
+			require.Equal(t, want, since.In(zone.Location).UTC().Format(time.RFC3339), "%s in %s", date, name)
+		}
+	}
+}

@@ -30,7 +30,8 @@ var ErrNotInstalled = errors.New("is not installed")
 type Server struct {
 	Program string
 	Args    []string
-	Dir     string // its working folder, which gets its log
+	Env     []string // beside the few that it always gets
+	Dir     string   // its working folder, which gets its log
 	Port    int
 	Ready   string // what it logs once it serves
 	Quit    syscall.Signal
@@ -83,7 +84,7 @@ func (s *Server) launch() error {
 	}
 	defer log.Close()
 	cmd := exec.Command(s.Program, s.Args...) //nolint:noctx // Stop ends it, in good order.
-	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.Env = s.Dir, log, log, childEnv()
+	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.Env = s.Dir, log, log, append(childEnv(), s.Env...)
 	// Its own group, so that Ctrl-C reaches the receiver first and requests can finish.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Credential: s.Account}
 	endWithParent(cmd.SysProcAttr, s.Quit)

@@ -148,3 +148,24 @@ groups:
         annotations:
           summary: Events are being refused by {{ $labels.destination }}.
           runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscaleeventsrefused
+
+  # These read weeks of samples, so they run less often.
+  - name: allscale-receiver-silence
+    interval: 4m
+    rules:
+      # Each store is held to its own habits. A busy one is compared with the same
+      # hours a week ago, so that nights and weekends pass.
+      - alert: AllScaleStoreQuiet
+        expr: |-
+          sum by (store) (increase(allscale_requests_total{outcome="stored"}[6h])) == 0
+          and sum by (store) (increase(allscale_requests_total{outcome="stored"}[6h] offset 1w)) >= 30
+          or sum by (store) (increase(allscale_requests_total{outcome="stored"}[3d])) == 0
+          and sum by (store) (increase(allscale_requests_total{outcome="stored"}[3d] offset 1w)) >= 15
+          or sum by (store) (increase(allscale_requests_total{outcome="stored"}[1w])) == 0
+          and sum by (store) (increase(allscale_requests_total{outcome="stored"}[3w] offset 1w)) >= 24
+          or sum by (store) (increase(allscale_requests_total{outcome="stored"}[2w])) == 0
+          and sum by (store) (increase(allscale_requests_total{outcome="stored"}[6w] offset 2w)) >= 12
+        labels: {severity: warning}
+        annotations:
+          summary: Store {{ $labels.store }} has had no webhook for unusually long.
+          runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalestorequiet

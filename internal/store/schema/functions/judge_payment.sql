@@ -40,6 +40,9 @@ BEGIN
         v.reason := p.hold;
     ELSIF known.seq IS NOT NULL THEN
         -- A recovered payment's webhook. Readers may have acted on seq and the amount, so those stay.
+        IF EXISTS (SELECT FROM allscale.erasures WHERE kind = 'payment' AND number = known.seq) THEN
+            SELECT NULL, NULL, NULL, NULL INTO p.user_id, p.user_name, p.tx_from, p.extra_obj;
+        END IF;
         UPDATE allscale.payments SET
             webhook_id            = p.webhook_id,
             transaction_id        = p.transaction_id,

@@ -13,7 +13,8 @@ BEGIN
     -- A restore adds a table's key only after its rows. Until then, a stored payment would look new.
     IF num_nulls(to_regclass('allscale.payments_pkey'), to_regclass('allscale.claim_link_events_pkey'),
                  to_regclass('allscale.deliveries_pkey'), to_regclass('allscale.other_events_pkey'),
-                 to_regclass('allscale.registrations_pkey'), to_regclass('allscale.payment_matches_pkey')) > 0 THEN
+                 to_regclass('allscale.registrations_pkey'), to_regclass('allscale.payment_matches_pkey'),
+                 to_regclass('allscale.erasures_pkey')) > 0 THEN
         RAISE object_not_in_prerequisite_state
             USING MESSAGE = 'a table of the allscale schema has no primary key, as while it is being restored';
     END IF;

@@ -2,16 +2,33 @@
 CREATE FUNCTION allscale.keep_delivery(a allscale.arrival, v allscale.verdict) RETURNS boolean
 LANGUAGE plpgsql AS $$
 DECLARE
-    kept record;
+    kept   record;
+    named  text;
+    erased bytea;
 BEGIN
-    SELECT id, outcome, reason INTO kept FROM allscale.deliveries
-    WHERE event_seq = v.event_seq AND outcome = 'stored' AND kind = a.kind AND body = a.body AND webhook_id = a.header_id;
-    IF NOT FOUND THEN
-        SELECT id, outcome, reason INTO kept FROM allscale.deliveries
-        WHERE (webhook_id, store, kind, sha256(body)) = (a.header_id, a.store, a.kind, sha256(a.body)) AND outcome <> 'stored';
+    -- Of an erased checkout, only a further payment may bring a payer.
+    IF a.kind = 'payment' AND EXISTS (SELECT FROM allscale.erasures) THEN
+        named := coalesce(left(a.checkout_intent_id, 250), allscale.checkout_of(a.body, a.header_id));
+        IF EXISTS (
+            SELECT FROM allscale.erasures WHERE checkout = named AND store = a.store
+              AND (v.outcome <> 'stored' OR kind || number = 'payment' || v.event_seq)
+        ) THEN
+            erased := allscale.without_payer(a.body);
+        END IF;
     END IF;
 
-    IF NOT FOUND THEN
+    LOOP -- under the body as it came, and then as it was erased
+        SELECT id, outcome, reason INTO kept FROM allscale.deliveries
+        WHERE event_seq = v.event_seq AND outcome = 'stored' AND kind = a.kind AND body = a.body AND webhook_id = a.header_id;
+        IF NOT FOUND THEN
+            SELECT id, outcome, reason INTO kept FROM allscale.deliveries
+            WHERE (webhook_id, store, kind, sha256(body)) = (a.header_id, a.store, a.kind, sha256(a.body)) AND outcome <> 'stored';
+        END IF;
+        EXIT WHEN FOUND OR erased IS NULL OR a.body = erased;
+        a.body := erased;
+    END LOOP;
+
+    IF kept.id IS NULL THEN
         INSERT INTO allscale.deliveries (event_seq, received_at, store, kind, webhook_id, outcome, reason, body)
         VALUES (v.event_seq, a.received_at, a.store, a.kind, a.header_id, v.outcome, v.reason, a.body);
         RETURN true;
@@ -23,7 +40,9 @@ BEGIN
         OR (kept.outcome, kept.reason) IS NOT DISTINCT FROM (v.outcome, v.reason) THEN
         RETURN false;
     END IF;
-    UPDATE allscale.deliveries SET outcome = v.outcome, reason = v.reason, event_seq = v.event_seq WHERE id = kept.id;
+    UPDATE allscale.deliveries SET outcome = v.outcome, reason = v.reason, event_seq = v.event_seq,
+        body = CASE v.outcome WHEN 'stored' THEN coalesce(erased, body) ELSE body END
+    WHERE id = kept.id;
     RETURN true;
 END $$;
 

@@ -22,7 +22,8 @@ BEGIN
     ELSIF EXISTS (
         SELECT FROM (
             SELECT r.checkout_intent_id
-            UNION ALL SELECT checkout_intent_id FROM allscale.registrations WHERE order_id = r.order_id AND store || '' = r.store
+            UNION ALL SELECT checkout_intent_id FROM allscale.registrations
+            WHERE lower(order_id) = lower(r.order_id) AND order_id = r.order_id AND store || '' = r.store -- the index is in lower case
         ) same_order,
         LATERAL (SELECT seq FROM allscale.payments WHERE checkout_intent_id = same_order.checkout_intent_id AND store || '' = r.store OFFSET 0) earlier
         WHERE (SELECT match FROM allscale.payment_matches WHERE seq = earlier.seq) = 'matched'

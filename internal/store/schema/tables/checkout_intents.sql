@@ -24,6 +24,9 @@ CREATE TABLE allscale.checkout_intents (
 
 CREATE INDEX checkout_intents_due ON allscale.checkout_intents (next_check_at) WHERE next_check_at IS NOT NULL;
 CREATE INDEX checkout_intents_watched ON allscale.checkout_intents (watched_at, checkout_intent_id, store);
+CREATE INDEX checkout_intents_status ON allscale.checkout_intents (status, watched_at);
+CREATE INDEX checkout_intents_any_case ON allscale.checkout_intents (lower(checkout_intent_id));
+CREATE INDEX checkout_intents_order ON allscale.checkout_intents (lower(order_id COLLATE "C"));
 
 COMMENT ON TABLE allscale.checkout_intents IS 'What AllScale''s API says of each checkout passed to watch_intent or to receiver reconcile.';
 COMMENT ON COLUMN allscale.checkout_intents.store IS 'The name of the store in the receiver''s settings.';

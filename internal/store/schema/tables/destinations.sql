@@ -1,6 +1,7 @@
 CREATE TABLE allscale.destinations (
     name          text COLLATE "C" PRIMARY KEY,
     cursor        bigint NOT NULL,
+    began_after   bigint NOT NULL,
     paused        boolean NOT NULL DEFAULT false,
     stores        text[],
     types         text[],
@@ -15,6 +16,7 @@ CREATE TABLE allscale.destinations (
 COMMENT ON TABLE allscale.destinations IS 'How far forwarding has come for each destination. Its URL and secrets are only in the settings.';
 COMMENT ON COLUMN allscale.destinations.name IS 'Its name in the settings.';
 COMMENT ON COLUMN allscale.destinations.cursor IS 'Every event up to this seq is delivered, parked or not wanted.';
+COMMENT ON COLUMN allscale.destinations.began_after IS 'Events up to this seq are older than the destination, and were never sent.';
 COMMENT ON COLUMN allscale.destinations.paused IS 'True between receiver forward pause and resume.';
 COMMENT ON COLUMN allscale.destinations.stores IS 'The stores that it wants. NULL is all.';
 COMMENT ON COLUMN allscale.destinations.types IS 'The types that it wants. NULL is all.';

@@ -1,0 +1,77 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+)
+
+// measurement is one turn, or the median of several.
+type measurement struct {
+	rate, p50, p99, slowest, peakMB, bytesEach float64
+	// cpu is in microseconds for each request, by the names in processes.
+	cpu map[string]float64
+	// delivered is what the shop got, if there was one.
+	delivered tally
+}
+
+// turn starts a contender, loads it, and checks that the rows equal the 200s, and the shop's events the rows.
+func (l *lab) turn(ctx context.Context, c contender, length time.Duration, meanwhile func(running)) (m measurement, err error) {
+	if c.database == "" {
+		if c.database, err = l.newDatabase(ctx, c.binary); err != nil {
+			return m, err
+		}
+		defer func() { err = errors.Join(err, l.drop(ctx, c.database)) }()
+	}
+	before, err := l.settle(ctx, c)
+	if err != nil {
+		return m, err
+	}
+	pids := map[string][]int{"Postgres": {l.postgres.Pid()}, "Redis": {l.redis.Pid()}, "load": {os.Getpid()}}
+	var shop shop
+	if c.forwards {
+		if shop, err = l.startShop(ctx); err != nil {
+			return m, err
+		}
+		defer shop.Stop()
+		pids["shop"] = []int{shop.Pid()}
+	}
+	var addrs []string
+	for i := range max(1, c.replicas) {
+		r, err := l.start(ctx, c, shop.flags()...)
+		if err != nil {
+			return m, err
+		}
+		defer r.stop()
+		if addrs, pids["receiver"] = append(addrs, r.Addr()), append(pids["receiver"], r.Pid()); i == 0 && meanwhile != nil {
+			go meanwhile(r)
+		}
+	}
+
+	stopMeter, start := startMeter(pids), time.Now()
+	result, err := c.load(ctx, addrs, c.connections, length)
+	if err == nil && c.forwards {
+		m.delivered, err = shop.await(ctx, result.payments, nil)
+	}
+	if m.cpu, m.peakMB = stopMeter(result.requests); err != nil {
+		return m, err
+	}
+
+	after, err := l.usage(ctx, c.database)
+	if added := after.rows - before.rows; err != nil || added != result.payments || len(result.latencies) == 0 {
+		return m, errors.Join(err, fmt.Errorf("%s: %d payments were answered 200, and %d rows were added", c.name, result.payments, added))
+	}
+	m.rate, m.p50, m.p99 = float64(len(result.latencies))/length.Seconds(), milliseconds(result.latencies, 50), milliseconds(result.latencies, 99)
+	m.slowest, m.bytesEach = milliseconds(result.latencies, 100), float64(after.bytes)/float64(max(1, after.rows))
+	if c.forwards {
+		m.rate = float64(result.payments) / m.delivered.Last.Sub(start).Seconds()
+		return m, l.checkDelivered(ctx, c.database, m.delivered)
+	}
+	return m, nil
+}
+
+func milliseconds(sorted []time.Duration, percentile int) float64 {
+	return sorted[min(len(sorted)*percentile/100, len(sorted)-1)].Seconds() * 1000
+}

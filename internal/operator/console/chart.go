@@ -1,0 +1,68 @@
+package console
+
+import (
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+const (
+	chartDays   = 30
+	chartHeight = 1000 // in the SVG's own units
+)
+
+// chart counts real payments, the one thing that can be added across coins, or sums one Coin.
+type chart struct {
+	Coin                string
+	Bars                []bar
+	Total, Top, Half    decimal.Decimal
+	First, Middle, Last time.Time
+}
+
+type bar struct {
+	Day          time.Time
+	Value        decimal.Decimal
+	X, Y, Height int64
+}
+
+func newChart(totals []store.DayTotal, today time.Time, coin string) chart {
+	c := chart{Coin: coin, Bars: make([]bar, chartDays), First: today.Add(-(chartDays - 1) * day), Middle: today.Add(-chartDays / 2 * day), Last: today}
+	var highest decimal.Decimal
+	for _, total := range totals {
+		i := total.Day.Sub(c.First) / day
+		if i < 0 || i >= chartDays || total.Test || coin != "" && coin != total.CoinSymbol {
+			continue
+		}
+		value := decimal.NewFromInt(total.Payments)
+		if coin != "" {
+			value = decimal.RequireFromString(total.AmountCoins) // Postgres's own text
+		}
+		c.Bars[i].Value, c.Total = c.Bars[i].Value.Add(value), c.Total.Add(value)
+		highest = decimal.Max(highest, c.Bars[i].Value)
+	}
+	c.Half = roundUp(highest.Mul(decimal.New(5, -1)))
+	c.Top = c.Half.Add(c.Half)
+	for i := range c.Bars {
+		b := &c.Bars[i]
+		// Rounded up, so that a day with one payment among thousands still shows.
+		b.Height = b.Value.Mul(decimal.NewFromInt(chartHeight)).Div(c.Top).Ceil().IntPart()
+		b.Day, b.X, b.Y = c.First.Add(time.Duration(i)*day), int64(i)*10+1, chartHeight-b.Height
+	}
+	return c
+}
+
+// Figure writes a value of the chart.
+func (c chart) Figure(value decimal.Decimal) string {
+	if c.Coin == "" {
+		return grouped(value.String())
+	}
+	return amount(value.String()) + " " + short(c.Coin)
+}
+
+// roundUp gives the next whole number with one significant digit, for the axis.
+func roundUp(n decimal.Decimal) decimal.Decimal {
+	n = decimal.Max(n.Ceil(), decimal.NewFromInt(1))
+	return n.RoundCeil(1 - int32(len(n.String()))) //nolint:gosec // A count of digits.
+}

@@ -1,0 +1,191 @@
+package console
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/when"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+const (
+	pageSize     = 50
+	downloadRows = 1000
+)
+
+// browser reads one page of a list, for the screen or for a download. Pages follow
+// a key rather than an offset, so a deep one is as quick as the first.
+type browser[T any] func(ctx context.Context, q query, limit int) (store.Findings[T], error)
+
+// query is what a list's address asks for.
+type query struct {
+	store.Filter
+	text      string
+	dismissed bool
+	before    store.Position
+}
+
+func readQuery(r *http.Request) (q query, err error) {
+	q.Store, q.Coin, q.text, q.dismissed = parameter(r, "store"), parameter(r, "coin"), parameter(r, "q"), r.URL.Query().Has("dismissed")
+	date := func(name string, into *time.Time) (err error) {
+		if text := parameter(r, name); text != "" {
+			*into, err = when.Parse(text, time.Now())
+		}
+		return err
+	}
+	q.Status, err = payload.ParseStatus(parameter(r, "status"))
+	err = cmp.Or(err, date("since", &q.Since), date("until", &q.Until), q.Match.UnmarshalText([]byte(parameter(r, "match"))))
+	if err != nil {
+		return q, badRequest{err}
+	}
+	q.before, err = readPosition(parameter(r, "before"), strings.HasPrefix(r.URL.Path, "/intents"))
+	return q, err
+}
+
+func readPosition(text string, ofIntent bool) (at store.Position, err error) {
+	switch key, _ := url.ParseQuery(text); {
+	case text == "":
+		return store.End, nil
+	case ofIntent:
+		at.Intent.CheckoutIntentID, at.Intent.Store = payload.Storable(key.Get("id")), payload.Storable(key.Get("store"))
+		at.Intent.WatchedAt, err = time.Parse(time.RFC3339Nano, key.Get("at"))
+	default:
+		at.Seq, err = strconv.ParseInt(text, 10, 64)
+	}
+	if err != nil {
+		return at, errBadCursor
+	}
+	return at, nil
+}
+
+func writePosition(at store.Position) string {
+	if i := at.Intent; i.Store != "" {
+		return url.Values{"at": {i.WatchedAt.Format(time.RFC3339Nano)}, "id": {i.CheckoutIntentID}, "store": {i.Store}}.Encode()
+	}
+	return strconv.FormatInt(at.Seq, 10)
+}
+
+// common leaves out what only one list can be filtered by.
+func (q query) common() store.Filter {
+	return store.Filter{Store: q.Store, Coin: q.Coin, Since: q.Since, Until: q.Until}
+}
+
+func whole[T any](leaf store.Leaf[T], err error) (store.Findings[T], error) {
+	return store.Findings[T]{Leaf: leaf}, err
+}
+
+func (c *console) browsePayments(ctx context.Context, q query, limit int) (store.Findings[store.Payment], error) {
+	filter := q.common()
+	if filter.Match = q.Match; q.text == "" {
+		return whole(c.db.BrowsePayments(ctx, filter, q.before, limit))
+	}
+	terms, err := c.terms(ctx, q.text)
+	if err != nil {
+		return store.Findings[store.Payment]{}, err
+	}
+	return c.db.SearchPayments(ctx, terms, filter, q.before, limit)
+}
+
+func (c *console) browseIntents(ctx context.Context, q query, limit int) (store.Findings[store.Intent], error) {
+	filter := q.common()
+	filter.Status = q.Status
+	return whole(store.IntentList.Browse(ctx, c.db, filter, q.before, limit))
+}
+
+func (c *console) browsePayouts(ctx context.Context, q query, limit int) (store.Findings[store.ClaimLinkEvent], error) {
+	return whole(store.PayoutList.Browse(ctx, c.db, q.common(), q.before, limit))
+}
+
+func (c *console) browseQuarantine(ctx context.Context, q query, limit int) (store.Findings[store.Kept], error) {
+	filter := q.common()
+	if filter.Coin, filter.Outcome = "", store.Quarantined; q.dismissed {
+		filter.Outcome = store.Dismissed
+	}
+	return whole(store.DeliveryList.Browse(ctx, c.db, filter, q.before, limit))
+}
+
+// list is one page of rows, under the form that filters them.
+type list[T any] struct {
+	Rows []T
+	listFrame
+}
+
+type listFrame struct {
+	Path             string
+	Query            url.Values
+	Filter           store.Filter
+	Filtered         bool
+	Stores           []string
+	Bounded, Partial bool
+	// Links. Older and Newest are empty where there is no such page.
+	Older, Newest, Download string
+}
+
+func listed[T any](c *console, browse browser[T]) func(*http.Request) (list[T], error) {
+	return func(r *http.Request) (list[T], error) {
+		q, err := readQuery(r)
+		if err != nil {
+			return list[T]{}, err
+		}
+		found, err := browse(r.Context(), q, pageSize)
+		path, values := strings.TrimRight(r.URL.Path, "/"), r.URL.Query()
+		f := listFrame{
+			Path: path, Query: r.URL.Query(), Filter: q.Filter, Filtered: q.Filter != store.Filter{}, Bounded: found.Bounded, Partial: found.Partial,
+		}
+		for _, known := range c.ring.Keys().Stores {
+			f.Stores = append(f.Stores, known.Name)
+		}
+		if values.Del("before"); q.before != store.End {
+			f.Newest = "?" + values.Encode()
+		}
+		if f.Download = path + ".csv?" + values.Encode(); found.Older != nil {
+			values.Set("before", writePosition(*found.Older))
+			f.Older = "?" + values.Encode()
+		}
+		return list[T]{found.Rows, f}, err
+	}
+}
+
+func (c *console) payments(r *http.Request) (page list[store.Judged], err error) {
+	payments, err := listed(c, c.browsePayments)(r)
+	if page.listFrame = payments.listFrame; err == nil {
+		page.Rows, err = c.db.Judge(r.Context(), payments.Rows...)
+	}
+	return page, err
+}
+
+// download writes every page of a list as CSV, in constant memory.
+func download[T any](c *console, shape export.Shape[T], browse browser[T]) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		q, err := readQuery(r)
+		file, started := shape.Writer("csv", w), false
+		for next := &q.before; err == nil && next != nil; {
+			q.before = *next
+			ctx, cancel := context.WithTimeout(r.Context(), queryTimeout)
+			var found store.Findings[T]
+			found, err = browse(ctx, q, downloadRows)
+			if cancel(); err == nil && found.Partial {
+				err = errors.New("the search index is still being built, so the file would be incomplete")
+			} else if err == nil {
+				w.Header().Set("Content-Type", "text/csv; charset=utf-8")
+				w.Header().Set("Content-Disposition", "attachment")
+				_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(time.Minute)) // at worst, the server's own stands
+				next, started, err = found.Older, true, file.Write(found.Rows)
+			}
+		}
+		if status, problem := explain(err); err != nil && !started {
+			http.Error(w, problem, status)
+		} else if err != nil {
+			c.log.Warn("a download was cut short", "path", r.URL.Path, "error", err)
+			panic(http.ErrAbortHandler) // breaks the connection, so that the file cannot pass for whole
+		}
+	}
+}

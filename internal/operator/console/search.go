@@ -1,0 +1,99 @@
+package console
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+const foundRows = 20
+
+var (
+	onChain = regexp.MustCompile(`(?i)(?:^|[^0-9a-z])(?:0x)?([0-9a-f]{64}|[0-9a-f]{40})(?:$|[^0-9a-z])`)
+	eventID = regexp.MustCompile(`^evt_[0-9a-f]{32}$`)
+)
+
+// isSpace also knows the marks that chat programs and web pages slip in unseen.
+func isSpace(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
+
+// spellings are what a pasted text may stand for.
+func spellings(pasted string) store.Terms {
+	text := strings.TrimFunc(pasted, isSpace)
+	bare := strings.TrimFunc(text, func(r rune) bool { return isSpace(r) || strings.ContainsRune(`"'“”‘’<>()[]#.,;`+"`", r) })
+	joined := strings.Join(strings.FieldsFunc(bare, isSpace), "")
+	ids := []string{text, bare, joined}
+	if address, err := url.Parse(joined); err == nil && address.Host != "" {
+		ids = append(ids, path.Base(address.Path)) // of a checkout's page
+	}
+	for _, form := range []string{text, joined} {
+		if found := onChain.FindStringSubmatch(form); found != nil {
+			ids = append(ids, "0x"+found[1], found[1])
+		}
+	}
+
+	var terms store.Terms
+	for _, id := range ids {
+		lower := []rune(strings.ToLower(payload.Storable(id)))
+		if len(lower) > 1 || len(lower) == 1 && id == text {
+			terms = append(terms, id, string(lower), strings.ToUpper(id), strings.ToUpper(string(lower[:1]))+string(lower[1:]))
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(terms)))
+}
+
+// terms also has the checkout, or the claim link, behind an event's id.
+func (c *console) terms(ctx context.Context, pasted string) (store.Terms, error) {
+	terms := spellings(pasted)
+	i := slices.IndexFunc(terms, eventID.MatchString)
+	if i < 0 {
+		return terms, nil
+	}
+	subject, err := c.db.EventSubject(ctx, terms[i])
+	if errors.Is(err, store.ErrNotFound) {
+		return terms, nil
+	}
+	return append(terms, subject), err
+}
+
+type searchPage struct {
+	Text       string
+	Payments   store.Findings[store.Payment]
+	Judged     []store.Judged
+	Intents    store.Findings[store.Intent]
+	Payouts    store.Findings[store.ClaimLinkEvent]
+	Quarantine store.Findings[store.Kept]
+
+	SearchedPayouts, SearchedDeliveries int64
+}
+
+func (c *console) search(r *http.Request) (searchPage, error) {
+	page := searchPage{Text: parameter(r, "q"), SearchedPayouts: store.SearchedPayouts, SearchedDeliveries: store.SearchedDeliveries}
+	ctx := r.Context()
+	terms, err := c.terms(ctx, page.Text)
+	if err != nil || len(terms) == 0 {
+		return page, err
+	}
+	if page.Payments, err = c.db.SearchPayments(ctx, terms, store.Filter{}, store.End, foundRows); err != nil {
+		return page, err
+	}
+	if page.Judged, err = c.db.Judge(ctx, page.Payments.Rows...); err != nil {
+		return page, err
+	}
+	if page.Intents, err = c.db.SearchIntents(ctx, terms, foundRows); err != nil {
+		return page, err
+	}
+	if page.Payouts, err = c.db.SearchPayouts(ctx, terms, foundRows); err != nil {
+		return page, err
+	}
+	page.Quarantine, err = c.db.SearchQuarantine(ctx, terms, foundRows)
+	return page, err
+}

@@ -1,0 +1,100 @@
+package privacy
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+const (
+	sweptRows   = 2000
+	stepTimeout = time.Minute
+	// The pause after a sweep grows with the rows that it read, so that sweeping stays a small load.
+	minPause, pauseForEachRow, maxPause = 2 * time.Second, time.Millisecond, time.Hour
+)
+
+// Retention erases by age. Each sweep starts from the oldest payment, so it needs
+// no memory of what it spared, and any number may share one database.
+type Retention struct {
+	DB      *store.DB
+	Age     time.Duration
+	Metrics *metrics.Metrics
+	Log     *slog.Logger
+
+	due time.Time
+}
+
+type sweep struct {
+	*Retention
+	before                      time.Time
+	last                        store.Aged
+	read, erased, awaited, open int64
+}
+
+// SweepIfDue is for one goroutine. It never reports more to do.
+func (r *Retention) SweepIfDue(ctx context.Context) (more bool, err error) {
+	if time.Now().Before(r.due) {
+		return false, nil
+	}
+	s := &sweep{Retention: r, before: time.Now().Add(-r.Age)}
+	err = errors.Join(repeat(ctx, s.deliveries), repeat(ctx, s.payments), repeat(ctx, s.replies))
+	r.due = time.Now().Add(min(minPause+time.Duration(s.read)*pauseForEachRow, maxPause))
+	if s.erased > 0 {
+		r.Log.Info("erased personal data that was past RETAIN_PERSONAL_DATA", "rows", s.erased)
+	}
+	if err == nil {
+		r.Metrics.SparedUndelivered.Set(float64(s.awaited))
+		r.Metrics.SparedQuarantine.Set(float64(s.open))
+	}
+	return false, err
+}
+
+func repeat(ctx context.Context, step func(context.Context) (more bool, err error)) (err error) {
+	for more := true; more && err == nil; {
+		stepCtx, cancel := context.WithTimeout(ctx, stepTimeout)
+		more, err = step(stepCtx)
+		cancel()
+	}
+	return err
+}
+
+func (s *sweep) payments(ctx context.Context) (more bool, err error) {
+	aged, err := s.DB.AgedPayments(ctx, s.last, s.before, sweptRows)
+	if err != nil {
+		return false, err
+	}
+	var due store.Personal
+	for _, s.last = range aged {
+		if s.read++; s.last.Awaited {
+			s.awaited++
+		} else if !s.last.Erased {
+			due.PaymentSeqs = append(due.PaymentSeqs, s.last.Seq)
+		}
+	}
+	return len(aged) == sweptRows, s.erase(ctx, due)
+}
+
+func (s *sweep) deliveries(ctx context.Context) (more bool, err error) {
+	var due store.Personal
+	if due.DeliveryIDs, s.open, err = s.DB.AgedDeliveries(ctx, s.before, sweptRows); err != nil {
+		return false, err
+	}
+	return len(due.DeliveryIDs) == sweptRows, s.erase(ctx, due)
+}
+
+func (s *sweep) replies(ctx context.Context) (more bool, err error) {
+	return false, s.DB.ForgetReplies(ctx, s.before)
+}
+
+func (s *sweep) erase(ctx context.Context, due store.Personal) error {
+	err := erase(ctx, s.DB, due)
+	if count := len(due.PaymentSeqs) + len(due.DeliveryIDs); err == nil {
+		s.erased += int64(count)
+		s.Metrics.Erased.Add(float64(count))
+	}
+	return err
+}

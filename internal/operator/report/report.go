@@ -1,0 +1,167 @@
+// Package report sums up a period for the books. Amounts are exact, different
+// coins are never added together, and nothing is estimated.
+package report
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+// Request says what to sum up.
+type Request struct {
+	// Since is the first moment that counts, and Until the first that does not.
+	Since, Until time.Time
+	Zone         *time.Location
+	Store        string
+	ByDay        bool
+	TestCoins    bool
+}
+
+type section string
+
+const (
+	payments section = "payments"
+	prices   section = "prices"
+	payouts  section = "payouts"
+)
+
+var sections = []section{payments, prices, payouts}
+
+// group is what may be added together.
+type group struct {
+	section    section
+	day, store string
+	test       bool
+	unit       string // a coin or a currency
+	event      string // of payouts
+}
+
+// sum is of the amounts that are known, and counts the others.
+type sum struct {
+	total          decimal.Decimal
+	known, unknown int64
+}
+
+func (s *sum) add(amount *string) {
+	if amount == nil {
+		s.unknown++
+		return
+	}
+	s.total, s.known = s.total.Add(decimal.RequireFromString(*amount)), s.known+1 // Postgres's own text
+}
+
+// String is empty if none is known, which is not the same as 0.
+func (s sum) String() string {
+	if s.known == 0 {
+		return ""
+	}
+	return s.total.StringFixed(max(2, places(s.total)))
+}
+
+// places counts the digits after the point, but for zeros at the end.
+func places(amount decimal.Decimal) int32 {
+	return -decimal.RequireFromString(amount.String()).Exponent()
+}
+
+type line struct {
+	group
+	count            int64
+	amount, fee, net sum
+}
+
+type summary struct {
+	Request
+	lines   map[group]*line
+	leftOut int64 // payments in test coins
+}
+
+func (s *summary) count(g group, at time.Time, amount *string) *line {
+	if s.ByDay {
+		g.day = at.In(s.Zone).Format(time.DateOnly)
+	}
+	if s.lines[g] == nil {
+		s.lines[g] = &line{group: g}
+	}
+	l := s.lines[g]
+	l.count++
+	l.amount.add(amount)
+	return l
+}
+
+// summarise also hands each payment that counts to visit.
+func summarise(ctx context.Context, books store.Books, r Request, visit func(store.BookedPayment) error) (*summary, error) {
+	s := &summary{Request: r, lines: map[group]*line{}}
+	err := books.EachPayment(ctx, func(p store.BookedPayment) error {
+		if p.Test && !r.TestCoins {
+			s.leftOut++
+			return nil
+		}
+		paid := s.count(group{section: payments, store: p.Store, test: p.Test, unit: p.Coin}, p.ReceivedAt, &p.Amount)
+		paid.fee.add(p.Fee)
+		paid.net.add(p.Net)
+		s.count(group{section: prices, store: p.Store, test: p.Test, unit: p.Currency}, p.ReceivedAt, &p.Price)
+		return visit(p)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return s, books.EachPayout(ctx, func(e store.ClaimLinkEvent) error {
+		s.count(group{section: payouts, store: e.Store, unit: export.Text(e.TokenSymbol), event: e.Event}, e.ReceivedAt, e.Amount)
+		return nil
+	})
+}
+
+func (s *summary) linesOf(wanted section) []*line {
+	lines := slices.DeleteFunc(slices.Collect(maps.Values(s.lines)), func(l *line) bool { return l.section != wanted })
+	slices.SortFunc(lines, func(a, b *line) int {
+		return cmp.Or(cmp.Compare(a.day, b.day), cmp.Compare(a.store, b.store), cmp.Compare(a.shownUnit(), b.shownUnit()), cmp.Compare(a.event, b.event))
+	})
+	return lines
+}
+
+func (g group) shownUnit() string { return store.Payment{CoinSymbol: g.unit, Test: g.test}.Coin() }
+
+const clock = "received_at"
+
+// period says which clock and zone were used.
+func (s *summary) period() []string {
+	const layout = "2006-01-02 15:04:05 -07:00"
+	from := "the beginning"
+	if !s.Since.IsZero() {
+		from = s.Since.In(s.Zone).Format(layout)
+	}
+	return []string{
+		fmt.Sprintf("From %s up to %s, in the time zone %s.", from, s.Until.In(s.Zone).Format(layout), s.Zone),
+		"By the receiver's clock, when it first had each payment or payout (" + clock + ").",
+	}
+}
+
+// remarks say what the figures leave out.
+func (s *summary) remarks() (remarks []string) {
+	var all, withoutFee, withoutAmount int64
+	for _, l := range s.lines {
+		if withoutAmount += l.amount.unknown; l.section == payments {
+			all, withoutFee = all+l.count, withoutFee+max(l.fee.unknown, l.net.unknown)
+		}
+	}
+	say := func(applies bool, remark string) {
+		if applies {
+			remarks = append(remarks, remark)
+		}
+	}
+	say(s.Store != "", "Only the store "+s.Store+".")
+	say(s.Until.After(time.Now()), "The period is not over.")
+	say(withoutFee > 0, fmt.Sprintf("The fee or the net amount is not known for %d of %d payment(s). Those columns sum only the others.", withoutFee, all))
+	say(withoutAmount > 0, fmt.Sprintf("%d payout event(s) came without an amount.", withoutAmount))
+	say(s.leftOut > 0, fmt.Sprintf("%d payment(s) in test coins are left out; --test shows them.", s.leftOut))
+	return remarks
+}

@@ -1,0 +1,206 @@
+package report
+
+import (
+	"archive/zip"
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/shopspring/decimal"
+	"github.com/xuri/excelize/v2"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+const (
+	summarySheet, paymentsSheet = "Summary", "Payments"
+	// Excel keeps no more digits of a number.
+	excelDigits = 15
+)
+
+// maxPayments leaves a row for the header.
+const maxPayments = excelize.TotalRows - 1
+
+// workbook streams its sheets, so that memory does not grow with them. A string is only ever written as text.
+type workbook struct {
+	*excelize.File
+	heading, moment, amount, longAmount int // styles
+	// hasLongAmounts is true once one had to be written as text.
+	hasLongAmounts bool
+}
+
+func writeWorkbook(ctx context.Context, books store.Books, r Request, out io.Writer) error {
+	count, inTestCoins, err := books.CountPayments(ctx)
+	if r.TestCoins {
+		count += inTestCoins
+	}
+	if err != nil {
+		return err
+	} else if count > maxPayments {
+		return fmt.Errorf("the period has %d payments, and a sheet has room for %d: choose a shorter period or one --store, or --format csv", count, maxPayments)
+	}
+
+	w := &workbook{File: excelize.NewFile()}
+	defer w.Close()
+	if err := w.prepare(); err != nil {
+		return err
+	}
+	list, err := w.paymentList(r.Zone)
+	if err != nil {
+		return err
+	}
+	s, err := summarise(ctx, books, r, func(p store.BookedPayment) error { return list.add(w.paymentRow(p, r.Zone)...) })
+	if err != nil {
+		return err
+	}
+	if err := cmp.Or(list.Flush(), w.writeSummary(s)); err != nil {
+		return err
+	}
+	// Left to itself, excelize would gather the whole archive in memory first.
+	w.SetZipWriter(func(io.Writer) excelize.ZipWriter { return zip.NewWriter(out) })
+	return w.Write(io.Discard)
+}
+
+func (w *workbook) prepare() (err error) {
+	style := func(s excelize.Style) int {
+		id, styleErr := w.NewStyle(&s)
+		err = cmp.Or(err, styleErr)
+		return id
+	}
+	w.heading = style(excelize.Style{Font: &excelize.Font{Bold: true}})
+	w.moment = style(excelize.Style{CustomNumFmt: new("yyyy-mm-dd hh:mm:ss")})
+	w.amount = style(excelize.Style{CustomNumFmt: new("0.00" + strings.Repeat("#", 16))})
+	w.longAmount = style(excelize.Style{Alignment: &excelize.Alignment{Horizontal: "right"}})
+	_, sheetErr := w.NewSheet(paymentsSheet)
+	return cmp.Or(err, sheetErr, w.SetSheetName("Sheet1", summarySheet))
+}
+
+// sheet takes one row after another.
+type sheet struct {
+	*excelize.StreamWriter
+	rows int
+}
+
+func (w *workbook) open(name string, widths ...float64) (*sheet, error) {
+	stream, err := w.NewStreamWriter(name)
+	for i := len(widths); err == nil && i > 0; i-- {
+		err = stream.SetColWidth(i, i, widths[i-1])
+	}
+	return &sheet{StreamWriter: stream}, err
+}
+
+func (s *sheet) add(cells ...excelize.Cell) error {
+	row := make([]any, len(cells))
+	for i, cell := range cells {
+		if cell.Value != nil {
+			row[i] = cell
+		}
+	}
+	s.rows++
+	return s.SetRow("A"+strconv.Itoa(s.rows), row)
+}
+
+func text(value string) excelize.Cell {
+	if value == "" {
+		return excelize.Cell{}
+	}
+	return excelize.Cell{Value: value}
+}
+
+func (w *workbook) headings(titles ...string) (cells []excelize.Cell) {
+	for _, title := range titles {
+		cells = append(cells, excelize.Cell{Value: title, StyleID: w.heading})
+	}
+	return cells
+}
+
+// exact is a number if Excel keeps every digit of it, and otherwise text. A
+// decimal of so few digits comes out of a float as it went in.
+func (w *workbook) exact(amount string) excelize.Cell {
+	if amount == "" {
+		return excelize.Cell{}
+	}
+	value := decimal.RequireFromString(amount)
+	if digits := strings.TrimLeft(strings.Replace(value.Abs().String(), ".", "", 1), "0"); len(digits) > excelDigits || places(value) > 18 {
+		w.hasLongAmounts = true
+		return excelize.Cell{Value: value.String(), StyleID: w.longAmount}
+	}
+	return excelize.Cell{Value: value.InexactFloat64(), StyleID: w.amount}
+}
+
+func (w *workbook) paymentList(zone *time.Location) (*sheet, error) {
+	list, err := w.open(paymentsSheet, 9, 27, 12, 22, 24, 13, 14, 13, 14, 14, 14, 18, 24, 27, 10, 70)
+	if err != nil {
+		return nil, err
+	}
+	return list, cmp.Or(
+		list.SetPanes(&excelize.Panes{Freeze: true, YSplit: 1, TopLeftCell: "A2", ActivePane: "bottomLeft"}),
+		list.add(w.headings("Seq", "Received ("+zone.String()+")", "Store", "Order", "Amount", "Coin", "Price", "Currency", "Fee", "Net",
+			"Match", "User", "Name", "Checkout intent", "Chain", "Transaction hash")...))
+}
+
+func (w *workbook) paymentRow(p store.BookedPayment, zone *time.Location) []excelize.Cell {
+	var chain excelize.Cell
+	if p.ChainID != nil {
+		chain = text(counted(*p.ChainID))
+	}
+	// Excel's times have no zone. They are cut to the second, lest 23:59:59.9 show as the next day.
+	_, offset := p.ReceivedAt.In(zone).Zone()
+	received := p.ReceivedAt.UTC().Add(time.Duration(offset) * time.Second).Truncate(time.Second)
+	return []excelize.Cell{
+		{Value: p.Seq}, {Value: received, StyleID: w.moment}, text(p.Store), text(export.Text(p.OrderID)),
+		w.exact(p.Amount), text(group{unit: p.Coin, test: p.Test}.shownUnit()), w.exact(p.Price), text(group{unit: p.Currency, test: p.Test}.shownUnit()),
+		w.exact(export.Text(p.Fee)), w.exact(export.Text(p.Net)), text(string(p.Match)),
+		text(export.Text(p.UserID)), text(export.Text(p.UserName)), text(p.CheckoutIntentID), chain, text(export.Text(p.TxHash)),
+	}
+}
+
+func (w *workbook) writeSummary(s *summary) error {
+	var rows [][]excelize.Cell
+	for _, sentence := range s.period() {
+		rows = append(rows, []excelize.Cell{text(sentence)})
+	}
+	for _, section := range sections {
+		columns, lines := s.columns(section), s.linesOf(section)
+		table := make([][]excelize.Cell, 1+len(lines))
+		for _, c := range columns {
+			table[0] = append(table[0], w.headings(c.title)...)
+			for i, l := range lines {
+				table[1+i] = append(table[1+i], w.cell(c, l))
+			}
+		}
+		rows = append(append(rows, nil, w.headings(titles[section])), table...)
+	}
+	remarks := s.remarks()
+	if w.hasLongAmounts {
+		remarks = append(remarks, "Amounts of over 15 digits are text, since Excel would round them. SUM skips those; the totals here do not.")
+	}
+	rows = append(rows, nil)
+	for _, remark := range remarks {
+		rows = append(rows, []excelize.Cell{text(remark)})
+	}
+
+	page, err := w.open(summarySheet, 14, 14, 14, 26, 26, 26, 14, 14, 14)
+	for i := 0; err == nil && i < len(rows); i++ {
+		err = page.add(rows[i]...)
+	}
+	if err != nil {
+		return err
+	}
+	return page.Flush()
+}
+
+func (w *workbook) cell(c column, l *line) excelize.Cell {
+	value := c.of(l)
+	if !c.figure {
+		return text(value)
+	} else if count, err := strconv.ParseInt(value, 10, 64); err == nil { // an amount always has a point
+		return excelize.Cell{Value: count}
+	}
+	return w.exact(value)
+}

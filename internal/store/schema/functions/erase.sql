@@ -1,0 +1,36 @@
+-- Removes the payer from payments and deliveries that are listed in erasures.
+-- It does not take the ordering lock.
+CREATE FUNCTION allscale.erase(seqs bigint[], ids bigint[]) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    d    allscale.deliveries;
+    rest bytea;
+BEGIN
+    UPDATE allscale.payments SET user_id = NULL, user_name = NULL, tx_from = NULL, extra_obj = NULL WHERE seq = ANY (seqs);
+
+    FOR d IN
+        SELECT * FROM allscale.deliveries
+        WHERE id = ANY (ids) OR event_seq = ANY (seqs) AND kind = 'payment' AND outcome IN ('stored', 'duplicate')
+    LOOP
+        rest := allscale.without_payer(d.body);
+        -- Bodies that differed only in the payer must still differ.
+        WHILE d.outcome <> 'stored' AND EXISTS (
+            SELECT FROM allscale.deliveries
+            WHERE (webhook_id, store, kind, sha256(body)) = (d.webhook_id, d.store, d.kind, sha256(rest)) AND outcome <> 'stored' AND id <> d.id
+        ) LOOP
+            rest := rest || ' ';
+        END LOOP;
+        UPDATE allscale.deliveries SET body = rest WHERE id = d.id;
+    END LOOP;
+
+    -- An error may quote a reply, which may quote the payer.
+    UPDATE allscale.parked_events SET last_error = split_part(last_error, ':', 1) WHERE seq = ANY (seqs || ARRAY(
+        SELECT e.seq FROM allscale.payments p JOIN allscale.other_events e USING (checkout_intent_id, store) WHERE p.seq = ANY (seqs)));
+    UPDATE allscale.checkout_intents i SET last_error = NULL FROM allscale.payments p
+    WHERE p.seq = ANY (seqs) AND (i.checkout_intent_id, i.store) = (p.checkout_intent_id, p.store) AND last_error IS NOT NULL;
+
+    UPDATE allscale.erasures SET erased_at = now()
+    WHERE kind = 'payment' AND number = ANY (seqs) OR kind = 'delivery' AND number = ANY (ids);
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.erase FROM PUBLIC;

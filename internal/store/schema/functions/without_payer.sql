@@ -1,0 +1,48 @@
+-- A body as a JSON object whose fields can be read, or NULL. Text that Postgres
+-- cannot hold is bent rather than refused, so that it does not hide the rest.
+CREATE FUNCTION allscale.readable(body bytea) RETURNS json
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+    encoding name;
+    escapes  text;
+    object   json;
+BEGIN
+    IF substring(body FOR 3) = '\xefbbbf' THEN -- a byte-order mark
+        body := substring(body FROM 4);
+    END IF;
+    FOREACH encoding IN ARRAY '{UTF8,LATIN1}'::name[] LOOP
+        FOREACH escapes IN ARRAY ARRAY['\\u0000', '\\u(0000|d[89a-f]..)'] LOOP
+            BEGIN
+                object := regexp_replace(convert_from(body, encoding), escapes, '\\ufffd', 'gi');
+                PERFORM FROM json_each(object);
+                RETURN object;
+            EXCEPTION WHEN data_exception OR program_limit_exceeded OR feature_not_supported THEN
+                NULL;
+            END;
+        END LOOP;
+    END LOOP;
+    RETURN NULL;
+END $$;
+
+-- What erasures.checkout holds for a delivery.
+CREATE FUNCTION allscale.checkout_of(body bytea, webhook_id text) RETURNS text
+LANGUAGE sql STABLE AS $$
+    SELECT left(coalesce(allscale.readable(body) ->> 'all_scale_checkout_intent_id', webhook_id), 250)
+$$;
+
+-- Keeps only the fields that are known to be about the sale, since an unknown one
+-- may be about the person. A list or an object is emptied and not dropped, so that
+-- it stays the fault that it was.
+CREATE FUNCTION allscale.without_payer(body bytea) RETURNS bytea
+LANGUAGE sql STABLE AS $$
+    SELECT convert_to('{' || coalesce(string_agg(
+        format('"%s":%s', key, CASE WHEN json_typeof(value) IN ('object', 'array') THEN '{}' ELSE value::text END), ',' ORDER BY ordinality
+    ), '') || '}', 'UTF8')
+    FROM json_each(allscale.readable(body)) WITH ORDINALITY
+    WHERE key IN (
+        'webhook_id', 'all_scale_transaction_id', 'all_scale_checkout_intent_id', 'order_id', 'status',
+        'amount_cents', 'currency', 'currency_symbol', 'amount_coins', 'coin_symbol', 'coin_contract_address',
+        'chain_id', 'tx_hash', 'payment_method_type')
+$$;
+
+REVOKE ALL ON FUNCTION allscale.readable, allscale.checkout_of, allscale.without_payer FROM PUBLIC;
