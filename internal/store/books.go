@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -57,7 +56,7 @@ func (db *DB) OpenBooks(ctx context.Context, f Filter, read func(Books) error) e
 
 func (b Books) query(ctx context.Context, selectFrom, orderBy string) pgx.Rows {
 	s := PaymentList.where(b.filter)
-	rows, _ := b.tx.Query(ctx, selectFrom+`WHERE `+strings.Join(s.conditions, " AND ")+orderBy, s.args)
+	rows, _ := b.tx.Query(ctx, selectFrom+s.String()+orderBy, s.args)
 	return rows
 }
 

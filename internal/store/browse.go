@@ -9,7 +9,8 @@ import (
 // How much one page may read, where no index serves its filter.
 const (
 	browsedRows   = 30_000
-	browsedBlocks = 8
+	browsedOdd    = 5000
+	browsedBlocks = 6
 )
 
 // Leaf is one page of a list, newest first. It takes a bounded time, whatever the filter.
@@ -45,27 +46,45 @@ func (l List[T]) indexed(f Filter) Filter {
 }
 
 // Browse returns the newest matches below a position.
-func (l List[T]) Browse(ctx context.Context, db *DB, f Filter, before Position, limit int) (Leaf[T], error) {
-	s := l.below(f, before)
+func (l List[T]) Browse(ctx context.Context, db *DB, f Filter, before Position, limit int) (_ Leaf[T], err error) {
 	var floor *Position
 	if served := l.indexed(f); served != f {
-		last, err := l.read(ctx, db, l.below(served, before), newestFirst, browsedRows, 2)
-		if err != nil {
+		if floor, err = l.nthNewest(ctx, db, l.below(served, before), browsedRows); err != nil {
 			return Leaf[T]{}, err
-		} else if len(last) == 2 {
-			floor = new(l.at(last[0]))
-			l.bound(s, ">=", *floor)
 		}
 	}
-	rows, err := l.read(ctx, db, s, newestFirst, 0, limit+1)
+	s := l.below(f, before)
+	if floor != nil {
+		l.bound(s, ">=", *floor)
+	}
+	rows, err := l.read(ctx, db, s, newestFirst, limit+1)
 	return l.leaf(rows, limit, floor), err
+}
+
+// browseOdd starts from the index of the matches that are rare.
+func (db *DB) browseOdd(ctx context.Context, f Filter, before Position, limit int) (Leaf[Payment], error) {
+	rows, _ := db.reads.Query(ctx, `SELECT seq FROM allscale.payment_matches WHERE match = $1 AND seq < $2 ORDER BY seq DESC LIMIT $3`, f.Match, before.Seq, browsedOdd)
+	seqs, err := pgx.CollectRows(rows, pgx.RowTo[int64])
+	if err != nil {
+		return Leaf[Payment]{}, err
+	}
+	var floor *Position
+	if len(seqs) == browsedOdd {
+		floor = &Position{Seq: seqs[browsedOdd-1]}
+	}
+	f.Match = ""
+	s := PaymentList.where(f)
+	s.conditions, s.args["seqs"] = append(s.conditions, `seq = ANY (ARRAY(SELECT unnest(@seqs::bigint[])))`), seqs
+	payments, err := PaymentList.read(ctx, db, s, newestFirst, limit+1)
+	return PaymentList.leaf(payments, limit, floor), err
 }
 
 // BrowsePayments is Browse with the help of the search index, which says what blocks a filter can skip.
 func (db *DB) BrowsePayments(ctx context.Context, f Filter, before Position, limit int) (Leaf[Payment], error) {
-	if f == (Filter{}) || f.Match.isOdd() { // those have an index
-		rows, err := PaymentList.read(ctx, db, PaymentList.below(f, before), newestFirst, 0, limit+1)
-		return PaymentList.leaf(rows, limit, nil), err
+	if f == (Filter{}) {
+		return PaymentList.Browse(ctx, db, f, before, limit)
+	} else if f.Match.isOdd() {
+		return db.browseOdd(ctx, f, before, limit)
 	}
 	var unindexed int64
 	var blocks []int64
@@ -92,7 +111,7 @@ func (db *DB) BrowsePayments(ctx context.Context, f Filter, before Position, lim
 		if i == browsedBlocks {
 			return PaymentList.leaf(rows, limit, &before), nil
 		}
-		more, err := PaymentList.read(ctx, db, PaymentList.below(f, before), newestFirst, 0, limit+1-len(rows))
+		more, err := PaymentList.read(ctx, db, PaymentList.below(f, before), newestFirst, limit+1-len(rows))
 		if rows = append(rows, more...); err != nil {
 			return Leaf[Payment]{}, err
 		}

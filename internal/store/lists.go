@@ -61,10 +61,9 @@ var (
 )
 
 // Pass moves a filter beyond a row.
-func (l List[T]) Pass(f *Filter, row T) {
-	at := l.at(row)
-	f.AfterSeq, f.afterIntent = at.Seq, at.Intent
-}
+func (l List[T]) Pass(f *Filter, row T) { f.pass(l.at(row)) }
+
+func (f *Filter) pass(at Position) { f.AfterSeq, f.afterIntent = at.Seq, at.Intent }
 
 // selection is a WHERE clause in the making.
 type selection struct {
@@ -106,8 +105,8 @@ func (l List[T]) where(f Filter) *selection {
 	s.add(f.Coin != "", "upper("+l.coin+` COLLATE "C") = upper(@coin COLLATE "C")`)
 	s.add(f.Status != 0, "status = @status")
 	s.add(f.Outcome != "", "outcome = @outcome")
-	s.add(f.Match == Unregistered, `NOT EXISTS (SELECT FROM allscale.payment_matches m WHERE m.seq = payments.seq AND match <> @match)`)
-	s.add(f.Match != Unregistered && f.Match != "", `seq IN (SELECT seq FROM allscale.payment_matches WHERE match = @match)`)
+	s.add(f.Match.isOdd(), `seq IN (SELECT seq FROM allscale.payment_matches WHERE match = @match)`)
+	s.add(f.Match != "" && !f.Match.isOdd(), `coalesce((SELECT match FROM allscale.payment_matches m WHERE m.seq = payments.seq), 'unregistered') = @match`)
 	return s
 }
 
@@ -116,24 +115,44 @@ const (
 	newestFirst = " DESC"
 )
 
-func (l List[T]) read(ctx context.Context, db *DB, s *selection, direction string, offset, limit int) ([]T, error) {
-	s.args["offset"], s.args["limit"] = offset, limit
-	return collectWithoutJIT[T](ctx, db, l.selectFrom+"WHERE "+strings.Join(s.conditions, " AND ")+
-		" ORDER BY "+strings.Join(l.key, direction+", ")+direction+" OFFSET @offset LIMIT @limit", s.args)
+func (l List[T]) orderBy(direction string) string {
+	return " ORDER BY " + strings.Join(l.key, direction+", ") + direction
+}
+
+func (s *selection) String() string { return "WHERE " + strings.Join(s.conditions, " AND ") }
+
+func (l List[T]) read(ctx context.Context, db *DB, s *selection, direction string, limit int) ([]T, error) {
+	s.args["limit"] = limit
+	return collectWithoutJIT[T](ctx, db, l.selectFrom+s.String()+l.orderBy(direction)+" LIMIT @limit", s.args)
+}
+
+// nthNewest returns the position of the row that has n newer ones, or nil. It reads only keys.
+func (l List[T]) nthNewest(ctx context.Context, db *DB, s *selection, n int) (*Position, error) {
+	var at Position
+	key := []any{&at.Seq}
+	if len(l.key) > 1 {
+		key = []any{&at.Intent.WatchedAt, &at.Intent.CheckoutIntentID, &at.Intent.Store}
+	}
+	s.args["n"] = n
+	from := " " + l.selectFrom[strings.LastIndex(l.selectFrom, "FROM "):]
+	rows, _ := db.reads.Query(ctx, "SELECT "+strings.Join(l.key, ", ")+from+s.String()+l.orderBy(newestFirst)+" OFFSET @n LIMIT 1", s.args)
+	var found *Position
+	_, err := pgx.ForEachRow(rows, key, func() error { found = &at; return nil })
+	return found, err
 }
 
 // Page returns the first limit matches, oldest first.
 func (l List[T]) Page(ctx context.Context, db *DB, f Filter, limit int) ([]T, error) {
-	return l.read(ctx, db, l.where(f), oldestFirst, 0, limit)
+	return l.read(ctx, db, l.where(f), oldestFirst, limit)
 }
 
 // SkipToLast moves a filter past all but the last n matches, and reports whether there were more.
 func (l List[T]) SkipToLast(ctx context.Context, db *DB, f *Filter, n int) (skipped bool, err error) {
-	before, err := l.read(ctx, db, l.where(*f), newestFirst, n, 1)
-	for _, row := range before {
-		l.Pass(f, row)
+	before, err := l.nthNewest(ctx, db, l.where(*f), n)
+	if before != nil {
+		f.pass(*before)
 	}
-	return len(before) > 0, err
+	return before != nil, err
 }
 
 // Stores names those that have a payment, a payout or a watched intent.

@@ -73,7 +73,7 @@ func (db *DB) SearchPayments(ctx context.Context, terms Terms, f Filter, before 
 			ORDER BY candidate.block DESC FETCH FIRST (@limit::int) ROWS WITH TIES) hit`)
 	s.conditions = []string{`seq = ANY (ARRAY((` + strings.Join(ways, `) UNION (`) + `)))`}
 
-	rows, err := PaymentList.read(ctx, db, s, newestFirst, 0, limit+1)
+	rows, err := PaymentList.read(ctx, db, s, newestFirst, limit+1)
 	if found.Leaf = PaymentList.leaf(rows, limit, nil); err == nil {
 		found.Partial, err = db.hasMoreThan(ctx, searchedPayments, unindexedPayments)
 	}
@@ -104,7 +104,7 @@ func (db *DB) SearchIntents(ctx context.Context, terms Terms, limit int) (Findin
 		WHERE lower(checkout_intent_id) = ANY (@folded::text[]) OR lower(order_id COLLATE "C") = ANY (@folded::text[])
 		UNION ALL ` + registeredAs + `
 		UNION ALL SELECT checkout_intent_id, store FROM allscale.checkout_statuses WHERE lower(tx_hash) = ANY (@folded::text[]) AND tx_hash IS NOT NULL
-		LIMIT 1000)`}}, newestFirst, 0, limit+1)
+		LIMIT 1000)`}}, newestFirst, limit+1)
 	return Findings[Intent]{Leaf: IntentList.leaf(rows, limit, nil)}, err
 }
 
@@ -116,7 +116,7 @@ func (db *DB) SearchPayouts(ctx context.Context, terms Terms, limit int) (found 
 		WHERE claim_link_id = ANY (@exact::text[]) OR reference_id = ANY (@exact::text[]) OR webhook_id = ANY (@exact::text[])
 		UNION SELECT seq FROM (SELECT * %s LIMIT %d) latest
 		WHERE ARRAY[lower(claim_link_id), lower(reference_id), lower(webhook_id), lower(claim_tx_hash COLLATE "C"), lower(refund_tx_hash COLLATE "C")] && @folded::text[]))`,
-		latest, SearchedPayouts)}}, newestFirst, 0, limit+1)
+		latest, SearchedPayouts)}}, newestFirst, limit+1)
 	if found.Leaf = PayoutList.leaf(rows, limit, nil); err == nil {
 		found.Partial, err = db.hasMoreThan(ctx, SearchedPayouts, latest)
 	}
