@@ -225,6 +225,13 @@ $$;
 -- +goose StatementEnd
 
 -- +goose StatementBegin
+CREATE FUNCTION allscale.event_id_start(intent text) RETURNS text
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT 'evt_' || encode(substring(sha256(convert_to(intent, 'UTF8')) FOR 4), 'hex')
+$$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
 CREATE FUNCTION allscale.rfc3339(at timestamptz) RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT rtrim(rtrim(to_char(at AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.US'), '0'), '.') || 'Z'
@@ -256,7 +263,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
 $$;
 -- +goose StatementEnd
 
-GRANT EXECUTE ON FUNCTION allscale.event_id, allscale.rfc3339, allscale.fiat_currency, allscale.price_currency, allscale.price_amount TO PUBLIC;
+GRANT EXECUTE ON FUNCTION allscale.event_id, allscale.event_id_start, allscale.rfc3339, allscale.fiat_currency, allscale.price_currency, allscale.price_amount TO PUBLIC;
 
 CREATE VIEW allscale.counters (table_name, sequence_name, taken, drawn, drawn_here) AS
 SELECT 'payments', 'allscale.payments_seq_seq', greatest(0,
@@ -287,10 +294,10 @@ COMMENT ON COLUMN allscale.counters.drawn_here IS 'True only if the sequence got
 CREATE VIEW allscale.feed AS
 SELECT seq,
     -- Its rank in its intent is all that a recovered payment, its late webhook and a restore agree on.
-    allscale.event_id(store, 'payment:' || (
+    allscale.event_id_start(checkout_intent_id) || right(allscale.event_id(store, 'payment:' || (
         SELECT count(*) FROM allscale.payments earlier
         WHERE earlier.checkout_intent_id = p.checkout_intent_id AND earlier.store || '' = p.store AND earlier.seq + 0 < p.seq
-    ) || ':' || checkout_intent_id) AS id,
+    ) || ':' || checkout_intent_id), 24) AS id,
     'payment.received' AS type, store, received_at AS created_at,
     coalesce((SELECT order_id FROM allscale.payment_matches WHERE seq = p.seq), order_id) AS order_id,
     checkout_intent_id,
@@ -372,6 +379,28 @@ END $$;
 REVOKE ALL ON FUNCTION allscale.resume_above FROM PUBLIC;
 
 -- +goose StatementBegin
+CREATE FUNCTION allscale.is_whole() RETURNS boolean
+LANGUAGE sql STABLE AS $$
+    SELECT num_nulls(
+        to_regclass('allscale.payments_pkey'), to_regclass('allscale.claim_link_events_pkey'), to_regclass('allscale.deliveries_pkey'),
+        to_regclass('allscale.other_events_pkey'), to_regclass('allscale.registrations_pkey'), to_regclass('allscale.payment_matches_pkey'),
+        to_regclass('allscale.erasures_pkey')) = 0
+$$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.goes_straight_on(seen_payment bigint) RETURNS boolean
+LANGUAGE plpgsql AS $$
+DECLARE
+    drawn bigint := pg_sequence_last_value('allscale.payments_seq_seq');
+BEGIN
+    RETURN (allscale.is_whole() AND drawn >= seen_payment
+        AND drawn = (SELECT seq FROM allscale.payments ORDER BY seq DESC LIMIT 1)
+        AND pg_sequence_last_value('allscale.deliveries_id_seq') >= (SELECT id FROM allscale.deliveries ORDER BY id DESC LIMIT 1)) IS TRUE;
+END $$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
 CREATE FUNCTION allscale.keep_ahead(seen_payment bigint, seen_payout bigint) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
 SET enable_seqscan = off SET enable_sort = off SET jit = off
@@ -380,11 +409,7 @@ DECLARE
     c    record;
     seen bigint;
 BEGIN
-    -- A restore adds a table's key only after its rows. Until then, a stored payment would look new.
-    IF num_nulls(to_regclass('allscale.payments_pkey'), to_regclass('allscale.claim_link_events_pkey'),
-                 to_regclass('allscale.deliveries_pkey'), to_regclass('allscale.other_events_pkey'),
-                 to_regclass('allscale.registrations_pkey'), to_regclass('allscale.payment_matches_pkey'),
-                 to_regclass('allscale.erasures_pkey')) > 0 THEN
+    IF NOT allscale.is_whole() THEN
         RAISE object_not_in_prerequisite_state
             USING MESSAGE = 'a table of the allscale schema has no primary key, as while it is being restored';
     END IF;
@@ -401,7 +426,7 @@ BEGIN
 END $$;
 -- +goose StatementEnd
 
-REVOKE ALL ON FUNCTION allscale.keep_ahead FROM PUBLIC;
+REVOKE ALL ON FUNCTION allscale.is_whole, allscale.goes_straight_on, allscale.keep_ahead FROM PUBLIC;
 
 -- +goose StatementBegin
 CREATE FUNCTION allscale.commit_durably() RETURNS void
@@ -672,7 +697,9 @@ BEGIN
     -- Held until the commit is visible. So seq is drawn in commit order, and
     -- nothing below can race. The key is "allscale" in ASCII.
     PERFORM pg_advisory_xact_lock(7020105162008128613);
-    PERFORM allscale.keep_ahead(seen_payment, seen_payout);
+    IF NOT allscale.goes_straight_on(seen_payment) THEN
+        PERFORM allscale.keep_ahead(seen_payment, seen_payout);
+    END IF;
 
     -- Nearly every arrival is a payment of which nothing is known. Those take
     -- one statement, which does what the loop below would do for them.
@@ -715,6 +742,9 @@ BEGIN
             RETURN NEXT ('stored', NULL, v.event_seq, true)::allscale.verdict;
         END LOOP;
     ELSE
+        IF 'claim_link' IN (SELECT kind FROM unnest(arrivals)) THEN
+            PERFORM allscale.keep_ahead(seen_payment, seen_payout);
+        END IF;
         FOREACH a IN ARRAY arrivals LOOP
             n := n + 1;
             IF n = ANY (added) THEN
@@ -944,7 +974,7 @@ BEGIN
             || 'allscale.checkout_statuses, allscale.erasures, allscale.search_blocks, allscale.search_keys, allscale.cursors, '
             || 'allscale.parked_events, allscale.feed, allscale.events TO ' || receiver;
         EXECUTE 'GRANT EXECUTE ON FUNCTION '
-            || 'allscale.identity, allscale.resume_above, allscale.keep_ahead, '
+            || 'allscale.identity, allscale.resume_above, allscale.is_whole, allscale.goes_straight_on, allscale.keep_ahead, '
             || 'allscale.commit_durably, allscale.announce, allscale.match_payment, '
             || 'allscale.expect_payment, allscale.publish_payout, allscale.publish_checkout, '
             || 'allscale.readable, allscale.checkout_of, allscale.without_payer, allscale.erase, '
@@ -976,5 +1006,19 @@ BEGIN
     PERFORM allscale.publish_payout(e) FROM allscale.claim_link_events e WHERE seq <= published ORDER BY seq;
     PERFORM pg_advisory_xact_lock(7020105162008128613);
     PERFORM allscale.publish_payout(e) FROM allscale.claim_link_events e WHERE seq > published ORDER BY seq;
+END $$;
+-- +goose StatementEnd
+
+-- search_keys replaces two indexes that each commit paid for. They stay on a large
+-- table, where an older binary's search needs them, and if dropping them has to wait.
+-- +goose StatementBegin
+DO $$
+BEGIN
+    IF NOT EXISTS (SELECT FROM allscale.payments OFFSET 100000) THEN
+        SET LOCAL lock_timeout = '100ms';
+        DROP INDEX IF EXISTS allscale.payments_tx_hash, allscale.payments_user;
+    END IF;
+EXCEPTION WHEN lock_not_available THEN
+    NULL;
 END $$;
 -- +goose StatementEnd

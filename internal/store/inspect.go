@@ -48,8 +48,9 @@ const deniedRights = `
 		) need (name, privileges, vital), unnest(privileges) privilege, pg_class c
 		WHERE relname = name AND relnamespace = to_regnamespace('allscale')
 		UNION ALL
-		SELECT 'EXECUTE', proname, proname IN ('record_above', 'commit_durably', 'announce'), has_function_privilege(oid, 'EXECUTE') FROM pg_proc
-		WHERE proname IN ('record_above', 'commit_durably', 'announce', 'keep_ahead', 'identity', 'judge_payment', 'judge_claim_link',
+		SELECT 'EXECUTE', proname, proname IN ('record_above', 'goes_straight_on', 'is_whole', 'commit_durably', 'announce'),
+		       has_function_privilege(oid, 'EXECUTE') FROM pg_proc
+		WHERE proname IN ('record_above', 'goes_straight_on', 'is_whole', 'commit_durably', 'announce', 'keep_ahead', 'identity', 'judge_payment', 'judge_claim_link',
 		                  'keep_delivery', 'match_payment', 'publish_payout', 'expect_payment', 'readable', 'checkout_of', 'without_payer', 'erase')
 		  AND pronamespace = to_regnamespace('allscale')
 		UNION ALL

@@ -90,9 +90,10 @@ func (db *DB) EventSubject(ctx context.Context, id string) (string, error) {
 	event, err := only[struct{ CheckoutIntentID string }](ctx, db, `
 		SELECT checkout_intent_id FROM allscale.other_events WHERE id = @id
 		UNION ALL
-		SELECT checkout_intent_id FROM (SELECT @id::text) asked (term), LATERAL (
-			SELECT seq FROM (`+inIndex+`) indexed UNION ALL (SELECT seq `+unindexedPayments+` LIMIT @scan)
-		) candidate, LATERAL (SELECT checkout_intent_id FROM allscale.feed WHERE seq = candidate.seq AND id = term OFFSET 0) event
+		SELECT checkout_intent_id FROM (SELECT left(@id, 12)) asked (term), LATERAL (
+			SELECT seq FROM (`+inIndex+`) indexed
+			UNION ALL SELECT seq FROM (SELECT seq, checkout_intent_id `+unindexedPayments+` LIMIT @scan) latest WHERE `+eventKey+` = term
+		) candidate, LATERAL (SELECT checkout_intent_id FROM allscale.feed WHERE seq = candidate.seq AND id = @id OFFSET 0) event
 		LIMIT 1`, pgx.NamedArgs{"id": id, "before": End.Seq, "scan": searchedPayments})
 	return event.CheckoutIntentID, err
 }

@@ -14,18 +14,18 @@ const (
 
 	// firstUnindexed is the lowest seq that the index has not reached.
 	firstUnindexed = `(SELECT (coalesce(max(block), -1) + 1) << ` + blockBits + ` FROM allscale.search_blocks)`
-	// searchKeys are what is indexed of a payment, beside its event's id.
+	// searchKeys are what is indexed of a payment, beside the start of its event's id.
 	searchKeys = `lower(order_id), lower(checkout_intent_id), lower(user_id COLLATE "C"), lower(tx_from COLLATE "C"), lower(tx_hash COLLATE "C")`
+	eventKey   = `allscale.event_id_start(checkout_intent_id)`
 )
 
 // indexBlock writes every bucket, so that nothing is left of an earlier version.
 const indexBlock = `
 	WITH payment AS (
-		SELECT seq, received_at, store, coin_symbol, ARRAY[` + searchKeys + `] AS keys FROM allscale.payments WHERE seq BETWEEN @first AND @last
+		SELECT seq, received_at, store, coin_symbol, ARRAY[` + searchKeys + `, ` + eventKey + `] AS keys
+		FROM allscale.payments WHERE seq BETWEEN @first AND @last
 	), hashed AS (
 		SELECT hashtext(unnest(keys)) AS hash, (seq - @first)::smallint AS place FROM payment
-		UNION ALL
-		SELECT hashtext(id), (seq - @first)::smallint FROM allscale.feed WHERE seq BETWEEN @first AND @last AND type = 'payment.received'
 	), summary AS (
 		INSERT INTO allscale.search_blocks (block, earliest, latest, stores, coins)
 		SELECT @block, min(earliest), max(latest), array_agg(DISTINCT store), array_agg(DISTINCT upper(coin_symbol COLLATE "C"))

@@ -6,6 +6,12 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT 'evt_' || left(encode(sha256(convert_to(store || ':' || key, 'UTF8')), 'hex'), 32)
 $$;
 
+-- How the ids of a checkout's payments begin. The search index needs only this, and not each one's rank.
+CREATE FUNCTION allscale.event_id_start(intent text) RETURNS text
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT 'evt_' || encode(substring(sha256(convert_to(intent, 'UTF8')) FOR 4), 'hex')
+$$;
+
 -- In UTC whatever the session's zone, and as Go writes it.
 CREATE FUNCTION allscale.rfc3339(at timestamptz) RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
@@ -32,4 +38,4 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
         THEN p.amount_coins ELSE p.amount_cents * 0.01 END
 $$;
 
-GRANT EXECUTE ON FUNCTION allscale.event_id, allscale.rfc3339, allscale.fiat_currency, allscale.price_currency, allscale.price_amount TO PUBLIC;
+GRANT EXECUTE ON FUNCTION allscale.event_id, allscale.event_id_start, allscale.rfc3339, allscale.fiat_currency, allscale.price_currency, allscale.price_amount TO PUBLIC;

@@ -1,3 +1,24 @@
+-- A restore adds a table's key only after its rows. Until then, a stored payment would look new.
+CREATE FUNCTION allscale.is_whole() RETURNS boolean
+LANGUAGE sql STABLE AS $$
+    SELECT num_nulls(
+        to_regclass('allscale.payments_pkey'), to_regclass('allscale.claim_link_events_pkey'), to_regclass('allscale.deliveries_pkey'),
+        to_regclass('allscale.other_events_pkey'), to_regclass('allscale.registrations_pkey'), to_regclass('allscale.payment_matches_pkey'),
+        to_regclass('allscale.erasures_pkey')) = 0
+$$;
+
+-- The usual case, at a third of keep_ahead's cost: the last number drawn is the
+-- newest payment's, and no higher one was ever seen. It says nothing of payouts.
+CREATE FUNCTION allscale.goes_straight_on(seen_payment bigint) RETURNS boolean
+LANGUAGE plpgsql AS $$
+DECLARE
+    drawn bigint := pg_sequence_last_value('allscale.payments_seq_seq');
+BEGIN
+    RETURN (allscale.is_whole() AND drawn >= seen_payment
+        AND drawn = (SELECT seq FROM allscale.payments ORDER BY seq DESC LIMIT 1)
+        AND pg_sequence_last_value('allscale.deliveries_id_seq') >= (SELECT id FROM allscale.deliveries ORDER BY id DESC LIMIT 1)) IS TRUE;
+END $$;
+
 -- Makes sure that no number is drawn at or below one that a reader may have seen.
 -- The arguments are the highest that the caller knows of. It writes nothing, and
 -- takes no lock, unless the database was moved or went back.
@@ -10,11 +31,7 @@ DECLARE
     c    record;
     seen bigint;
 BEGIN
-    -- A restore adds a table's key only after its rows. Until then, a stored payment would look new.
-    IF num_nulls(to_regclass('allscale.payments_pkey'), to_regclass('allscale.claim_link_events_pkey'),
-                 to_regclass('allscale.deliveries_pkey'), to_regclass('allscale.other_events_pkey'),
-                 to_regclass('allscale.registrations_pkey'), to_regclass('allscale.payment_matches_pkey'),
-                 to_regclass('allscale.erasures_pkey')) > 0 THEN
+    IF NOT allscale.is_whole() THEN
         RAISE object_not_in_prerequisite_state
             USING MESSAGE = 'a table of the allscale schema has no primary key, as while it is being restored';
     END IF;
@@ -30,4 +47,4 @@ BEGIN
     END LOOP;
 END $$;
 
-REVOKE ALL ON FUNCTION allscale.keep_ahead FROM PUBLIC;
+REVOKE ALL ON FUNCTION allscale.is_whole, allscale.goes_straight_on, allscale.keep_ahead FROM PUBLIC;

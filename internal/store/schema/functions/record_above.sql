@@ -24,7 +24,9 @@ BEGIN
     -- Held until the commit is visible. So seq is drawn in commit order, and
     -- nothing below can race. The key is "allscale" in ASCII.
     PERFORM pg_advisory_xact_lock(7020105162008128613);
-    PERFORM allscale.keep_ahead(seen_payment, seen_payout);
+    IF NOT allscale.goes_straight_on(seen_payment) THEN
+        PERFORM allscale.keep_ahead(seen_payment, seen_payout);
+    END IF;
 
     -- Nearly every arrival is a payment of which nothing is known. Those take
     -- one statement, which does what the loop below would do for them.
@@ -67,6 +69,9 @@ BEGIN
             RETURN NEXT ('stored', NULL, v.event_seq, true)::allscale.verdict;
         END LOOP;
     ELSE
+        IF 'claim_link' IN (SELECT kind FROM unnest(arrivals)) THEN
+            PERFORM allscale.keep_ahead(seen_payment, seen_payout);
+        END IF;
         FOREACH a IN ARRAY arrivals LOOP
             n := n + 1;
             IF n = ANY (added) THEN

@@ -32,11 +32,6 @@ CREATE INDEX payments_intent ON allscale.payments (checkout_intent_id);
 CREATE INDEX payments_order ON allscale.payments (order_id);
 CREATE INDEX payments_received ON allscale.payments (received_at);
 CREATE UNIQUE INDEX payments_recovered ON allscale.payments (checkout_intent_id, store) WHERE source = 'api';
--- For the console's search, and cheap to keep up. A hash is narrow whatever the
--- text's length. Leading with the block of 16,384 payments keeps every insert in
--- a few recent pages however large the table; a search looks in each block.
-CREATE INDEX payments_tx_hash ON allscale.payments ((seq >> 14), hashtext(lower(tx_hash COLLATE "C")));
-CREATE INDEX payments_user ON allscale.payments ((seq >> 14), hashtext(user_id));
 
 COMMENT ON TABLE allscale.payments IS 'One row for each confirmed payment.';
 COMMENT ON COLUMN allscale.payments.seq IS 'Grows in commit order, so WHERE seq > $last ORDER BY seq misses no row. It may have gaps.';

@@ -5,10 +5,10 @@
 CREATE VIEW allscale.feed AS
 SELECT seq,
     -- Its rank in its intent is all that a recovered payment, its late webhook and a restore agree on.
-    allscale.event_id(store, 'payment:' || (
+    allscale.event_id_start(checkout_intent_id) || right(allscale.event_id(store, 'payment:' || (
         SELECT count(*) FROM allscale.payments earlier
         WHERE earlier.checkout_intent_id = p.checkout_intent_id AND earlier.store || '' = p.store AND earlier.seq + 0 < p.seq
-    ) || ':' || checkout_intent_id) AS id,
+    ) || ':' || checkout_intent_id), 24) AS id,
     'payment.received' AS type, store, received_at AS created_at,
     coalesce((SELECT order_id FROM allscale.payment_matches WHERE seq = p.seq), order_id) AS order_id,
     checkout_intent_id,
