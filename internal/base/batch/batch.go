@@ -8,6 +8,7 @@ package batch
 import (
 	"context"
 	"errors"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -118,6 +119,8 @@ func (q *Queue[In, Out]) handOver() {
 					g.results = results
 					close(g.done)
 				}
+				// Callers that are ready to run can then still join, which saves round trips.
+				runtime.Gosched()
 			}
 		}()
 	}

@@ -4,6 +4,7 @@ package answer
 
 import (
 	"cmp"
+	"io"
 	"maps"
 	"net/http"
 	"slices"
@@ -102,19 +103,18 @@ func (e Envelope) Outcome() Outcome {
 // sees it, so it must tell a stranger nothing about the settings.
 func Write(w http.ResponseWriter, requestID string, outcome Outcome, message string) {
 	row := table[outcome]
-	envelope := Envelope{Code: row.code, RequestID: requestID}
-	if row.status == http.StatusOK {
-		envelope.Payload = &Success{outcome}
-	} else {
-		envelope.Error = &Failure{Message: cmp.Or(message, row.message)}
-		envelope.Error.Details.Reason = outcome
-	}
-
 	header := w.Header()
 	header["Content-Type"], header["X-Request-Id"] = []string{"application/json"}, []string{requestID}
 	if row.retryAfter != "" {
 		header.Set("Retry-After", row.retryAfter)
 	}
 	w.WriteHeader(row.status)
-	_ = json.MarshalWrite(w, &envelope) // fails only if the caller has gone
+	// A write fails only if the caller has gone.
+	if row.status == http.StatusOK { // by hand, since it is the common one and needs no escaping
+		_, _ = io.WriteString(w, `{"code":0,"payload":{"status":"`+string(outcome)+`"},"error":null,"request_id":"`+requestID+`"}`)
+		return
+	}
+	envelope := Envelope{Code: row.code, RequestID: requestID, Error: &Failure{Message: cmp.Or(message, row.message)}}
+	envelope.Error.Details.Reason = outcome
+	_ = json.MarshalWrite(w, &envelope)
 }
