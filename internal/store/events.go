@@ -53,23 +53,26 @@ func (e *Event) fields() []any {
 
 // Events returns the first events after a seq: at most limit, and fewer if they are large.
 func (db *DB) Events(ctx context.Context, after int64, limit int) ([]Event, error) {
-	rows, _ := db.reads.Query(ctx, selectEvents+`WHERE seq > $1 ORDER BY seq LIMIT $2`, after, limit)
-	return page(rows, func(e *Event) (*Event, []any) { return e, e.fields() })
+	return readFeed(ctx, db, func(e *Event) (*Event, []any) { return e, e.fields() }, selectEvents+`WHERE seq > $1 ORDER BY seq LIMIT $2`, after, limit)
 }
 
-// page reads rows that each hold an event, within maxPageBytes.
-func page[T any](rows pgx.Rows, parts func(*T) (event *Event, fields []any)) (found []T, err error) {
-	defer rows.Close()
-	var row T
-	event, fields := parts(&row)
-	for size := 0; size < maxPageBytes && rows.Next(); size += len(event.Data) {
-		if err := rows.Scan(fields...); err != nil {
-			return nil, err
+// Until a table has been analysed, the planner takes each event's look-up by intent for one of thousands of rows.
+const feedSettings = noJIT + `, set_config('enable_bitmapscan', 'off', true)`
+
+// readFeed reads rows that each hold an event, within maxPageBytes.
+func readFeed[T any](ctx context.Context, db *DB, parts func(*T) (event *Event, fields []any), sql string, args ...any) ([]T, error) {
+	return queryUnder(ctx, db, feedSettings, func(rows pgx.Rows) (found []T, err error) {
+		var row T
+		event, fields := parts(&row)
+		for size := 0; size < maxPageBytes && rows.Next(); size += len(event.Data) {
+			if err := rows.Scan(fields...); err != nil {
+				return nil, err
+			}
+			found = append(found, row)
 		}
-		found = append(found, row)
-	}
-	rows.Close()
-	return found, rows.Err()
+		rows.Close()
+		return found, rows.Err()
+	}, sql, args...)
 }
 
 // SeqBefore returns the highest seq such that every event since a moment is above it.

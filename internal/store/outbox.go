@@ -74,11 +74,10 @@ type Outgoing struct {
 
 // Next returns the events after a seq, wanted or not, so that the cursor can pass both.
 func (o *Outbox) Next(ctx context.Context, after int64, limit int) ([]Outgoing, error) {
-	rows, _ := o.db.reads.Query(ctx, `
+	return readFeed(ctx, o.db, func(e *Outgoing) (*Event, []any) { return &e.Event, e.fields() }, `
 		SELECT next.* FROM allscale.destinations d, LATERAL (
 			SELECT id, seq, type, created_at, store, CASE WHEN `+wanted+` THEN data END FROM allscale.feed WHERE seq > $2 ORDER BY seq LIMIT $3
 		) next WHERE name = $1`, o.name, after, limit)
-	return page(rows, func(e *Outgoing) (*Event, []any) { return &e.Event, e.fields() })
 }
 
 // MayHaveMore reports whether a page ended at a limit, and not at the end of the feed.
@@ -92,13 +91,13 @@ func MayHaveMore(page []Outgoing, limit int) bool {
 
 // Due returns the parked events whose time has come, but for those given.
 func (o *Outbox) Due(ctx context.Context, except []int64, limit int) ([]Outgoing, error) {
-	rows, _ := o.db.reads.Query(ctx, `
+	parts := func(e *Outgoing) (*Event, []any) { return &e.Event, append(e.fields(), &e.Attempts, &e.OthersAccepted) }
+	return readFeed(ctx, o.db, parts, `
 		SELECT e.*, attempts, coalesce(delivered_at > attempted_at, false)
 		FROM allscale.parked_events p JOIN allscale.destinations ON name = destination,
 		LATERAL (`+selectEvents+` WHERE seq = p.seq OFFSET 0) e
 		WHERE destination = $1 AND next_attempt_at <= now() AND p.seq <> ALL (coalesce($2::bigint[], '{}'))
 		ORDER BY next_attempt_at LIMIT $3`, o.name, except, limit)
-	return page(rows, func(e *Outgoing) (*Event, []any) { return &e.Event, append(e.fields(), &e.Attempts, &e.OthersAccepted) })
 }
 
 // Refusal is an event to park, or to leave parked.

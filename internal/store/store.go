@@ -93,12 +93,21 @@ func collect[T any](ctx context.Context, db *DB, sql string, args pgx.NamedArgs)
 // would spend longer compiling than running.
 var withoutJIT = pgx.TxOptions{BeginQuery: `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL jit = off`}
 
-func collectWithoutJIT[T any](ctx context.Context, db *DB, sql string, args pgx.NamedArgs) (found []T, err error) {
-	err = pgx.BeginTxFunc(ctx, db.reads, withoutJIT, func(tx pgx.Tx) error {
-		rows, _ := tx.Query(ctx, sql, args)
-		found, err = pgx.CollectRows(rows, pgx.RowToStructByName[T])
+func collectWithoutJIT[T any](ctx context.Context, db *DB, sql string, args pgx.NamedArgs) ([]T, error) {
+	return queryUnder(ctx, db, noJIT, func(rows pgx.Rows) ([]T, error) { return pgx.CollectRows(rows, pgx.RowToStructByName[T]) }, sql, args)
+}
+
+const noJIT = `set_config('jit', 'off', true)`
+
+// queryUnder gives the planner some settings for one query, in the same round trip.
+func queryUnder[T any](ctx context.Context, db *DB, settings string, read func(pgx.Rows) ([]T, error), sql string, args ...any) (found []T, err error) {
+	var trip pgx.Batch
+	trip.Queue(`SELECT ` + settings)
+	trip.Queue(sql, args...).Query(func(rows pgx.Rows) (err error) {
+		found, err = read(rows)
 		return err
 	})
+	err = db.reads.SendBatch(ctx, &trip).Close()
 	return found, err
 }
 

@@ -13,7 +13,7 @@ import (
 
 const (
 	// Under load, the feed is read and the cursor saved no more often than this.
-	readInterval, saveInterval = 10 * time.Millisecond, 200 * time.Millisecond
+	readInterval, saveInterval = 25 * time.Millisecond, 200 * time.Millisecond
 	// With nothing to save, the lease is renewed and parked events are looked for this often.
 	renewInterval = time.Second
 	dueEvents     = 64
