@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"regexp"
+	"runtime"
 	"strconv"
 	"strings"
 	"sync"
@@ -94,4 +95,24 @@ func (p *process) peakMemory() int64 {
 	}
 	p.stop(syscall.SIGTERM)
 	return p.cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss
+}
+
+func TestAWorkbookIsStreamedAndHasALimit(t *testing.T) {
+	d := deploy(t)
+	d.ok("migrate")
+	// One more than a sheet has room for. The indexes would only make it slow.
+	d.pg.Run(t, `DROP INDEX allscale.payments_intent, allscale.payments_order;
+		ALTER TABLE allscale.payments DROP CONSTRAINT payments_webhook_id_store_key, DROP CONSTRAINT payments_transaction_id_store_key;
+		INSERT INTO allscale.payments (store, checkout_intent_id, amount_coins, coin_symbol)
+		SELECT CASE WHEN n <= 300000 THEN 'part' ELSE 'rest' END, n, 1, 'USDT' FROM generate_series(1, 1048576) n`)
+	require.Contains(t, d.fails("report", "--since", "1d", "-o", "all.xlsx"), "has 1048576 payments, and a sheet has room for 1048575")
+	files, err := os.ReadDir(d.dir)
+	require.NoError(t, err)
+	require.Empty(t, files, "no half-made file is left")
+
+	p := d.start("report", "--since", "1d", "--store", "part", "-o", "part.xlsx")
+	require.Zero(t, p.wait(), p.text())
+	if runtime.GOOS == "linux" { // where it is in KiB
+		require.Less(t, p.cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss, int64(250<<10))
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -29,7 +30,7 @@ const maxPayments = excelize.TotalRows - 1
 // workbook streams its sheets, so that memory does not grow with them. A string is only ever written as text.
 type workbook struct {
 	*excelize.File
-	heading, moment, amount, longAmount int // styles
+	heading, figureHeading, figure, moment, amount int // styles
 	// hasLongAmounts is true once one had to be written as text.
 	hasLongAmounts bool
 }
@@ -72,10 +73,12 @@ func (w *workbook) prepare() (err error) {
 		err = cmp.Or(err, styleErr)
 		return id
 	}
-	w.heading = style(excelize.Style{Font: &excelize.Font{Bold: true}})
-	w.moment = style(excelize.Style{CustomNumFmt: new("yyyy-mm-dd hh:mm:ss")})
-	w.amount = style(excelize.Style{CustomNumFmt: new("0.00" + strings.Repeat("#", 16))})
-	w.longAmount = style(excelize.Style{Alignment: &excelize.Alignment{Horizontal: "right"}})
+	bold, right := &excelize.Font{Bold: true, Family: "Calibri"}, &excelize.Alignment{Horizontal: "right", Indent: 1}
+	w.heading = style(excelize.Style{Font: bold})
+	w.figureHeading = style(excelize.Style{Font: bold, Alignment: right})
+	w.figure = style(excelize.Style{Alignment: right})
+	w.moment = style(excelize.Style{CustomNumFmt: new("yyyy-mm-dd hh:mm:ss"), Alignment: &excelize.Alignment{Horizontal: "left"}})
+	w.amount = style(excelize.Style{CustomNumFmt: new("0.00" + strings.Repeat("#", 16)), Alignment: right})
 	_, sheetErr := w.NewSheet(paymentsSheet)
 	return cmp.Or(err, sheetErr, w.SetSheetName("Sheet1", summarySheet))
 }
@@ -114,7 +117,11 @@ func text(value string) excelize.Cell {
 
 func (w *workbook) headings(titles ...string) (cells []excelize.Cell) {
 	for _, title := range titles {
-		cells = append(cells, excelize.Cell{Value: title, StyleID: w.heading})
+		cell := excelize.Cell{Value: title, StyleID: w.heading}
+		if slices.Contains([]string{"Seq", "Count", "Amount", "Price", "Fee", "Net", "Fee unknown", "Net unknown"}, title) {
+			cell.StyleID = w.figureHeading
+		}
+		cells = append(cells, cell)
 	}
 	return cells
 }
@@ -128,13 +135,13 @@ func (w *workbook) exact(amount string) excelize.Cell {
 	value := decimal.RequireFromString(amount)
 	if digits := strings.TrimLeft(strings.Replace(value.Abs().String(), ".", "", 1), "0"); len(digits) > excelDigits || places(value) > 18 {
 		w.hasLongAmounts = true
-		return excelize.Cell{Value: value.String(), StyleID: w.longAmount}
+		return excelize.Cell{Value: value.String(), StyleID: w.figure}
 	}
 	return excelize.Cell{Value: value.InexactFloat64(), StyleID: w.amount}
 }
 
 func (w *workbook) paymentList(zone *time.Location) (*sheet, error) {
-	list, err := w.open(paymentsSheet, 9, 27, 12, 22, 24, 13, 14, 13, 14, 14, 14, 18, 24, 27, 10, 70)
+	list, err := w.open(paymentsSheet, 11, 27, 12, 22, 28, 13, 28, 13, 24, 28, 14, 18, 24, 27, 10, 70)
 	if err != nil {
 		return nil, err
 	}
@@ -153,7 +160,7 @@ func (w *workbook) paymentRow(p store.BookedPayment, zone *time.Location) []exce
 	_, offset := p.ReceivedAt.In(zone).Zone()
 	received := p.ReceivedAt.UTC().Add(time.Duration(offset) * time.Second).Truncate(time.Second)
 	return []excelize.Cell{
-		{Value: p.Seq}, {Value: received, StyleID: w.moment}, text(p.Store), text(export.Text(p.OrderID)),
+		{Value: p.Seq, StyleID: w.figure}, {Value: received, StyleID: w.moment}, text(p.Store), text(export.Text(p.OrderID)),
 		w.exact(p.Amount), text(group{unit: p.Coin, test: p.Test}.shownUnit()), w.exact(p.Price), text(group{unit: p.Currency, test: p.Test}.shownUnit()),
 		w.exact(export.Text(p.Fee)), w.exact(export.Text(p.Net)), text(string(p.Match)),
 		text(export.Text(p.UserID)), text(export.Text(p.UserName)), text(p.CheckoutIntentID), chain, text(export.Text(p.TxHash)),
@@ -185,7 +192,7 @@ func (w *workbook) writeSummary(s *summary) error {
 		rows = append(rows, []excelize.Cell{text(remark)})
 	}
 
-	page, err := w.open(summarySheet, 14, 14, 14, 26, 26, 26, 14, 14, 14)
+	page, err := w.open(summarySheet, 14, 14, 14, 30, 30, 30, 30, 16, 16)
 	for i := 0; err == nil && i < len(rows); i++ {
 		err = page.add(rows[i]...)
 	}
@@ -200,7 +207,7 @@ func (w *workbook) cell(c column, l *line) excelize.Cell {
 	if !c.figure {
 		return text(value)
 	} else if count, err := strconv.ParseInt(value, 10, 64); err == nil { // an amount always has a point
-		return excelize.Cell{Value: count}
+		return excelize.Cell{Value: count, StyleID: w.figure}
 	}
 	return w.exact(value)
 }
