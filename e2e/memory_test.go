@@ -7,9 +7,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"regexp"
-	"runtime"
-	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -84,14 +81,23 @@ func TestAThousandLargeBodiesStayUnder256MB(t *testing.T) {
 	require.Less(t, peak, int64(256e6))
 }
 
+// peakSoFar is 0 once the process has ended, and where there is no /proc.
+func (p *process) peakSoFar() int64 {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid))
+	var kibibytes int64
+	if _, line, found := strings.Cut(string(status), "VmHWM:"); found {
+		_, err := fmt.Sscan(line, &kibibytes)
+		require.NoError(p.t, err)
+	}
+	return kibibytes << 10
+}
+
 // peakMemory ends the process, and returns the most that it ever had resident.
 func (p *process) peakMemory() int64 {
 	p.t.Helper()
 	// On Linux a child's rusage starts from its parent's, so ask while it lives.
-	if status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid)); err == nil {
-		kibibytes, err := strconv.ParseInt(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]), 10, 64)
-		require.NoError(p.t, err)
-		return kibibytes << 10
+	if peak := p.peakSoFar(); peak > 0 {
+		return peak
 	}
 	p.stop(syscall.SIGTERM)
 	return p.cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss
@@ -111,8 +117,15 @@ func TestAWorkbookIsStreamedAndHasALimit(t *testing.T) {
 	require.Empty(t, files, "no half-made file is left")
 
 	p := d.start("report", "--since", "1d", "--store", "part", "-o", "part.xlsx")
-	require.Zero(t, p.wait(), p.text())
-	if runtime.GOOS == "linux" { // where it is in KiB
-		require.Less(t, p.cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss, int64(250<<10))
+	var peak int64
+	for running := true; running; {
+		select {
+		case <-p.exited:
+			running = false
+		case <-time.After(20 * time.Millisecond):
+			peak = max(peak, p.peakSoFar())
+		}
 	}
+	require.Zero(t, p.wait(), p.text())
+	require.Less(t, peak, int64(150e6))
 }
