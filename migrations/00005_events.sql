@@ -980,6 +980,7 @@ BEGIN
             || 'allscale.readable, allscale.checkout_of, allscale.without_payer, allscale.erase, '
             || 'allscale.record_above TO ' || receiver;
         EXECUTE 'GRANT DELETE ON allscale.parked_events TO ' || receiver;
+        EXECUTE 'GRANT USAGE ON SEQUENCE allscale.deliveries_id_seq TO ' || receiver;
     END LOOP;
 
     -- A shop's role gets the feed, unless that would show it what it could not see.

@@ -38,7 +38,8 @@ const deniedRights = `
 		                               ELSE has_any_column_privilege(c.oid, privilege) END AS held
 		FROM (VALUES
 			('payments', '{SELECT,INSERT}'::text[], true), ('deliveries', '{SELECT,INSERT}', true), ('payments_seq_seq', '{USAGE}', true),
-			('registrations', '{SELECT}', true), ('payment_matches', '{SELECT,INSERT}', false), ('other_events', '{SELECT,INSERT}', false),
+			('deliveries_id_seq', '{USAGE}', true), ('registrations', '{SELECT}', true),
+			('payment_matches', '{SELECT,INSERT}', false), ('other_events', '{SELECT,INSERT}', false),
 			('feed', '{SELECT}', false), ('destinations', '{SELECT,INSERT,UPDATE}', false), ('parked_events', '{SELECT,INSERT,UPDATE}', false),
 			('payments', '{UPDATE}', false), ('deliveries', '{UPDATE}', false), ('claim_link_events', '{SELECT,INSERT}', false),
 			('checkout_intents', '{SELECT,INSERT,UPDATE}', false), ('payment_totals', '{SELECT,INSERT,UPDATE}', false),
