@@ -71,11 +71,11 @@ fuzz: ## Run each fuzz target for FUZZ_TIME
 	go test -run '^$$' -fuzz FuzzClientAddress -fuzztime $(FUZZ_TIME) ./internal/inbound/webhook
 	go test -run '^$$' -fuzz FuzzWhateverDecodesIsAccepted -fuzztime $(FUZZ_TIME) -fuzzminimizetime 10x ./internal/store
 
-bench: build ## Measure against a plain receiver; BENCH="--help" lists the options
+bench: build bin/receiver-$(RELEASED) ## Measure against a plain receiver and the last release; BENCH="--help" lists the options
 	@scripts/install postgres redis cc
 	go test -run '^$$' -bench . -benchmem ./internal/verify ./internal/payload
 	CGO_ENABLED=0 go build -o bin/bench ./bench
-	bin/bench $(BENCH)
+	bin/bench --beside bin/receiver-$(RELEASED) $(BENCH)
 
 dist: ## Build archives for Linux and macOS into dist/
 	scripts/dist "$(VERSION)" "$(LDFLAGS)"

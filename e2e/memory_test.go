@@ -112,6 +112,7 @@ func TestAWorkbookIsStreamedAndHasALimit(t *testing.T) {
 		INSERT INTO allscale.payments (store, checkout_intent_id, amount_coins, coin_symbol)
 		SELECT CASE WHEN n <= 300000 THEN 'part' ELSE 'rest' END, n, 1, 'USDT' FROM generate_series(1, 1048576) n`)
 	require.Contains(t, d.fails("report", "--since", "1d", "-o", "all.xlsx"), "has 1048576 payments, and a sheet has room for 1048575")
+	require.Contains(t, d.with("TMPDIR=/none").fails("report", "--since", "1d", "--store", "part", "-o", "part.xlsx"), "set TMPDIR")
 	files, err := os.ReadDir(d.dir)
 	require.NoError(t, err)
 	require.Empty(t, files, "no half-made file is left")

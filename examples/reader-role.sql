@@ -4,5 +4,5 @@
 GRANT USAGE ON SCHEMA allscale TO shop_app;
 GRANT SELECT ON allscale.events, allscale.payments, allscale.checkout_intents, allscale.claim_link_events TO shop_app;
 GRANT EXECUTE ON FUNCTION allscale.expect_payment, allscale.watch_intent TO shop_app;
--- For `receiver payments`, `events`, `payouts` and `intents`.
-GRANT SELECT ON allscale.migrations, allscale.feed, allscale.registrations, allscale.payment_matches TO shop_app;
+-- For `receiver payments`, `events`, `payouts`, `intents` and `report`.
+GRANT SELECT ON allscale.migrations, allscale.feed, allscale.registrations, allscale.payment_matches, allscale.checkout_statuses TO shop_app;

@@ -990,7 +990,8 @@ BEGIN
             SELECT bool_and(has_table_privilege(grantee, c.oid, 'SELECT') AND NOT relrowsecurity) FROM pg_class c
             WHERE relnamespace = 'allscale'::regnamespace AND relname IN ('payments', 'claim_link_events', 'checkout_intents'))
     LOOP
-        EXECUTE 'GRANT SELECT ON allscale.events, allscale.feed, allscale.registrations, allscale.payment_matches, allscale.migrations TO ' || receiver;
+        EXECUTE 'GRANT SELECT ON allscale.events, allscale.feed, allscale.registrations, allscale.payment_matches, '
+            || 'allscale.checkout_statuses, allscale.migrations TO ' || receiver;
         EXECUTE 'GRANT EXECUTE ON FUNCTION allscale.expect_payment TO ' || receiver;
     END LOOP;
 END $$;

@@ -66,6 +66,9 @@ func (db *DB) SearchPayments(ctx context.Context, terms Terms, f Filter, before 
 	ways = append(ways,
 		`SELECT seq FROM allscale.payments WHERE (checkout_intent_id, store) IN (`+registeredAs+`) AND `+wanted+` ORDER BY seq + 0 DESC LIMIT @limit`,
 		fmt.Sprintf(`SELECT seq FROM (SELECT * %s LIMIT %d) payments WHERE %s AND %s ORDER BY seq DESC LIMIT @limit`, unindexedPayments, searchedPayments, hasTerm, wanted),
+		// A late webhook may have changed a recovered payment since it was indexed.
+		fmt.Sprintf(`SELECT seq FROM (SELECT * FROM allscale.payments WHERE source = 'api' ORDER BY checkout_intent_id DESC LIMIT %d) payments WHERE %s AND %s`,
+			searchedPayments/2, hasTerm, wanted),
 		// A block's hits come in no order, so a limit must not cut one.
 		`SELECT hit.seq FROM unnest(@folded::text[]) term, LATERAL (
 			SELECT found.seq FROM (`+inIndex+`) candidate,

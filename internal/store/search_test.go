@@ -61,6 +61,9 @@ func TestSearchFindsEachKindOfIDAndPages(t *testing.T) {
 		require.Equal(t, "tWice", intent)
 	}
 
+	pg.Run(t, `UPDATE allscale.payments SET source = 'api', tx_hash = '0xLate' WHERE seq = 10`)
+	require.Equal(t, []int64{10}, search("0xlate", all, false))
+
 	const traces = `SELECT count(*) FROM allscale.search_keys WHERE hashtext('0xcd8') = ANY (hashes)`
 	require.Equal(t, "1", pg.Text(t, traces))
 	require.NoError(t, db.Erase(t.Context(), store.Personal{PaymentSeqs: []int64{8}}))

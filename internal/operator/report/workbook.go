@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -24,8 +25,12 @@ const (
 	excelDigits = 15
 )
 
-// maxPayments leaves a row for the header.
-const maxPayments = excelize.TotalRows - 1
+const (
+	// maxPayments leaves a row for the header.
+	maxPayments = excelize.TotalRows - 1
+	// With nowhere to write, as in a read-only container, excelize keeps a sheet in memory.
+	maxInMemory = 30_000
+)
 
 // workbook streams its sheets, so that memory does not grow with them. A string is only ever written as text.
 type workbook struct {
@@ -44,6 +49,8 @@ func writeWorkbook(ctx context.Context, books store.Books, r Request, out io.Wri
 		return err
 	} else if count > maxPayments {
 		return fmt.Errorf("the period has %d payments, and a sheet has room for %d: choose a shorter period or one --store, or --format csv", count, maxPayments)
+	} else if count > maxInMemory && !hasTemporaryFolder() {
+		return fmt.Errorf("a workbook of %d payments needs a temporary folder: set TMPDIR to one that can be written", count)
 	}
 
 	w := &workbook{File: excelize.NewFile()}
@@ -65,6 +72,11 @@ func writeWorkbook(ctx context.Context, books store.Books, r Request, out io.Wri
 	// Left to itself, excelize would gather the whole archive in memory first.
 	w.SetZipWriter(func(io.Writer) excelize.ZipWriter { return zip.NewWriter(out) })
 	return w.Write(io.Discard)
+}
+
+func hasTemporaryFolder() bool {
+	folder, err := os.MkdirTemp("", "receiver-")
+	return err == nil && os.Remove(folder) == nil
 }
 
 func (w *workbook) prepare() (err error) {
