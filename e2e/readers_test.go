@@ -42,8 +42,8 @@ func TestAnAppWithTheReaderRoleFulfilsOrdersOnce(t *testing.T) {
 	app := d.with("DATABASE_URL=" + appURL)
 	require.NoError(t, try(`SELECT allscale.expect_payment('default', id, id, amount, 'USD') FROM (VALUES ('a', 12.34), ('b', 12.34), ('c', 99)) o (id, amount)`))
 	r.order("a", "c")
-	for _, list := range []string{"payments", "events", "intents", "payouts"} {
-		app.ok(list)
+	for _, list := range []string{"payments", "events", "intents", "payouts", "payments --match matched", "report --since 1d"} {
+		app.ok(strings.Fields(list)...)
 	}
 
 	app.binary = exampleBinary(t)

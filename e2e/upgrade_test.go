@@ -91,7 +91,7 @@ func TestUpgradeLeavesTheReleaseWorking(t *testing.T) {
 	// A role that was given all that the release has, and owns nothing.
 	role := "receiver_" + d.pg.Name
 	d.pg.Run(t, strings.ReplaceAll(`CREATE ROLE R_ LOGIN; GRANT USAGE ON SCHEMA allscale TO R_; GRANT SELECT, INSERT, UPDATE ON ALL TABLES IN SCHEMA allscale TO R_;
-		GRANT USAGE ON allscale.payments_seq_seq TO R_; GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA allscale TO R_`, "R_", role))
+		GRANT USAGE ON ALL SEQUENCES IN SCHEMA allscale TO R_; GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA allscale TO R_`, "R_", role))
 	reader := "shop_" + d.pg.Name
 	d.pg.Run(t, strings.ReplaceAll(`CREATE ROLE R_ LOGIN; GRANT USAGE ON SCHEMA allscale TO R_; GRANT EXECUTE ON FUNCTION allscale.watch_intent TO R_;
 		GRANT SELECT ON allscale.payments, allscale.checkout_intents, allscale.claim_link_events TO R_`, "R_", reader))
