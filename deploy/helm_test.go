@@ -96,7 +96,11 @@ func TestChartWithEverythingOn(t *testing.T) {
 
 	rule := objects["PrometheusRule"].(*monitoring.PrometheusRule)
 	require.Equal(t, "monitoring", rule.Labels["release"])
-	require.Len(t, rule.Spec.Groups[0].Rules, strings.Count(string(read(t, alerts)), "- alert:"))
+	rules := 0
+	for _, group := range rule.Spec.Groups {
+		rules += len(group.Rules)
+	}
+	require.Equal(t, strings.Count(string(read(t, alerts)), "- alert:"), rules)
 }
 
 func documented(t *testing.T, heading, language string) string {
