@@ -1,9 +1,11 @@
 ARG BUILD_IMAGE=golang:1.26
 ARG RUNTIME_IMAGE=scratch
+# For Docker's classic builder, which sets no BUILDPLATFORM and refuses an empty one.
+# It is an ARG because older buildah refuses a bare "linux", but reads no ARG here.
+ARG OWN_PLATFORM=linux
 
 # Go cross-compiles, so every architecture is built at the builder's own speed.
-# Only BuildKit sets BUILDPLATFORM. Without it, "linux" means this machine's.
-FROM --platform=${BUILDPLATFORM:-linux} ${BUILD_IMAGE} AS build
+FROM --platform=${BUILDPLATFORM:-$OWN_PLATFORM} ${BUILD_IMAGE} AS build
 WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
