@@ -166,6 +166,7 @@ func TestABadStoresFileGivesItsLineAndNoSecret(t *testing.T) {
 		us + "    st_hush: x":             "line 7: unknown key;",
 		us:                                "line 5: api_secret is missing",
 		us + "    api_secret:":            "line 7: api_secret is blank",
+		us + "    api_secret: “”":         "line 7: api_secret is blank",
 		us + "    api_secret: st_hush #2": "line 7: api_secret has a # after a space",
 		us + "    api_secret: st_x\n    api_secret_previous: #hush":     "api_secret_previous has a # after a space",
 		us + "    api_secret: !hush x":                                  "line 7: api_secret starts with a symbol",

@@ -29,6 +29,7 @@ func TestABadDestinationGivesItsLineAndNoSecret(t *testing.T) {
 		"    order_prefix:":                                              "line 5: order_prefix must",
 		"    headers: {Webhook-Id: hush}":                                "line 5",
 		"    headers: {X-Key: \"hush\\r\\nB: c\"}":                       "line 5",
+		"    headers: {X-Key: “ ”}":                                      "line 5: a header's value is blank",
 		"    headers: [hush]":                                            "line 5: headers must",
 		second + "shop.example/hush":                                     "line 7: url must",
 		second + "ftp://shop.example/hush":                               "line 7: url must",

@@ -154,6 +154,9 @@ func (f yamlFile) secret(item *yaml.Node, values map[string]*yaml.Node, key stri
 func secretValue(node *yaml.Node, key string, chosenFreely bool) (secret.Text, error) {
 	value := trim(node.Value)
 	err := checkSecret(value)
+	if node.Style == 0 {
+		value = Unquote(value) // curly quotes, which YAML takes for text
+	}
 	switch {
 	case node.Kind != yaml.ScalarNode || node.Anchor != "" || node.Style&yaml.TaggedStyle != 0:
 		err = errors.New("starts with a symbol that YAML acts on: put the value in single quotes")
@@ -161,8 +164,6 @@ func secretValue(node *yaml.Node, key string, chosenFreely bool) (secret.Text, e
 		err = errAmbiguousHash
 	case value == "" || node.Tag == "!!null":
 		err = errBlank
-	case node.Style == 0:
-		value = Unquote(value) // curly quotes, which YAML takes for text
 	}
 	if err != nil {
 		return secret.Text{}, at(node, fmt.Errorf("%s %w", key, err))
