@@ -45,11 +45,12 @@ func writeWorkbook(ctx context.Context, books store.Books, r Request, out io.Wri
 	if r.TestCoins {
 		count += inTestCoins
 	}
-	if err != nil {
+	switch {
+	case err != nil:
 		return err
-	} else if count > maxPayments {
+	case count > maxPayments:
 		return fmt.Errorf("the period has %d payments, and a sheet has room for %d: choose a shorter period or one --store, or --format csv", count, maxPayments)
-	} else if count > maxInMemory && !hasTemporaryFolder() {
+	case count > maxInMemory && !hasTemporaryFolder():
 		return fmt.Errorf("a workbook of %d payments needs a temporary folder: set TMPDIR to one that can be written", count)
 	}
 
