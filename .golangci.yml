@@ -32,35 +32,72 @@ linters:
         base:
           list-mode: lax
           files: ["**/internal/base/**", "!$test"]
-          allow: [&base github.com/allscalereceiver/allscale-receiver/internal/base/, &verify github.com/allscalereceiver/allscale-receiver/internal/verify]
+          allow: [&base github.com/allscalereceiver/allscale-receiver/internal/base/]
           deny: &project [{pkg: github.com/allscalereceiver/allscale-receiver/internal/, desc: this folder may not import that one}]
-        core:
+        pure:
           list-mode: lax
-          files: ["**/internal/verify/**", "**/internal/payload/**", "**/internal/nonce/**", "**/internal/store/**", "!$test"]
-          allow: [*base, &payload github.com/allscalereceiver/allscale-receiver/internal/payload]
+          files: ["**/internal/verify/**", "**/internal/payload/**", "**/internal/nonce/**", "!$test"]
+          allow: [*base]
+          deny: *project
+        allscale:
+          list-mode: lax
+          files: ["**/internal/allscale/**", "!$test"]
+          allow: [*base, &verify github.com/allscalereceiver/allscale-receiver/internal/verify, &payload github.com/allscalereceiver/allscale-receiver/internal/payload]
+          deny: *project
+        store:
+          list-mode: lax
+          files: ["**/internal/store/**", "!$test"]
+          allow: [*base, *payload, &store github.com/allscalereceiver/allscale-receiver/internal/store]
           deny: *project
         inbound:
           list-mode: lax
           files: ["**/internal/inbound/**", "!$test"]
-          allow: [*base, *verify, *payload, &nonce github.com/allscalereceiver/allscale-receiver/internal/nonce, &store github.com/allscalereceiver/allscale-receiver/internal/store, &inbound github.com/allscalereceiver/allscale-receiver/internal/inbound/]
+          allow: [*base, *verify, *payload, &nonce github.com/allscalereceiver/allscale-receiver/internal/nonce, &allscale github.com/allscalereceiver/allscale-receiver/internal/allscale, *store, &inbound github.com/allscalereceiver/allscale-receiver/internal/inbound/]
           deny: *project
         outbound:
           list-mode: lax
           files: ["**/internal/outbound/**", "!$test"]
-          allow: [*base, *payload, *store, &outbound github.com/allscalereceiver/allscale-receiver/internal/outbound/]
+          allow: [*base, *payload, *allscale, *store, &outbound github.com/allscalereceiver/allscale-receiver/internal/outbound/]
           deny: *project
         operator:
           list-mode: lax
           files: ["**/internal/operator/**", "!$test"]
-          allow: [*base, *verify, *payload, *nonce, *store, *inbound, &operator github.com/allscalereceiver/allscale-receiver/internal/operator/]
+          allow: [*base, *verify, *payload, *nonce, *allscale, *store, *inbound, &operator github.com/allscalereceiver/allscale-receiver/internal/operator/]
           deny: *project
+        # The recorder is out of the console's reach: this list is closed, since
+        # whatever these folders may import is among them, or in a rule above.
+        console:
+          list-mode: lax
+          files:
+            - "**/internal/operator/{console,conflict,export,forwarding,when}/**"
+            - "**/internal/store/{backoffice,checkouts,feed}/**"
+            - "**/internal/store/*.go"
+            - "!$test"
+          allow:
+            - *base
+            - *payload
+            - github.com/allscalereceiver/allscale-receiver/internal/store$
+            - github.com/allscalereceiver/allscale-receiver/internal/store/backoffice
+            - github.com/allscalereceiver/allscale-receiver/internal/store/checkouts
+            - github.com/allscalereceiver/allscale-receiver/internal/store/feed
+            - github.com/allscalereceiver/allscale-receiver/internal/operator/conflict
+            - github.com/allscalereceiver/allscale-receiver/internal/operator/export
+            - github.com/allscalereceiver/allscale-receiver/internal/operator/forwarding
+            - github.com/allscalereceiver/allscale-receiver/internal/operator/when
+          deny: [{pkg: github.com/allscalereceiver/allscale-receiver/internal/, desc: the console must not reach the recorder}]
+        outbound-not-recorder:
+          files: ["**/internal/outbound/**", "!$test"]
+          deny: [{pkg: github.com/allscalereceiver/allscale-receiver/internal/store/record, desc: the way out writes no payment}]
+        only-store-speaks-sql:
+          files: ["**/internal/{inbound,outbound,operator,service}/**", "**/cmd/**", "!$test"]
+          deny: [{pkg: github.com/jackc/pgx, desc: ask a room of the store}]
         operator-not-webhook:
           files: ["**/internal/operator/**", "!$test"]
           deny: [{pkg: github.com/allscalereceiver/allscale-receiver/internal/inbound/webhook, desc: only the service wires the public routes}]
         service:
           list-mode: lax
           files: ["**/internal/service/**", "!$test"]
-          allow: [*base, *verify, *payload, *nonce, *store, *inbound, *outbound, *operator]
+          allow: [*base, *verify, *payload, *nonce, *allscale, *store, *inbound, *outbound, *operator]
           deny: *project
     errcheck:
       exclude-functions:

@@ -15,8 +15,9 @@ CRASH_ROUNDS ?= 100
 # kill or failover
 CRASH_MODE ?= kill
 
-# The last release, whose data and whose binary must go on working.
-RELEASED = 72b6a1a
+# The last release, and those before it. The data and the binary of each must go on working.
+RELEASED = 42256df
+RELEASES = 72b6a1a $(RELEASED)
 
 .PHONY: run build test test-slow test-upgrade test-examples lint test-deploy test-browser test-image crash fuzz bench dist check-release help
 
@@ -35,9 +36,9 @@ test-slow: ## Run the scenarios that take long: crashes, failovers, restores, ti
 	@scripts/install postgres redis cc
 	$(GO_TEST) -race -tags slow ./e2e -run '$(call tests_tagged,slow)'
 
-test-upgrade: bin/receiver-$(RELEASED) ## Check today's build against the last release, and its data
+test-upgrade: $(RELEASES:%=bin/receiver-%) ## Check today's build against each release, and its data
 	@scripts/install postgres redis cc
-	$(GO_TEST) -race -tags upgrade ./e2e -run '$(call tests_tagged,upgrade)' -released="$(CURDIR)/$<"
+	$(GO_TEST) -race -tags upgrade ./e2e -run '$(call tests_tagged,upgrade)' -releases="$(RELEASES)"
 
 test-examples: ## Run the manual's handlers on the official libraries, and completion in each shell
 	@scripts/install postgres redis node npm python3 curl bash zsh fish
@@ -86,9 +87,9 @@ check-release: $(GORELEASER) ## Build a GoReleaser snapshot into dist/, publishi
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-14s %s\n", $$1, $$2 }' Makefile
 
-bin/receiver-$(RELEASED):
-	@git cat-file -e $(RELEASED) || git fetch --unshallow
-	source=$$(mktemp -d) && git archive $(RELEASED) | tar -x -C "$$source" && \
+bin/receiver-%:
+	@git cat-file -e $* || git fetch --unshallow
+	source=$$(mktemp -d) && git archive $* | tar -x -C "$$source" && \
 		go build -C "$$source" -o "$(CURDIR)/$@" ./cmd/receiver; built=$$?; rm -rf "$$source"; exit $$built
 
 $(GOLANGCI_LINT):

@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
@@ -67,7 +67,7 @@ func TestPaymentsFiltersAndFormats(t *testing.T) {
 	d.ok("migrate")
 	d.fill(1200)
 	seqs := func(args ...string) (seqs []int64) {
-		var payments []store.Payment
+		var payments []backoffice.Payment
 		require.NoError(t, json.Unmarshal([]byte(d.ok(append([]string{"payments", "--format", "json"}, args...)...)), &payments))
 		for _, p := range payments {
 			seqs = append(seqs, p.Seq)

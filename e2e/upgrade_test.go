@@ -5,6 +5,7 @@ package e2e
 import (
 	"flag"
 	"net/http"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -15,18 +16,36 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
-var released = flag.String("released", "", "the binary of the last release, which `make test-upgrade` builds")
+var releases = flag.String("releases", "", "the commits of the releases, which `make test-upgrade` builds")
 
-func (d deployment) asReleased() deployment {
+const (
+	beforeEvents = "72b6a1a"
+	beforeCases  = "42256df"
+)
+
+func (d deployment) asRelease(commit string) deployment {
 	d.t.Helper()
-	require.FileExists(d.t, *released, "run `make test-upgrade`")
-	d.binary = *released
+	binary, err := filepath.Abs("../bin/receiver-" + commit)
+	require.NoError(d.t, err)
+	require.FileExists(d.t, binary, "run `make test-upgrade`")
+	d.binary = binary
 	return d
 }
 
-func TestUpgradeOpensAllThatTheReleaseStored(t *testing.T) {
+func withEachRelease(t *testing.T, test func(t *testing.T, commit string)) {
+	t.Helper()
+	t.Parallel()
+	require.NotEmpty(t, *releases, "run `make test-upgrade`")
+	for commit := range strings.FieldsSeq(*releases) {
+		t.Run(commit, func(t *testing.T) { test(t, commit) })
+	}
+}
+
+func TestUpgradeOpensAllThatTheReleaseStored(t *testing.T) { withEachRelease(t, opensAllThatWasStored) }
+
+func opensAllThatWasStored(t *testing.T, commit string) { //nolint:thelper // It is the test.
 	d, api := deployWithAPI(t, "RECONCILE_GRACE=0s")
-	old := d.asReleased()
+	old := d.asRelease(commit)
 	r := old.serve()
 	paid, payout, held := r.payment("chain_id=137", "user_name=测试"), r.payout(), r.payment()
 	held.Stamp.Nonce = paid.Stamp.Nonce
@@ -39,7 +58,9 @@ func TestUpgradeOpensAllThatTheReleaseStored(t *testing.T) {
 	api.SetIntent("open", 4)
 	api.SetIntent("missed", 20)
 	d.watch("open", "missed")
-	d.pg.Await(t, "2|3", `SELECT count(status), (SELECT max(last_seq) FROM allscale.payment_totals) FROM allscale.checkout_intents`)
+	d.pg.Await(t, "2|3|t", `
+		SELECT (SELECT count(status) FROM allscale.checkout_intents), count(*), max(seq) = (SELECT max(last_seq) FROM allscale.payment_totals)
+		FROM allscale.payments`)
 	r.stop(syscall.SIGTERM)
 	away := old.serve(noPostgres)
 	rescued := away.payment()
@@ -57,7 +78,12 @@ func TestUpgradeOpensAllThatTheReleaseStored(t *testing.T) {
 	d.ok("doctor")
 	d.ok("migrate")
 	require.Equal(t, before, everything())
-	require.Equal(t, "payment.received payment.received payment.received payout.claimed", d.pg.Text(t, `SELECT string_agg(type, ' ' ORDER BY seq) FROM allscale.events`))
+	const types = `SELECT string_agg(type, ' ' ORDER BY type) FROM allscale.events`
+	if commit == beforeEvents {
+		require.Equal(t, "payment.received payment.received payment.received payout.claimed", d.pg.Text(t, `SELECT string_agg(type, ' ' ORDER BY seq) FROM allscale.events`))
+	} else {
+		require.Equal(t, "checkout.in_review payment.received payment.received payment.received payout.claimed", d.pg.Text(t, types))
+	}
 	require.Equal(t, csv, d.ok("payments", "--format", "csv"))
 	require.Equal(t, old.ok("quarantine", "list"), d.ok("quarantine", "list"))
 	require.Equal(t, "\x00\xff", d.ok("quarantine", "show", "5", "--raw"))
@@ -79,15 +105,17 @@ func TestUpgradeMendsTheFiatPriceOfARecoveredPayment(t *testing.T) {
 	d, api := deployWithAPI(t)
 	api.SetIntent("coins", 20, `"amount_coins":"10","coin_symbol":"USDT","amount_cents":1000,"currency":null`)
 	api.SetIntent("fiat", 20)
-	d.asReleased().ok("migrate")
-	d.asReleased().ok("reconcile", "coins", "fiat")
+	d.asRelease(beforeEvents).ok("migrate")
+	d.asRelease(beforeEvents).ok("reconcile", "coins", "fiat")
 	d.ok("migrate")
 	require.Equal(t, []string{"coins|NULL", "fiat|1234"}, d.pg.Rows(t, `SELECT checkout_intent_id, amount_cents FROM allscale.payments ORDER BY 1`))
 }
 
-func TestUpgradeLeavesTheReleaseWorking(t *testing.T) {
+func TestUpgradeLeavesTheReleaseWorking(t *testing.T) { withEachRelease(t, leavesItWorking) }
+
+func leavesItWorking(t *testing.T, commit string) { //nolint:thelper // It is the test.
 	d, api := deployWithAPI(t)
-	d.asReleased().ok("migrate")
+	d.asRelease(commit).ok("migrate")
 	// A role that was given all that the release has, and owns nothing.
 	role := "receiver_" + d.pg.Name
 	d.pg.Run(t, strings.ReplaceAll(`CREATE ROLE R_ LOGIN; GRANT USAGE ON SCHEMA allscale TO R_; GRANT SELECT, INSERT, UPDATE ON ALL TABLES IN SCHEMA allscale TO R_;
@@ -95,9 +123,13 @@ func TestUpgradeLeavesTheReleaseWorking(t *testing.T) {
 	reader := "shop_" + d.pg.Name
 	d.pg.Run(t, strings.ReplaceAll(`CREATE ROLE R_ LOGIN; GRANT USAGE ON SCHEMA allscale TO R_; GRANT EXECUTE ON FUNCTION allscale.watch_intent TO R_;
 		GRANT SELECT ON allscale.payments, allscale.checkout_intents, allscale.claim_link_events TO R_`, "R_", reader))
+	if commit != beforeEvents {
+		d.pg.Run(t, `GRANT DELETE ON allscale.parked_events TO `+role)
+		d.pg.Run(t, `GRANT SELECT ON allscale.events TO `+reader+`; GRANT EXECUTE ON FUNCTION allscale.expect_payment TO `+reader)
+	}
 	owner := d
 	d.shell = d.with("DATABASE_URL=" + d.as(role))
-	old := d.asReleased()
+	old := d.asRelease(commit)
 	running := old.serve()
 	running.expect("200 stored", running.payment())
 
@@ -130,8 +162,12 @@ func TestUpgradeLeavesTheReleaseWorking(t *testing.T) {
 }
 
 func TestUpgradeOfADatabaseThatTheReleaseMovedOrDumped(t *testing.T) {
+	withEachRelease(t, opensWhatWasMovedOrDumped)
+}
+
+func opensWhatWasMovedOrDumped(t *testing.T, commit string) { //nolint:thelper // It is the test.
 	d := deploy(t)
-	old := d.asReleased().serve()
+	old := d.asRelease(commit).serve()
 	first := old.payment()
 	old.expect("200 stored", first)
 	old.stop(syscall.SIGTERM)
@@ -147,4 +183,61 @@ func TestUpgradeOfADatabaseThatTheReleaseMovedOrDumped(t *testing.T) {
 	r.eventually("200", last)
 	d.stored(first, last)
 	require.Equal(t, "t", d.pg.Text(t, `SELECT max(seq) > 2 FROM allscale.payments`))
+}
+
+func TestUpgradeKeepsTheFeedAndWhereEachShopStands(t *testing.T) {
+	d, api := deployWithAPI(t, withToken)
+	s := newShop(t)
+	d.shell = d.with(s.settings()...)
+	s.answers(func(e event, w http.ResponseWriter, _ *http.Request) int {
+		if e.Data.Order == "parked" || e.Data.Order == "dismissed" {
+			w.Header().Set("Retry-After", "7200")
+			return http.StatusConflict
+		}
+		return http.StatusOK
+	})
+	old := d.asRelease(beforeCases)
+	r := old.serve()
+	for intent, status := range map[string]int{"paid": 1, "dear": 1, "expired": -5, "unpaid": 1} {
+		api.SetIntent(intent, status)
+	}
+	d.pg.Run(t, `
+		SELECT allscale.expect_payment('default', id, id, price, 'USD')
+		FROM (VALUES ('paid', 12.34), ('dear', 99), ('expired', 1), ('unpaid', 12.34)) registered (id, price)`)
+	d.pg.Await(t, "checkout.expired", `SELECT type FROM allscale.events`)
+	r.order("dismissed", "paid", "paid", "dear", "parked")
+	erased := r.payment("order_id=erased", "user_name=Forgotten")
+	r.expect("200 stored", erased)
+	s.has("expired", "paid", "paid", "dear", "erased")
+	d.pg.Await(t, "7|2", `SELECT cursor, (SELECT count(*) FROM allscale.parked_events) FROM allscale.destinations`)
+	old.ok("forward", "dismiss", "2")
+	old.ok("erase", "--order", "erased", "--yes")
+	old.ok("forward", "pause")
+	d.pg.Await(t, "t", `SELECT holder IS NULL FROM allscale.destinations`)
+	r.order("waiting")
+	r.stop(syscall.SIGTERM)
+
+	everything := func() (rows []string) {
+		for _, table := range []string{"registrations", "destinations", "parked_events", "erasures", "checkout_statuses"} {
+			rows = append(rows, d.pg.Rows(t, `SELECT * FROM allscale.`+table+` ORDER BY 1, 2, 3`)...)
+		}
+		return rows
+	}
+	d.pg.Run(t, `CREATE TABLE given_out AS TABLE allscale.events`)
+	before := everything()
+	d.ok("migrate")
+	require.Equal(t, before, everything())
+	require.Equal(t, "8|8", d.pg.Text(t, `
+		SELECT count(*), count(*) FILTER (WHERE (now.id, now.type, now.created_at) = (was.id, was.type, was.created_at) AND now.data @> was.data)
+		FROM allscale.events now FULL JOIN given_out was USING (seq)`))
+
+	s.answers(nil)
+	r = d.serve()
+	d.ok("forward", "resume")
+	d.ok("forward", "retry", "--all")
+	r.order("unpaid", "paid")
+	s.has("expired", "paid", "paid", "dear", "parked", "erased", "waiting", "unpaid", "paid")
+	require.Equal(t, []string{"matched", "paid_twice"}, d.pg.Rows(t, `SELECT data->>'match' FROM allscale.events WHERE seq > 8 ORDER BY seq`))
+	r.expect("200 duplicate", r.resent(erased, "tx_hash=0xother"))
+	require.NotContains(t, d.pg.Text(t, `SELECT convert_from(body, 'UTF8') FROM allscale.deliveries`), "Forgotten")
 }

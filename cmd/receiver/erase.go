@@ -9,6 +9,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/privacy"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/erasure"
 )
 
 type eraseCmd struct {
@@ -30,18 +32,20 @@ func (c *eraseCmd) Run(ctx context.Context) error {
 		return errors.New("give an id to --user or --order, or a seq to --payment")
 	}
 	return withDatabase(ctx, c.Database, func(db *store.DB) error {
-		if _, err := db.Payment(ctx, c.Payment); c.Payment > 0 && errors.Is(err, store.ErrNotFound) {
+		queries := backoffice.New(db)
+		eraser := erasure.New(db)
+		if _, err := queries.Payment(ctx, c.Payment); c.Payment > 0 && errors.Is(err, store.ErrNotFound) {
 			return fmt.Errorf("no payment has seq %d", c.Payment)
 		}
-		subject := store.Subject{UserID: c.User, OrderID: c.Order, PaymentSeq: c.Payment, Store: c.Store}
-		found, err := db.PersonalDataOf(ctx, subject)
+		subject := erasure.Subject{UserID: c.User, OrderID: c.Order, PaymentSeq: c.Payment, Store: c.Store}
+		found, err := eraser.PersonalDataOf(ctx, subject)
 		if err != nil {
 			return err
 		} else if found.IsEmpty() {
 			fmt.Println("Nothing matches, or it is erased already. An id must be exact: the console's search finds its spelling.")
 			return nil
 		}
-		if err := privacy.Describe(ctx, db, found, os.Stdout); err != nil {
+		if err := privacy.Describe(ctx, queries, eraser, found, os.Stdout); err != nil {
 			return err
 		}
 		what := fmt.Sprintf("the payer's id, name and wallet, and extra_obj, from %d payment(s) with their raw bodies, and %d further deliveries",
@@ -50,7 +54,7 @@ func (c *eraseCmd) Run(ctx context.Context) error {
 			fmt.Printf("\nThis would erase %s.\nNothing has been done: add --yes.\n", what)
 			return nil
 		}
-		if err = privacy.Erase(ctx, db, subject, found); err == nil {
+		if err = privacy.Erase(ctx, eraser, subject, found); err == nil {
 			fmt.Printf("\nErased %s.\nBackups, the rescue stream, shops that have the event, and the chain are beyond this command.\n", what)
 		}
 		return err

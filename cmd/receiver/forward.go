@@ -14,6 +14,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/forwarding"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/when"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
 type forwardCmd struct {
@@ -30,23 +31,25 @@ type forwardCmd struct {
 	config.Database `group:"Postgres"`
 }
 
-func (c *forwardCmd) withEach(ctx context.Context, use func(*store.DB, []store.Destination) error) error {
+func (c *forwardCmd) withEach(ctx context.Context, use func(*feed.Destinations, []feed.Destination) error) error {
 	return withDatabase(ctx, c.Database, func(db *store.DB) error {
-		destinations, err := forwarding.Select(ctx, db, c.Destination)
+		all := feed.NewDestinations(db)
+		destinations, err := forwarding.Select(ctx, all, c.Destination)
 		if err != nil {
 			return err
 		}
-		return use(db, destinations)
+		return use(all, destinations)
 	})
 }
 
-func (c *forwardCmd) withOne(ctx context.Context, use func(db *store.DB, name string) error) error {
+func (c *forwardCmd) withOne(ctx context.Context, use func(all *feed.Destinations, name string) error) error {
 	return withDatabase(ctx, c.Database, func(db *store.DB) error {
-		destination, err := forwarding.Choose(ctx, db, c.Destination)
+		all := feed.NewDestinations(db)
+		destination, err := forwarding.Choose(ctx, all, c.Destination)
 		if err != nil {
 			return err
 		}
-		return use(db, destination.Name)
+		return use(all, destination.Name)
 	})
 }
 
@@ -69,7 +72,7 @@ func show[T any](c tableOrJSON, rows []T, table func(io.Writer, []T) error) erro
 type forwardStatusCmd struct{ tableOrJSON }
 
 func (c *forwardStatusCmd) Run(ctx context.Context, parent *forwardCmd) error {
-	return parent.withEach(ctx, func(_ *store.DB, destinations []store.Destination) error {
+	return parent.withEach(ctx, func(_ *feed.Destinations, destinations []feed.Destination) error {
 		return show(c.tableOrJSON, destinations, forwarding.WriteStatus)
 	})
 }
@@ -81,16 +84,16 @@ type forwardListCmd struct {
 }
 
 func (c *forwardListCmd) Run(ctx context.Context, parent *forwardCmd) error {
-	return parent.withEach(ctx, func(db *store.DB, destinations []store.Destination) error {
-		var all []store.Undelivered
+	return parent.withEach(ctx, func(all *feed.Destinations, destinations []feed.Destination) error {
+		var undelivered []feed.Undelivered
 		for _, d := range destinations {
-			events, err := db.Undelivered(ctx, d.Name, c.Dismissed, int(c.Limit))
+			events, err := all.Undelivered(ctx, d.Name, c.Dismissed, int(c.Limit))
 			if err != nil {
 				return err
 			}
-			all = append(all, events...)
+			undelivered = append(undelivered, events...)
 		}
-		return show(c.tableOrJSON, all, forwarding.WriteUndelivered)
+		return show(c.tableOrJSON, undelivered, forwarding.WriteUndelivered)
 	})
 }
 
@@ -100,12 +103,12 @@ type parkedEvents struct {
 	All  bool    `help:"All that are parked."`
 }
 
-func (c parkedEvents) change(ctx context.Context, parent *forwardCmd, done string, act func(*store.DB, context.Context, string, []int64) ([]int64, error)) error {
+func (c parkedEvents) change(ctx context.Context, parent *forwardCmd, done string, act func(*feed.Destinations, context.Context, string, []int64) ([]int64, error)) error {
 	if c.All == (len(c.Seqs) > 0) {
 		return errors.New("give either seqs or --all")
 	}
-	return parent.withOne(ctx, func(db *store.DB, name string) error {
-		changed, err := act(db, ctx, name, c.Seqs)
+	return parent.withOne(ctx, func(all *feed.Destinations, name string) error {
+		changed, err := act(all, ctx, name, c.Seqs)
 		if err != nil {
 			return err
 		} else if c.All {
@@ -123,13 +126,13 @@ func (c parkedEvents) change(ctx context.Context, parent *forwardCmd, done strin
 type forwardRetryCmd struct{ parkedEvents }
 
 func (c *forwardRetryCmd) Run(ctx context.Context, parent *forwardCmd) error {
-	return c.change(ctx, parent, "due now", (*store.DB).RetryParked)
+	return c.change(ctx, parent, "due now", (*feed.Destinations).RetryParked)
 }
 
 type forwardDismissCmd struct{ parkedEvents }
 
 func (c *forwardDismissCmd) Run(ctx context.Context, parent *forwardCmd) error {
-	return c.change(ctx, parent, "dismissed", (*store.DB).DismissParked)
+	return c.change(ctx, parent, "dismissed", (*feed.Destinations).DismissParked)
 }
 
 type forwardReplayCmd struct {
@@ -139,14 +142,14 @@ type forwardReplayCmd struct {
 }
 
 func (c *forwardReplayCmd) Run(ctx context.Context, parent *forwardCmd) error {
-	return parent.withOne(ctx, func(db *store.DB, name string) (err error) {
+	return parent.withOne(ctx, func(all *feed.Destinations, name string) (err error) {
 		var after, count int64
 		if c.After != nil {
 			after = max(0, *c.After)
-		} else if after, err = db.SeqBefore(ctx, c.Since.At); err != nil {
+		} else if after, err = all.SeqBefore(ctx, c.Since.At); err != nil {
 			return err
 		}
-		if count, err = db.CountReplay(ctx, name, after); err != nil {
+		if count, err = all.CountReplay(ctx, name, after); err != nil {
 			return err
 		}
 		fmt.Printf("%d event(s) after seq %d will be sent to %s again, each under the id that it had.\n", count, after, name)
@@ -154,13 +157,13 @@ func (c *forwardReplayCmd) Run(ctx context.Context, parent *forwardCmd) error {
 			fmt.Println("Nothing has been done: add --yes.")
 			return nil
 		}
-		return db.Replay(ctx, name, after)
+		return all.Replay(ctx, name, after)
 	})
 }
 
 func (c *forwardCmd) pause(ctx context.Context, paused bool, said string) error {
-	return c.withOne(ctx, func(db *store.DB, name string) error {
-		err := db.Pause(ctx, name, paused)
+	return c.withOne(ctx, func(all *feed.Destinations, name string) error {
+		err := all.Pause(ctx, name, paused)
 		if err == nil {
 			fmt.Println(name, said)
 		}

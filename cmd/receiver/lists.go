@@ -12,6 +12,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/when"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 // filters are the flags that every list has.
@@ -54,7 +55,7 @@ func (f format) among(asJSON bool, known ...string) (string, error) {
 	return string(f), nil
 }
 
-func list[T any](ctx context.Context, shape export.Shape[T], c filters, f following, filter store.Filter) error {
+func list[T any](ctx context.Context, shape export.Shape[T], c filters, f following, filter backoffice.Filter) error {
 	format, err := c.Format.among(c.JSON, "table", "json", "jsonl", "csv")
 	if err != nil {
 		return err
@@ -62,7 +63,7 @@ func list[T any](ctx context.Context, shape export.Shape[T], c filters, f follow
 	return withDatabase(ctx, c.Database, func(db *store.DB) error {
 		filter.Store, filter.OrderID, filter.IntentID = c.Store, c.Order, c.Intent
 		filter.Since, filter.Until, filter.AfterSeq = c.Since.At, c.Until.At, f.After
-		return shape.Write(ctx, db, export.Listing{Filter: filter, Latest: c.Limit, First: c.First, Format: format, Follow: f.Follow}, os.Stdout, os.Stderr)
+		return shape.Write(ctx, backoffice.New(db), export.Listing{Filter: filter, Latest: c.Limit, First: c.First, Format: format, Follow: f.Follow}, os.Stdout, os.Stderr)
 	})
 }
 
@@ -89,7 +90,7 @@ Examples:
 }
 
 func (c *paymentsCmd) Run(ctx context.Context) error {
-	return list(ctx, export.Payments, c.filters, c.following, store.Filter{Coin: c.Coin, Match: c.Match})
+	return list(ctx, export.Payments, c.filters, c.following, backoffice.Filter{Coin: c.Coin, Match: c.Match})
 }
 
 type eventsCmd struct {
@@ -102,7 +103,7 @@ func (eventsCmd) Help() string {
 }
 
 func (c *eventsCmd) Run(ctx context.Context) error {
-	return list(ctx, export.Events, c.filters, c.following, store.Filter{})
+	return list(ctx, export.Events, c.filters, c.following, backoffice.Filter{})
 }
 
 type payoutsCmd struct {
@@ -112,7 +113,7 @@ type payoutsCmd struct {
 }
 
 func (c *payoutsCmd) Run(ctx context.Context) error {
-	return list(ctx, export.Payouts, c.filters, c.following, store.Filter{Coin: c.Coin})
+	return list(ctx, export.Payouts, c.filters, c.following, backoffice.Filter{Coin: c.Coin})
 }
 
 type intentsCmd struct {
@@ -130,5 +131,5 @@ func (c *intentsCmd) Run(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("--status: %w", err)
 	}
-	return list(ctx, export.Intents, c.filters, following{}, store.Filter{Coin: c.Coin, Status: status})
+	return list(ctx, export.Intents, c.filters, following{}, backoffice.Filter{Coin: c.Coin, Status: status})
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/schema"
 )
 
 type migrateCmd struct {
@@ -21,13 +22,13 @@ func (c *migrateCmd) Run(ctx context.Context) error {
 		return err
 	}
 	defer db.Close()
-	schema, err := db.Prepare(ctx, true)
+	version, err := schema.Ensure(ctx, db, schema.Always)
 	if err != nil {
 		return fmt.Errorf("DATABASE_URL: %w", err)
 	}
-	fmt.Printf("The allscale schema is at version %d.\n", schema.Applied)
-	if schema.Applied > schema.Known {
-		fmt.Printf("That is newer than this binary's %d, which still works with it.\n", schema.Known)
+	fmt.Printf("The allscale schema is at version %d.\n", version.Applied)
+	if version.Applied > version.Known {
+		fmt.Printf("That is newer than this binary's %d, which still works with it.\n", version.Known)
 	}
 	return nil
 }

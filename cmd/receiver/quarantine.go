@@ -11,10 +11,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/conflict"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/quarantine"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 type quarantineCmd struct {
@@ -26,8 +27,8 @@ type quarantineCmd struct {
 	writing
 }
 
-func listAll(ctx context.Context, db *store.DB, outcome store.Outcome) ([]store.Kept, error) {
-	return store.DeliveryList.Page(ctx, db, store.Filter{Outcome: outcome}, math.MaxInt32)
+func listAll(ctx context.Context, db *store.DB, outcome store.Outcome) ([]backoffice.Kept, error) {
+	return backoffice.DeliveryList.Page(ctx, backoffice.New(db), backoffice.Filter{Outcome: outcome}, math.MaxInt32)
 }
 
 type listCmd struct {
@@ -45,7 +46,7 @@ func (c *listCmd) Run(ctx context.Context, parent *quarantineCmd) error {
 		if err != nil {
 			return err
 		}
-		return show(c.tableOrJSON, all, func(out io.Writer, all []store.Kept) error {
+		return show(c.tableOrJSON, all, func(out io.Writer, all []backoffice.Kept) error {
 			rows := [][]string{{"ID", "RECEIVED (UTC)", "STORE", "KIND", "WEBHOOK", "REASON"}}
 			if len(all) == 0 {
 				rows = [][]string{{fmt.Sprintf("Nothing is %s.", outcome)}}
@@ -65,7 +66,8 @@ type showCmd struct {
 
 func (c *showCmd) Run(ctx context.Context, parent *quarantineCmd) error {
 	return withDatabase(ctx, parent.Database, func(db *store.DB) error {
-		kept, err := db.Kept(ctx, c.ID)
+		queries := backoffice.New(db)
+		kept, err := queries.Kept(ctx, c.ID)
 		if err != nil {
 			return fmt.Errorf("delivery %d: %w", c.ID, err)
 		}
@@ -78,17 +80,17 @@ func (c *showCmd) Run(ctx context.Context, parent *quarantineCmd) error {
 		for line := range strings.Lines(string(kept.Body)) {
 			fmt.Println(export.Printable(strings.TrimRight(line, "\r\n")))
 		}
-		conflict, err := quarantine.Compare(ctx, db, kept)
-		if err != nil || conflict.Lines == nil {
+		compared, err := conflict.Compare(ctx, queries, kept)
+		if err != nil || compared.Lines == nil {
 			return err
 		}
-		return printConflict(kept, conflict)
+		return printConflict(kept, compared)
 	})
 }
 
-func printConflict(kept store.Kept, conflict quarantine.Conflict) error {
+func printConflict(kept backoffice.Kept, compared conflict.Comparison) error {
 	rows := [][]string{{"", "FIELD", fmt.Sprintf("STORED (seq %d)", *kept.EventSeq), "QUARANTINED"}}
-	for _, line := range conflict.Lines {
+	for _, line := range compared.Lines {
 		mark := ""
 		if line.Differs {
 			mark = "!="
@@ -99,7 +101,7 @@ func printConflict(kept store.Kept, conflict quarantine.Conflict) error {
 	if err := export.Table(os.Stdout, rows); err != nil {
 		return err
 	}
-	if conflict.Acceptable {
+	if compared.Acceptable {
 		fmt.Printf("\nThis is another transaction under a reused webhook id. If it is a real payment:\n  receiver quarantine retry %d --accept\n", kept.ID)
 	}
 	return nil
@@ -115,9 +117,10 @@ func (c *retryCmd) Run(ctx context.Context, parent *quarantineCmd) error {
 	if c.All == (len(c.IDs) > 0) || c.All && c.Accept {
 		return errors.New("give either ids or --all; --accept needs ids")
 	}
-	return parent.with(ctx, func(db *store.DB, _ *roster.Roster) error {
+	return parent.with(ctx, func(w writable) error {
+		recorder := w.recorder()
 		if c.All {
-			open, err := listAll(ctx, db, store.Quarantined)
+			open, err := listAll(ctx, w.db, store.Quarantined)
 			if err != nil {
 				return err
 			}
@@ -126,7 +129,7 @@ func (c *retryCmd) Run(ctx context.Context, parent *quarantineCmd) error {
 			}
 		}
 		return forEach(c.IDs, func(id int64) (string, error) {
-			verdict, err := quarantine.Retry(ctx, db, id, c.Accept)
+			verdict, err := quarantine.Retry(ctx, backoffice.New(w.db), recorder, id, c.Accept)
 			switch {
 			case err != nil:
 				return "", err
@@ -148,9 +151,10 @@ type dismissCmd struct {
 }
 
 func (c *dismissCmd) Run(ctx context.Context, parent *quarantineCmd) error {
-	return withDatabase(ctx, parent.Database, func(db *store.DB) error {
+	return writing{Database: parent.Database}.with(ctx, func(w writable) error {
+		recorder := w.recorder()
 		return forEach(c.IDs, func(id int64) (string, error) {
-			err := db.Dismiss(ctx, id)
+			err := recorder.Dismiss(ctx, id)
 			if errors.Is(err, store.ErrNotFound) {
 				err = errors.New("no open delivery has this id")
 			}

@@ -7,13 +7,12 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/reconcile"
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/catchup"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 )
 
 type reconcileCmd struct {
@@ -48,8 +47,13 @@ func (c *reconcileCmd) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return c.with(ctx, func(db *store.DB, _ *roster.Roster) error {
-		reconciler := reconcile.Reconciler{DB: db, Client: client, Ring: keyring.New(keyring.Keys{Stores: []keyring.Store{credentials}})}
+	return c.with(ctx, func(w writable) error {
+		reconciler := reconcile.Reconciler{
+			Watches:  checkouts.NewWatches(w.db),
+			Recorder: w.recorder(),
+			Client:   client,
+			Ring:     keyring.New(keyring.Keys{Stores: []keyring.Store{credentials}}),
+		}
 		if !catchup.Check(ctx, &reconciler, credentials.Name, ids, os.Stdout, os.Stderr) {
 			return errReported
 		}

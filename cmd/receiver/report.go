@@ -15,6 +15,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/report"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/when"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 type reportCmd struct {
@@ -67,6 +68,8 @@ func (c *reportCmd) Run(ctx context.Context) error {
 		return errors.New("a workbook is not for a terminal: give --output FILE.xlsx")
 	}
 	return withDatabase(ctx, c.Database, func(db *store.DB) error {
-		return export.ToFile(c.Output, func(out io.Writer) error { return report.Write(ctx, db, request, format, out, os.Stderr) })
+		return export.ToFile(c.Output, func(out io.Writer) error {
+			return report.Write(ctx, backoffice.New(db), request, format, out, os.Stderr)
+		})
 	})
 }

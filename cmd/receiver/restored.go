@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -24,8 +23,8 @@ func (c *restoredCmd) Run(ctx context.Context) error {
 	if max(c.Above, c.PayoutsAbove) > store.MaxMark {
 		return errors.New("that is too high to be a seq")
 	}
-	return c.with(ctx, func(db *store.DB, _ *roster.Roster) error {
-		rewinds, err := db.ResumeAbove(ctx, db.Seen().Max(store.Marks{Payment: c.Above, Payout: c.PayoutsAbove}))
+	return c.with(ctx, func(w writable) error {
+		rewinds, err := w.monitor.ResumeAbove(ctx, store.Marks{Payment: c.Above, Payout: c.PayoutsAbove})
 		for _, rewind := range rewinds {
 			fmt.Printf("%s.\n", rewind)
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/dev"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/standin"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 )
 
 type simulateCmd struct {
@@ -29,5 +30,7 @@ func (c *simulateCmd) Run(ctx context.Context) error {
 	if instance.StandInURL == "" {
 		return errors.New("there is no stand-in for AllScale: start `receiver dev` in this folder, with no real credentials")
 	}
-	return withDatabase(ctx, config.Database{}, func(db *store.DB) error { return instance.Simulate(ctx, db, outcome, c.Intent, os.Stdout) })
+	return withDatabase(ctx, config.Database{}, func(db *store.DB) error {
+		return instance.Simulate(ctx, checkouts.NewRegistry(db), outcome, c.Intent, os.Stdout)
+	})
 }

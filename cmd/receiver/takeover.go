@@ -4,9 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
 type takeOverCmd struct {
@@ -20,11 +17,11 @@ func (takeOverCmd) Help() string {
 }
 
 func (c *takeOverCmd) Run(ctx context.Context) error {
-	return c.with(ctx, func(_ *store.DB, list *roster.Roster) error {
-		if list == nil {
+	return c.with(ctx, func(w writable) error {
+		if w.roster == nil {
 			return errors.New("REDIS_URL is not set, so there is nothing to take over")
 		}
-		replaced, err := list.TakeOver(ctx, c.From)
+		replaced, err := w.roster.TakeOver(ctx, c.From)
 		switch {
 		case err != nil:
 		case replaced == "":

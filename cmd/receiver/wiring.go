@@ -18,6 +18,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/dev"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
 )
 
 // orDevDatabase falls back on the dev instance in this folder.
@@ -29,7 +31,7 @@ func orDevDatabase(settings config.Database) config.Database {
 }
 
 func openDatabase(settings config.Database) (*store.DB, error) {
-	db, err := store.FromSettings(orDevDatabase(settings), metrics.New(version()))
+	db, err := store.FromSettings(orDevDatabase(settings))
 	if errors.Is(err, store.ErrNoDatabase) {
 		return nil, fmt.Errorf("%w, and `receiver dev` is not running in this folder", err)
 	}
@@ -38,7 +40,7 @@ func openDatabase(settings config.Database) (*store.DB, error) {
 
 // withDatabase never migrates: a command that reads must not change the schema.
 func withDatabase(ctx context.Context, settings config.Database, use func(*store.DB) error) error {
-	return writing{Database: settings}.with(ctx, func(db *store.DB, _ *roster.Roster) error { return use(db) })
+	return writing{Database: settings}.with(ctx, func(w writable) error { return use(w.db) })
 }
 
 // writing is the flags of a command that may add rows. Redis is optional, and
@@ -48,14 +50,24 @@ type writing struct {
 	config.Redis    `group:"Redis"`
 }
 
-// with gives use a nil roster if there is no Redis.
-func (c writing) with(ctx context.Context, use func(*store.DB, *roster.Roster) error) error {
+// writable is a database that is ready for new rows.
+type writable struct {
+	db      *store.DB
+	monitor *monitor.Monitor
+	roster  *roster.Roster // nil without Redis
+}
+
+func (w writable) recorder() *record.Recorder {
+	return record.New(w.db, w.monitor, metrics.New(version()))
+}
+
+func (c writing) with(ctx context.Context, use func(writable) error) error {
 	db, err := openDatabase(c.Database)
 	if err != nil {
 		return err
 	}
 	defer db.Close()
-	var list *roster.Roster
+	w := writable{db: db, monitor: monitor.New(db)}
 	if c.RedisURL.IsSet() || c.RedisURLFile != "" {
 		c.RedisRequired = false
 		client, err := redisconn.FromSettings(c.Redis)
@@ -64,13 +76,13 @@ func (c writing) with(ctx context.Context, use func(*store.DB, *roster.Roster) e
 		}
 		if client != nil {
 			defer client.Close()
-			list = roster.New(client, db)
+			w.roster = roster.New(client, w.monitor)
 		}
 	}
-	if _, err := db.Prepare(ctx, false); err != nil {
+	if _, err := w.monitor.Prepare(ctx, false); err != nil {
 		return fmt.Errorf("DATABASE_URL: %w", err)
 	}
-	return use(db, list)
+	return use(w)
 }
 
 // storeChoice is the flags of a command that acts as one store.

@@ -9,6 +9,10 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/intake"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/privacy"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/erasure"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
 )
 
 const (
@@ -24,21 +28,22 @@ const (
 type loop func(context.Context)
 
 func (s *Service) loops() []loop {
+	upkeep := backoffice.NewUpkeep(s.db)
 	loops := []loop{
 		s.watchKeys,
 		s.forwarder.Run,
 		s.every(measureInterval, s.task("measure forwarding", s.forwarder.Measure)),
 		s.every(probeInterval, s.probePostgres),
 		s.every(workInterval, s.task("read counts", s.readCounts)),
-		s.every(workInterval, s.task("roll up totals", s.rollUp)),
-		s.every(workInterval, s.task("index for search", s.indexForSearch)),
+		s.every(workInterval, s.task("roll up totals", bounded(upkeep.RollUp))),
+		s.every(workInterval, s.task("index for search", bounded(upkeep.IndexForSearch))),
 		s.every(workInterval, s.task("check watched intents", s.reconciler.PollOnce)),
 	}
 	if s.Settings.WatchPayments {
 		loops = append(loops, s.every(workInterval, s.task("watch new payments", s.reconciler.PaymentWatcher(s.startedAt))))
 	}
 	if age := time.Duration(s.Settings.RetainPersonalData); age > 0 {
-		retention := &privacy.Retention{DB: s.db, Age: age, Metrics: s.metrics, Log: s.Log}
+		retention := &privacy.Retention{Eraser: erasure.New(s.db), Age: age, Metrics: s.metrics, Log: s.Log}
 		loops = append(loops, s.every(workInterval, s.task("erase old personal data", retention.SweepIfDue)))
 	}
 	if s.redis != nil {
@@ -50,7 +55,8 @@ func (s *Service) loops() []loop {
 // every is how a loop that talks to Postgres or Redis must run, so that it obeys IDLE_INTERVAL.
 func (s *Service) every(interval time.Duration, step loop) loop {
 	return func(ctx context.Context) {
-		for step(ctx); s.pacer.Wait(ctx, interval); {
+		step(ctx)
+		for s.pacer.Wait(ctx, interval) {
 			step(ctx)
 		}
 	}
@@ -59,7 +65,7 @@ func (s *Service) every(interval time.Duration, step loop) loop {
 // postgresAnswers is also true while commits fail, since only more of them can show that they have stopped failing.
 func (s *Service) postgresAnswers() bool {
 	err := s.board.State().Postgres
-	return err == nil || errors.Is(err, store.ErrCommitsFail)
+	return err == nil || errors.Is(err, monitor.ErrCommitsFail)
 }
 
 // task repeats runOnce for as long as it has more to do and Postgres answers.
@@ -85,7 +91,7 @@ func (s *Service) task(name string, runOnce func(context.Context) (more bool, er
 func (s *Service) readCounts(ctx context.Context) (bool, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
 	defer cancel()
-	counts, err := s.db.Counts(ctx)
+	counts, err := backoffice.New(s.db).Counts(ctx)
 	if err != nil {
 		return false, err
 	}
@@ -101,22 +107,21 @@ func (s *Service) readCounts(ctx context.Context) (bool, error) {
 	return false, nil
 }
 
-func (s *Service) rollUp(ctx context.Context) (bool, error) {
-	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
-	defer cancel()
-	return s.db.RollUp(ctx)
-}
-
-func (s *Service) indexForSearch(ctx context.Context) (bool, error) {
-	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
-	defer cancel()
-	return s.db.IndexForSearch(ctx)
+// bounded gives each run of a task stepTimeout.
+func bounded(runOnce func(context.Context) (more bool, err error)) func(context.Context) (bool, error) {
+	return func(ctx context.Context) (bool, error) {
+		ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+		defer cancel()
+		return runOnce(ctx)
+	}
 }
 
 // drain also gives entries that were set aside another chance: at the start,
 // when the secrets change, and now and then for those that other replicas add.
 func (s *Service) drain() func(context.Context) (bool, error) {
-	drainer := s.intake.Rescue.Drainer(func(deliveries ...store.Delivery) []store.Result { return intake.Commit(s.db, deliveries...) }, s.Log)
+	drainer := s.intake.Rescue.Drainer(func(deliveries ...store.Delivery) []record.Result {
+		return intake.Commit(s.intake.Recorder, deliveries...)
+	}, s.Log)
 	var reviewedAt time.Time
 	reviewedWith := s.ring.Keys()
 	return func(ctx context.Context) (bool, error) {

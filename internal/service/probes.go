@@ -15,15 +15,17 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/schema"
 )
 
 // A rewind older than this is not news to a replica that starts.
 const rewindIsNewsFor = 24 * time.Hour
 
 func (s *Service) prepare(ctx context.Context) error {
-	schema, err := s.db.Prepare(ctx, s.Settings.AutoMigrate)
-	if err == nil && schema.Applied > schema.Known {
-		s.Log.Warn("the schema is newer than this binary, as during a rolling upgrade; going on", "schema", schema.Applied, "known", schema.Known)
+	version, err := s.monitor.Prepare(ctx, s.Settings.AutoMigrate)
+	if err == nil && version.Applied > version.Known {
+		s.Log.Warn("the schema is newer than this binary, as during a rolling upgrade; going on", "schema", version.Applied, "known", version.Known)
 	}
 	return err
 }
@@ -32,11 +34,11 @@ func (s *Service) prepare(ctx context.Context) error {
 // answering webhooks, and the rescue stream is better than no receiver.
 func (s *Service) probePostgres(ctx context.Context) {
 	var err error
-	if !s.db.Prepared() || errors.Is(s.board.State().Postgres, store.ErrSchemaBehind) {
+	if !s.monitor.Prepared() || errors.Is(s.board.State().Postgres, schema.ErrBehind) {
 		err = s.prepare(ctx)
 	}
 	if err == nil {
-		err = s.db.Check(ctx)
+		err = s.monitor.Check(ctx)
 	}
 	if ctx.Err() == nil {
 		s.reportPostgres(err)
@@ -44,19 +46,19 @@ func (s *Service) probePostgres(ctx context.Context) {
 }
 
 func (s *Service) reportPostgres(err error) {
-	s.db.ReportPools()
-	s.reportRewinds(s.db.Status().Rewinds)
+	s.db.ReportPools(s.metrics)
+	s.reportRewinds(s.monitor.Status().Rewinds)
 	s.board.Update(func(state *health.State) { s.reportChange("Postgres", &state.Postgres, err, s.metrics.PostgresUp) })
 	if err != nil { // asleep, it would go on saying so long after Postgres was back
 		s.pacer.Busy()
 	}
 }
 
-func (s *Service) reportRewinds(rewinds []store.Rewind) {
+func (s *Service) reportRewinds(rewinds []monitor.Rewind) {
 	var latest int64
 	for _, rewind := range rewinds {
 		latest = max(latest, rewind.NoticedAt.Unix())
-		logged := slices.ContainsFunc(s.rewinds, func(other store.Rewind) bool { return other.String() == rewind.String() })
+		logged := slices.ContainsFunc(s.rewinds, func(other monitor.Rewind) bool { return other.String() == rewind.String() })
 		if !logged && time.Since(rewind.NoticedAt) < rewindIsNewsFor {
 			s.Log.Error("the database went back, as after a restore or a failover: reconcile the unpaid orders", "found", rewind.String())
 		}

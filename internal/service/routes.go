@@ -14,6 +14,9 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/webhook"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/console"
 	"github.com/allscalereceiver/allscale-receiver/internal/outbound/shopapi"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
 const (
@@ -41,7 +44,11 @@ func (s *Service) servers() (public, admin *http.Server) {
 	adminRoutes.Use(middleware.StripSlashes)
 	adminRoutes.Handle("/metrics", promhttp.HandlerFor(s.metrics.Registry, promhttp.HandlerOpts{}))
 	guarded := adminRoutes.With(console.Guard(s.ring, s.AdminAddr()))
-	guarded.Mount("/", console.New(s.db, &s.board, s.ring, s.Version, s.Log))
+	pages := &console.Console{
+		Queries: backoffice.New(s.db), Checkouts: checkouts.NewRegistry(s.db), Destinations: feed.NewDestinations(s.db),
+		Board: &s.board, Ring: s.ring, Version: s.Version, Log: s.Log,
+	}
+	guarded.Mount("/", pages.Routes())
 	if settings.Pprof {
 		guarded.Mount("/debug", profiler())
 	}
@@ -52,7 +59,7 @@ func (s *Service) servers() (public, admin *http.Server) {
 			routes.MethodFunc(method, "/readyz", s.board.Ready)
 		}
 	}
-	api := &shopapi.API{DB: s.db, Ring: s.ring, Pacer: s.pacer, Metrics: s.metrics, Log: s.Log}
+	api := &shopapi.API{Checkouts: checkouts.NewRegistry(s.db), Feed: feed.NewReader(s.db), Ring: s.ring, Pacer: s.pacer, Metrics: s.metrics, Log: s.Log}
 	public = s.server(api.Before(publicRoutes))
 	public.RegisterOnShutdown(api.Close)
 	return public, s.server(adminRoutes)

@@ -17,13 +17,13 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/idle"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/intake"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/reconcile"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
@@ -31,6 +31,10 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
 	"github.com/allscalereceiver/allscale-receiver/internal/outbound/forward"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
 )
 
 // Options are what a Service needs beside its settings.
@@ -57,6 +61,7 @@ type Service struct {
 	startedAt time.Time
 
 	db         *store.DB
+	monitor    *monitor.Monitor
 	redis      redis.UniversalClient // nil without Redis
 	intake     *intake.Intake
 	reconciler *reconcile.Reconciler
@@ -65,7 +70,7 @@ type Service struct {
 	public, admin net.Listener
 
 	// What the probes have already logged.
-	rewinds []store.Rewind
+	rewinds []monitor.Rewind
 	guestOf string
 }
 
@@ -85,32 +90,38 @@ func (s *Service) start(ctx context.Context) error {
 	keys, keysErr := s.LoadKeys()
 	client, apiErr := allscale.FromSettings(settings.API)
 	var dbErr, redisErr error
-	s.db, dbErr = store.FromSettings(settings.Database, s.metrics)
+	s.db, dbErr = store.FromSettings(settings.Database)
 	s.redis, redisErr = redisconn.FromSettings(settings.Redis)
 	if err := errors.Join(settings.Check(), keysErr, dbErr, redisErr, apiErr); err != nil {
 		return err
 	}
 
 	s.logSettings()
+	s.monitor = monitor.New(s.db)
+	recorder := record.New(s.db, s.monitor, s.metrics)
 	s.metrics.CountDroppedLines(s.DroppedLines)
 	s.pacer = idle.New(settings.IdleInterval, s.db.Disconnect)
 	s.ring = keyring.New(keys)
 	s.announceStores()
-	s.reconciler = &reconcile.Reconciler{DB: s.db, Client: client, Ring: s.ring, Grace: settings.ReconcileGrace, Metrics: s.metrics, Log: s.Log}
+	s.reconciler = &reconcile.Reconciler{
+		Watches: checkouts.NewWatches(s.db), Recorder: recorder, Client: client, Ring: s.ring,
+		Grace: settings.ReconcileGrace, Metrics: s.metrics, Log: s.Log,
+	}
 	s.intake = &intake.Intake{
-		DB: s.db, RedisRequired: settings.RedisRequired, Metrics: s.metrics, Pacer: s.pacer,
+		Recorder: recorder, RedisRequired: settings.RedisRequired, Metrics: s.metrics, Pacer: s.pacer,
 		Limit: intake.NewLimit(settings.RateLimit.Count, settings.RateLimit.Per),
 	}
 	if s.redis != nil {
 		s.intake.Nonces = nonce.New(s.redis, s.metrics)
 		s.intake.Rescue = rescue.New(s.redis, s.ring, settings.RescueMaxEntries, s.metrics)
-		s.intake.Rescue.Roster = roster.New(s.redis, s.db)
+		s.intake.Rescue.Roster = roster.New(s.redis, s.monitor)
 	}
 	s.forwarder = &forward.Forwarder{
-		DB: s.db, Concurrency: settings.ForwardConcurrency, Timeout: settings.ForwardTimeout, Pacer: s.pacer, Metrics: s.metrics, Log: s.Log,
+		Outboxes: feed.NewOutboxes(s.db), Destinations: feed.NewDestinations(s.db), Database: s.monitor,
+		Concurrency: settings.ForwardConcurrency, Timeout: settings.ForwardTimeout, Pacer: s.pacer, Metrics: s.metrics, Log: s.Log,
 	}
 	s.forwarder.Configure(keys.Destinations)
-	s.db.BeforeRecording = append(s.db.BeforeRecording, s.forwarder.Enrol)
+	s.monitor.BeforeRecording = append(s.monitor.BeforeRecording, s.forwarder.Enrol)
 
 	var err error
 	var listen net.ListenConfig
@@ -144,7 +155,7 @@ func (s *Service) firstContact(ctx context.Context) error {
 		return fmt.Errorf("the database at DATABASE_URL cannot be used: %w", err)
 	}
 	if err == nil {
-		err = s.db.Check(ctx)
+		err = s.monitor.Check(ctx)
 	}
 	s.reportPostgres(err)
 	if s.redis == nil {

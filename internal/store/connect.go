@@ -16,9 +16,7 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/batch"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/pgurl"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
@@ -34,35 +32,32 @@ var (
 
 // FromSettings is Open on a setting whose file is read again for each new
 // connection, so that a rotated password needs no restart.
-func FromSettings(settings config.Database, m *metrics.Metrics) (*DB, error) {
-	return open(settings.URL, m)
+func FromSettings(settings config.Database) (*DB, error) {
+	return open(settings.URL)
 }
 
 // Open checks the URL but does not connect: Postgres may come up later.
-// Call Prepare before Record.
-func Open(url secret.Text, m *metrics.Metrics) (*DB, error) {
-	return open(func() (secret.Text, error) { return url, nil }, m)
+func Open(url secret.Text) (*DB, error) {
+	return open(func() (secret.Text, error) { return url, nil })
 }
 
-func open(readURL func() (secret.Text, error), m *metrics.Metrics) (*DB, error) {
+func open(readURL func() (secret.Text, error)) (*DB, error) {
 	config, notes, err := configure(readURL)
 	if err != nil {
 		return nil, err
 	}
 	config.BeforeConnect = withCurrentCredentials(readURL, config.ConnConfig)
 
-	db := &DB{metrics: m, Notes: notes}
-	db.status.Store(&Status{Identity: Identity{Address: address(config.ConnConfig)}})
-	db.failures.doubted = true // until a write has been tried
-	db.commits = batch.Queue[row, Verdict]{
-		Run: db.commit, Weight: row.weight, FullWeight: fullBatch, Timeout: patience.Of(Timeout),
-	}
-	if db.reads, err = pgxpool.NewWithConfig(context.Background(), config.Copy()); err != nil {
+	db := &DB{Seen: new(HighWater), Address: address(config.ConnConfig), Notes: notes}
+	db.General, err = pgxpool.NewWithConfig(context.Background(), config.Copy())
+	if err != nil {
 		return nil, fmt.Errorf("DATABASE_URL: %w", err)
 	}
-	config.MaxConns, config.MinConns = writeConnections, 0
-	if db.writes, err = pgxpool.NewWithConfig(context.Background(), config); err != nil {
-		db.reads.Close()
+	config.MaxConns = recordingConnections
+	config.MinConns = 0
+	db.Recording, err = pgxpool.NewWithConfig(context.Background(), config)
+	if err != nil {
+		db.General.Close()
 		return nil, fmt.Errorf("DATABASE_URL: %w", err)
 	}
 	return db, nil
@@ -85,7 +80,7 @@ func configure(readURL func() (secret.Text, error)) (_ *pgxpool.Config, notes []
 	}
 
 	conn := config.ConnConfig
-	// Unnamed statements: PgBouncer before 1.21 cannot keep named ones.
+	// Unnamed statements: PgBouncer before 1.21 cannot keep named ones, and see Args.
 	conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
 	conn.OnNotice = noteCancelledWait
 	conn.RuntimeParams["client_encoding"] = "UTF8"

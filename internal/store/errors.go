@@ -13,23 +13,13 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-var (
-	// ErrNotFound means that there is no such row.
-	ErrNotFound = errors.New("not found")
-	// ErrCommitsFail means that Postgres answers, but has lately refused what it was sent.
-	ErrCommitsFail = errors.New("commits are failing")
-
-	errUnprepared    = errors.New("the database has not been reached since the start")
-	errReadOnly      = errors.New("the database is read-only")
-	errNotReplicated = errors.New("the synchronous standbys did not confirm the commit")
-)
+// ErrNotFound means that there is no such row.
+var ErrNotFound = errors.New("not found")
 
 // SQLSTATE codes and classes.
 const (
 	codeProtocolViolation  = "08P01"
 	codeNotSupported       = "0A000"
-	codeInvalidArgument    = "22023"
-	codeUniqueViolation    = "23505"
 	codeReadOnly           = "25006"
 	codeNoSchema           = "3F000"
 	codeNoFunction         = "42883"
@@ -71,22 +61,35 @@ func Unreachable(err error) bool {
 		errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, pgconn.ErrConnClosed)
 }
 
-// refusedStatement is true if Postgres took the connection, and then said no.
-func refusedStatement(err error) bool {
+// RefusedStatement is true if Postgres took the connection, and then said no.
+func RefusedStatement(err error) bool {
 	_, answered := errors.AsType[*pgconn.PgError](err)
 	_, connecting := errors.AsType[*pgconn.ConnectError](err)
 	return answered && !connecting
 }
 
-// outdated is true of what a new connection may cure.
-func outdated(err error) bool {
-	return refusedStatement(err) && hasCode(err, codeReadOnly, codeInternal, codeNotSupported, codeNoFunction)
+// MayBlameARow is true if Postgres refused a batch, and might take a part of it.
+func MayBlameARow(err error) bool {
+	return RefusedStatement(err) && (!Unreachable(err) || hasCode(err, codeInternal))
 }
 
-// refusesValue is true if no retry can succeed with this body. It names codes,
+// LacksSchema is true if a query named something that the database does not have.
+func LacksSchema(err error) bool { return hasCode(err, codeNoSchema, codeNoTable, codeNoFunction) }
+
+// Exhausted is true if the server has run out of something that every write needs, such as disk.
+func Exhausted(err error) bool {
+	return hasCode(err, classNoResources, classLimitExceeded, classSystem) && !hasCode(err, codeTooManyConnections) && !RefusesRow(err)
+}
+
+// Outdated is true of what a new connection may cure.
+func Outdated(err error) bool {
+	return RefusedStatement(err) && hasCode(err, codeReadOnly, codeInternal, codeNotSupported, codeNoFunction)
+}
+
+// RefusesValue is true if no retry can succeed with this body. It names codes,
 // since their classes also hold faults of the server, such as a full NOTIFY
 // queue or an exhausted sequence.
-func refusesValue(err error) bool {
+func RefusesValue(err error) bool {
 	refusal, _ := errors.AsType[*pgconn.PgError](err)
 	tooLargeForAnIndex := hasCode(err, classLimitExceeded) && (refusal.TableName != "" || strings.HasPrefix(refusal.Routine, "index_form_tuple"))
 	return tooLargeForAnIndex || hasCode(err,
@@ -94,14 +97,14 @@ func refusesValue(err error) bool {
 		"22021", "22P05") // not in the database's encoding
 }
 
-// refusesRow is true if a value or an operator's own rule is at fault, and other rows may fare better.
-func refusesRow(err error) bool {
-	return refusesValue(err) || hasCode(err, classConstraint, classRaised)
+// RefusesRow is true if a value or an operator's own rule is at fault, and other rows may fare better.
+func RefusesRow(err error) bool {
+	return RefusesValue(err) || hasCode(err, classConstraint, classRaised)
 }
 
-// causeFirst puts Postgres's own refusal before the driver's list of its
+// CauseFirst puts Postgres's own refusal before the driver's list of its
 // attempts, which begins with the one that asked for TLS.
-func causeFirst(err error) error {
+func CauseFirst(err error) error {
 	refusal, answered := errors.AsType[*pgconn.PgError](err)
 	if _, connecting := errors.AsType[*pgconn.ConnectError](err); !answered || !connecting {
 		return err

@@ -7,12 +7,12 @@ package config
 import (
 	"errors"
 	"log/slog"
+	"net/url"
 	"path"
 	"strings"
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
-	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
 // Defaults that are applied late, so that `receiver dev` can tell them from a choice.
@@ -159,7 +159,11 @@ func (s Service) Check() error {
 func (l Listeners) Check() error {
 	problems := []error{l.ListenAddr.check("LISTEN_ADDR"), l.AdminAddr.check("ADMIN_ADDR")}
 	trimmed := path.Clean(l.WebhookPath)
-	if !strings.HasPrefix(l.WebhookPath, "/") || trimmed == "/healthz" || trimmed == "/readyz" || strings.ContainsAny(verify.DecodedPath(l.WebhookPath), "?#{}*") {
+	decoded, err := url.PathUnescape(l.WebhookPath)
+	if err != nil {
+		decoded = l.WebhookPath
+	}
+	if !strings.HasPrefix(l.WebhookPath, "/") || trimmed == "/healthz" || trimmed == "/readyz" || strings.ContainsAny(decoded, "?#{}*") {
 		problems = append(problems, errors.New("WEBHOOK_PATH must start with /, hold none of ? # { } *, and not be a health route"))
 	}
 	if l.PublicPath != "" && (!strings.HasPrefix(l.PublicPath, "/") || strings.ContainsAny(l.PublicPath, "#\n")) {

@@ -14,6 +14,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
 )
 
 // Reasons to refuse a request that is authentic. Its bytes wait in quarantine,
@@ -27,7 +28,7 @@ const (
 
 // Intake is the path from a verified request to a row.
 type Intake struct {
-	DB *store.DB
+	Recorder *record.Recorder
 	// Both are nil when running without Redis.
 	Nonces *nonce.Registry
 	Rescue *rescue.Stream
@@ -64,8 +65,8 @@ const (
 type Result struct {
 	Outcome answer.Outcome
 	Kept    Place
-	Verdict store.Verdict // set if it is in Postgres
-	Err     error         // why it is not, if that was tried
+	Verdict record.Verdict // set if it is in Postgres
+	Err     error          // why it is not, if that was tried
 }
 
 // Accept runs to its end even if the sender hangs up. Every case ends in commit,

@@ -8,6 +8,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/answer"
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
 )
 
 var errNoRedis = errors.New("there is no Redis to rescue it")
@@ -44,7 +45,7 @@ func (a *attempt) releaseNonce(ctx context.Context) {
 
 // commit puts the request in Postgres, or else in the rescue stream.
 func (a *attempt) commit(ctx context.Context) Result {
-	committed := Commit(a.in.DB, a.Delivery)[0]
+	committed := Commit(a.in.Recorder, a.Delivery)[0]
 	if committed.Err == nil {
 		return Result{Outcome: outcomeOf(committed.Value), Kept: InPostgres, Verdict: committed.Value}
 	}
@@ -102,7 +103,7 @@ func (a *attempt) rescue(ctx context.Context) error {
 	return a.in.Rescue.Keep(ctx, a.Delivery, a.fingerprint, a.Secrets)
 }
 
-func outcomeOf(verdict store.Verdict) answer.Outcome {
+func outcomeOf(verdict record.Verdict) answer.Outcome {
 	switch {
 	case verdict.Fault() != "":
 		return answer.InvalidPayload

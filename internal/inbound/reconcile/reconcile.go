@@ -10,11 +10,13 @@ import (
 	"sync"
 	"time"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
 )
 
 const (
@@ -38,9 +40,10 @@ const (
 
 // Reconciler checks intents. Any number may share one database.
 type Reconciler struct {
-	DB     *store.DB
-	Client *allscale.Client
-	Ring   *keyring.Ring
+	Watches  *checkouts.Watches
+	Recorder *record.Recorder
+	Client   *allscale.Client
+	Ring     *keyring.Ring
 	// Grace is how long a confirmed intent waits for its webhook.
 	Grace   time.Duration
 	Metrics *metrics.Metrics
@@ -48,7 +51,7 @@ type Reconciler struct {
 }
 
 // Check asks about one intent, saves the answer and recovers its payment if due.
-func (r *Reconciler) Check(ctx context.Context, w store.Watch) (Finding, payload.Status, error) {
+func (r *Reconciler) Check(ctx context.Context, w checkouts.Watch) (Finding, payload.Status, error) {
 	credentials, known := r.Ring.ByName(w.Store)
 	if !known {
 		return "", 0, fmt.Errorf("no store is named %q in the receiver's settings", w.Store)
@@ -61,30 +64,30 @@ func (r *Reconciler) Check(ctx context.Context, w store.Watch) (Finding, payload
 	finding, next := Pending, afterAnswer(intent.Status, w.Age)
 	switch {
 	case intent.Status < 0:
-		finding, next = NotPaid, store.Next{End: store.EndFinal}
+		finding, next = NotPaid, checkouts.Next{End: checkouts.EndFinal}
 	case intent.Payment != nil:
 		// The payment comes first: if this process dies in between, the watch is still open.
 		if finding, next, err = r.confirm(ctx, w, intent.Payment); err != nil {
 			return "", 0, err
 		}
 	}
-	return finding, intent.Status, r.DB.SaveIntent(ctx, w.Store, intent, next)
+	return finding, intent.Status, r.Watches.SaveIntent(ctx, w.Store, intent, next)
 }
 
-func (r *Reconciler) confirm(ctx context.Context, w store.Watch, payment *payload.Payment) (Finding, store.Next, error) {
+func (r *Reconciler) confirm(ctx context.Context, w checkouts.Watch, payment *payload.Payment) (Finding, checkouts.Next, error) {
 	if left := r.Grace - w.ConfirmedFor; left > 0 {
-		if found, err := r.DB.HasPayment(ctx, w.Store, w.CheckoutIntentID); err != nil || !found {
-			return Waiting, store.Next{In: left}, err
+		if found, err := r.Watches.HasPayment(ctx, w.Store, w.CheckoutIntentID); err != nil || !found {
+			return Waiting, checkouts.Next{In: left}, err
 		}
 	}
-	verdict, err := r.DB.Recover(w.Store, payment, time.Now())
+	verdict, err := r.Recorder.Recover(w.Store, payment, time.Now())
 	switch verdict.Outcome {
 	case store.Stored:
-		return Recovered, store.Next{End: store.EndFinal}, err
+		return Recovered, checkouts.Next{End: checkouts.EndFinal}, err
 	case store.Quarantined:
-		return Conflict, store.Next{End: store.EndConflict}, err
+		return Conflict, checkouts.Next{End: checkouts.EndConflict}, err
 	default:
-		return Present, store.Next{End: store.EndFinal}, err
+		return Present, checkouts.Next{End: checkouts.EndFinal}, err
 	}
 }
 
@@ -92,7 +95,7 @@ func (r *Reconciler) confirm(ctx context.Context, w store.Watch, payment *payloa
 func (r *Reconciler) PollOnce(ctx context.Context) (more bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, lease)
 	defer cancel()
-	watches, err := r.DB.LeaseWatches(ctx, watchesAtOnce, lease)
+	watches, err := r.Watches.Lease(ctx, watchesAtOnce, lease)
 	if err != nil {
 		return false, err
 	}
@@ -110,11 +113,11 @@ func (r *Reconciler) PaymentWatcher(since time.Time) func(context.Context) (more
 	return func(ctx context.Context) (bool, error) {
 		ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 		defer cancel()
-		return r.DB.WatchPayments(ctx, since, 2*watchesAtOnce)
+		return r.Watches.WatchPayments(ctx, since, 2*watchesAtOnce)
 	}
 }
 
-func (r *Reconciler) poll(ctx context.Context, w store.Watch) error {
+func (r *Reconciler) poll(ctx context.Context, w checkouts.Watch) error {
 	checkCtx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
 	finding, _, err := r.Check(checkCtx, w)
@@ -132,7 +135,7 @@ func (r *Reconciler) poll(ctx context.Context, w store.Watch) error {
 		}
 		log.Warn("an intent could not be checked", "error", err)
 		// An intent that AllScale has described before is not an unknown id.
-		return r.DB.SaveIntentError(ctx, w, err.Error(), afterFailure(unknown && w.Status == nil, w.Age))
+		return r.Watches.SaveIntentError(ctx, w, err.Error(), afterFailure(unknown && w.Status == nil, w.Age))
 	case finding == Recovered:
 		log.Warn("a payment was recovered from the API: its webhook never came")
 	case finding == Conflict:

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 )
 
 // How long a watch may last.
@@ -15,25 +15,25 @@ const (
 	longLimit = 30 * 24 * time.Hour
 )
 
-func afterAnswer(status payload.Status, age time.Duration) store.Next {
+func afterAnswer(status payload.Status, age time.Duration) checkouts.Next {
 	if status == payload.StatusCreated || status == payload.StatusPaying {
-		return backOff(age, unpaidLimit, store.EndGaveUp)
+		return backOff(age, unpaidLimit, checkouts.EndGaveUp)
 	}
-	return backOff(age, longLimit, store.EndGaveUp)
+	return backOff(age, longLimit, checkouts.EndGaveUp)
 }
 
 // afterFailure is patient with an outage, since the intent may well be paid.
-func afterFailure(unknownID bool, age time.Duration) store.Next {
+func afterFailure(unknownID bool, age time.Duration) checkouts.Next {
 	if unknownID {
-		return backOff(age, unknownIDLimit, store.EndNotFound)
+		return backOff(age, unknownIDLimit, checkouts.EndNotFound)
 	}
-	return backOff(age, longLimit, store.EndGaveUp)
+	return backOff(age, longLimit, checkouts.EndGaveUp)
 }
 
 // backOff waits a quarter of the watch's age, which needs no count of attempts.
-func backOff(age, limit time.Duration, end store.EndReason) store.Next {
+func backOff(age, limit time.Duration, end checkouts.EndReason) checkouts.Next {
 	if age >= limit {
-		return store.Next{End: end}
+		return checkouts.Next{End: end}
 	}
-	return store.Next{In: min(max(age/4, 2*time.Second), time.Hour)}
+	return checkouts.Next{In: min(max(age/4, 2*time.Second), time.Hour)}
 }

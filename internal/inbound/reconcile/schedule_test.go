@@ -7,20 +7,20 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 )
 
 func TestEveryWatchBacksOffAndEnds(t *testing.T) {
 	const day, underReview = 24 * time.Hour, payload.Status(4)
 	for name, c := range map[string]struct {
-		next  func(age time.Duration) store.Next
+		next  func(age time.Duration) checkouts.Next
 		lasts time.Duration
-		end   store.EndReason
+		end   checkouts.EndReason
 	}{
-		"never paid":   {func(age time.Duration) store.Next { return afterAnswer(payload.StatusCreated, age) }, 2 * day, store.EndGaveUp},
-		"under review": {func(age time.Duration) store.Next { return afterAnswer(underReview, age) }, 30 * day, store.EndGaveUp},
-		"API down":     {func(age time.Duration) store.Next { return afterFailure(false, age) }, 30 * day, store.EndGaveUp},
-		"unknown id":   {func(age time.Duration) store.Next { return afterFailure(true, age) }, 10 * time.Minute, store.EndNotFound},
+		"never paid":   {func(age time.Duration) checkouts.Next { return afterAnswer(payload.StatusCreated, age) }, 2 * day, checkouts.EndGaveUp},
+		"under review": {func(age time.Duration) checkouts.Next { return afterAnswer(underReview, age) }, 30 * day, checkouts.EndGaveUp},
+		"API down":     {func(age time.Duration) checkouts.Next { return afterFailure(false, age) }, 30 * day, checkouts.EndGaveUp},
+		"unknown id":   {func(age time.Duration) checkouts.Next { return afterFailure(true, age) }, 10 * time.Minute, checkouts.EndNotFound},
 	} {
 		var age, pause time.Duration
 		next := c.next(0)

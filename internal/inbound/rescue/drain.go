@@ -12,6 +12,7 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
 )
 
 const (
@@ -31,7 +32,7 @@ const (
 )
 
 // Commit stores deliveries in order, and gives a result for each.
-type Commit func(...store.Delivery) []store.Result
+type Commit func(...store.Delivery) []record.Result
 
 // Drainer moves entries into Postgres. It is for one goroutine.
 type Drainer struct {

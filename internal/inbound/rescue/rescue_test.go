@@ -16,6 +16,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
 )
 
 func TestMain(m *testing.M) { testenv.Main(m) }
@@ -45,8 +46,8 @@ func setUp(t *testing.T, maxEntries int64) *fixture {
 	t.Parallel()
 	f := &fixture{t: t}
 	f.Drainer = New(testenv.NewRedis(t), keyring.New(keys("st_old", "")), maxEntries, metrics.New("test")).Drainer(
-		func(deliveries ...store.Delivery) []store.Result {
-			results := make([]store.Result, len(deliveries))
+		func(deliveries ...store.Delivery) []record.Result {
+			results := make([]record.Result, len(deliveries))
 			for i, d := range deliveries {
 				require.Equal(t, delivery(d.WebhookID), d)
 				if d.WebhookID == f.refuse {

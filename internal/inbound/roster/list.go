@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
 )
 
 // MainStream is the name of the stream that belongs to the first database.
@@ -50,7 +51,7 @@ func (l list) heir(instance string) string {
 }
 
 // enrol notes a database. former is the one that the same process reached before it, if any.
-func (l list) enrol(status store.Status, seen store.Marks, former string) {
+func (l list) enrol(status monitor.Status, seen store.Marks, former string) {
 	me, known := l.Databases[status.Instance]
 	if !known {
 		former = cmp.Or(former, l.Addresses[status.Address])
@@ -102,7 +103,7 @@ func (l list) takeOver(old, instance string) {
 	l.succeed(old, instance)
 }
 
-func (l list) standing(id store.Identity) Standing {
+func (l list) standing(id monitor.Identity) Standing {
 	owner := l.heir(l.Streams[MainStream])
 	me := l.heir(cmp.Or(id.Instance, l.Addresses[id.Address], owner))
 	s := Standing{Owner: owner, Remembered: l.Databases[id.Instance].Seen, Others: map[string]string{}}

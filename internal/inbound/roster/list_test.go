@@ -6,10 +6,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
 )
 
-func reached(instance, lineage, address string) store.Status {
-	return store.Status{Identity: store.Identity{Instance: instance, Lineage: lineage, Address: address}, Current: true}
+func reached(instance, lineage, address string) monitor.Status {
+	return monitor.Status{Identity: monitor.Identity{Instance: instance, Lineage: lineage, Address: address}, Current: true}
 }
 
 func TestACopyStartsAboveItsOriginalAndThenGoesItsOwnWay(t *testing.T) {
@@ -35,7 +36,7 @@ func TestADatabaseThatOnlySeemedReplacedGetsItsStreamBack(t *testing.T) {
 		l.enrol(staging, store.Marks{}, "")
 		require.Equal(t, []string{MainStream}, l.standing(production.Identity).Own)
 		require.Equal(t, []string{"s"}, l.standing(staging.Identity).Own)
-		require.Equal(t, []string{MainStream}, l.standing(store.Identity{Address: "local proxy"}).Own)
+		require.Equal(t, []string{MainStream}, l.standing(monitor.Identity{Address: "local proxy"}).Own)
 	}
 }
 

@@ -18,6 +18,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
 )
 
 // Key holds the list. It is a plain string, so that it needs no further right in Redis.
@@ -48,14 +49,14 @@ func (s Standing) Explain() string {
 // Roster is the list, as the receivers of one database see it.
 type Roster struct {
 	client redis.UniversalClient
-	db     *store.DB
+	db     *monitor.Monitor
 
 	mu       sync.Mutex
 	enrolled string // the instance last written down
 }
 
 // New returns the roster of db, and has db consult it before it records anything.
-func New(client redis.UniversalClient, db *store.DB) *Roster {
+func New(client redis.UniversalClient, db *monitor.Monitor) *Roster {
 	r := &Roster{client: client, db: db}
 	db.BeforeRecording = append(db.BeforeRecording, func(ctx context.Context) error {
 		_, _ = r.Attend(ctx) // a webhook does not wait for Redis
@@ -100,7 +101,7 @@ func (r *Roster) TakeOver(ctx context.Context, from string) (replaced string, er
 	return replaced, err
 }
 
-func (r *Roster) read(ctx context.Context) (stored string, l list, status store.Status, err error) {
+func (r *Roster) read(ctx context.Context) (stored string, l list, status monitor.Status, err error) {
 	if stored, err = r.client.Get(ctx, Key).Result(); errors.Is(err, redis.Nil) {
 		err = nil
 	}

@@ -12,11 +12,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/allscale"
+	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/reconcile"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 )
 
 const (
@@ -41,7 +41,7 @@ func Check(ctx context.Context, reconciler *reconcile.Reconciler, storeName stri
 				progress.print(place, "")
 				return ctx.Err()
 			}
-			finding, status, err := reconciler.Check(ctx, store.Watch{Store: storeName, CheckoutIntentID: id})
+			finding, status, err := reconciler.Check(ctx, checkouts.Watch{Store: storeName, CheckoutIntentID: id})
 			progress.print(place, progress.add(id, finding, status, err))
 			// These would fail for every other id too.
 			if allscale.HasCode(err, allscale.CodeUnknownKey, allscale.CodeBadSignature, allscale.CodeForbidden) {

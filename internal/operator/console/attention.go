@@ -9,6 +9,7 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/forwarding"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 // troubleDays is how long something that cannot be marked as dealt with stays on the overview.
@@ -22,17 +23,17 @@ type concern struct {
 	What, Advice, Link, Command string
 }
 
-func (c *console) concerns(ctx context.Context, today time.Time) ([]concern, error) {
+func (c *Console) concerns(ctx context.Context, today time.Time) ([]concern, error) {
 	since := today.AddDate(0, 0, -troubleDays)
-	trouble, troubleErr := c.db.Trouble(ctx, since)
-	destinations, err := c.db.DestinationsAtAGlance(ctx)
+	trouble, troubleErr := c.Queries.Trouble(ctx, since)
+	destinations, err := c.Destinations.AtAGlance(ctx)
 	if err := cmp.Or(troubleErr, err); err != nil {
 		return nil, err
 	}
 
 	date := since.Format(time.DateOnly)
 	counted := func(count int64, what, advice, link, command string) concern {
-		return concern{count, count == store.MostCounted, what, advice, link, command}
+		return concern{count, count == backoffice.MostCounted, what, advice, link, command}
 	}
 	odd := func(count int64, what, advice string, match store.Match) concern {
 		return counted(count, what, advice, fmt.Sprintf("/payments?match=%s&since=%s", match, date), fmt.Sprintf("receiver payments --match %s --since %s", match, date))

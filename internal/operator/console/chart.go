@@ -5,7 +5,7 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 const (
@@ -27,7 +27,7 @@ type bar struct {
 	X, Y, Height int64
 }
 
-func newChart(totals []store.DayTotal, today time.Time, coin string) chart {
+func newChart(totals []backoffice.DayTotal, today time.Time, coin string) chart {
 	c := chart{Coin: coin, Bars: make([]bar, chartDays), First: today.Add(-(chartDays - 1) * day), Middle: today.Add(-chartDays / 2 * day), Last: today}
 	var highest decimal.Decimal
 	for _, total := range totals {

@@ -7,7 +7,8 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 )
 
 const maxStoryEvents = 50
@@ -16,15 +17,15 @@ const maxStoryEvents = 50
 type step struct {
 	At      time.Time
 	Remark  string
-	Status  *store.StatusSeen
-	Payment *store.Judged
+	Status  *backoffice.StatusSeen
+	Payment *backoffice.Judged
 	// Event is what the shop is told of this step, if anything.
-	Event *store.Told
+	Event *backoffice.Told
 }
 
 type checkoutPage struct {
-	store.Checkout
-	Watch     *store.Intent
+	checkouts.Checkout
+	Watch     *backoffice.Intent
 	Steps     []step
 	Truncated bool
 }
@@ -34,22 +35,22 @@ var eventTypes = map[payload.Status]string{
 	4: "checkout.in_review", -1: "checkout.failed", -2: "checkout.rejected", -3: "checkout.underpaid", -4: "checkout.canceled", -5: "checkout.expired",
 }
 
-func (c *console) checkout(r *http.Request) (page checkoutPage, err error) {
+func (c *Console) checkout(r *http.Request) (page checkoutPage, err error) {
 	ctx := r.Context()
-	filter := store.Filter{Store: parameter(r, "store"), IntentID: payload.Storable(r.URL.Query().Get("id"))}
-	if page.Checkout, err = c.db.Checkout(ctx, filter.Store, filter.IntentID); err != nil {
+	filter := backoffice.Filter{Store: parameter(r, "store"), IntentID: payload.Storable(r.URL.Query().Get("id"))}
+	if page.Checkout, err = c.Checkouts.Checkout(ctx, filter.Store, filter.IntentID); err != nil {
 		return page, err
 	}
-	watches, watchErr := store.IntentList.Page(ctx, c.db, filter, 1)
-	statuses, statusErr := c.db.Statuses(ctx, filter.Store, filter.IntentID)
-	events, eventErr := c.db.Told(ctx, filter.Store, filter.IntentID, maxStoryEvents)
-	rows, paymentErr := store.PaymentList.Page(ctx, c.db, filter, maxStoryEvents)
-	payments, judgeErr := c.db.Judge(ctx, rows...)
+	watches, watchErr := backoffice.IntentList.Page(ctx, c.Queries, filter, 1)
+	statuses, statusErr := c.Queries.Statuses(ctx, filter.Store, filter.IntentID)
+	events, eventErr := c.Queries.Told(ctx, filter.Store, filter.IntentID, maxStoryEvents)
+	rows, paymentErr := backoffice.PaymentList.Page(ctx, c.Queries, filter, maxStoryEvents)
+	payments, judgeErr := c.Queries.Judge(ctx, rows...)
 	if err := cmp.Or(watchErr, statusErr, eventErr, paymentErr, judgeErr); err != nil {
 		return page, err
 	}
 
-	event := func(is func(store.Told) bool) *store.Told {
+	event := func(is func(backoffice.Told) bool) *backoffice.Told {
 		if i := slices.IndexFunc(events, is); i >= 0 {
 			return &events[i]
 		}
@@ -64,10 +65,10 @@ func (c *console) checkout(r *http.Request) (page checkoutPage, err error) {
 		page.Steps = append(page.Steps, step{At: page.Watch.WatchedAt, Remark: "Watched, but not registered"})
 	}
 	for _, seen := range statuses {
-		page.Steps = append(page.Steps, step{At: seen.SeenAt, Status: &seen, Event: event(func(e store.Told) bool { return e.Type == eventTypes[seen.Status] })})
+		page.Steps = append(page.Steps, step{At: seen.SeenAt, Status: &seen, Event: event(func(e backoffice.Told) bool { return e.Type == eventTypes[seen.Status] })})
 	}
 	for _, p := range payments {
-		page.Steps = append(page.Steps, step{At: p.ReceivedAt, Payment: &p, Event: event(func(e store.Told) bool { return e.Seq == p.Seq })})
+		page.Steps = append(page.Steps, step{At: p.ReceivedAt, Payment: &p, Event: event(func(e backoffice.Told) bool { return e.Seq == p.Seq })})
 		page.OrderID = cmp.Or(page.OrderID, p.OrderID)
 	}
 	slices.SortStableFunc(page.Steps, func(a, b step) int { return a.At.Compare(b.At) })

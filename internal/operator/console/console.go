@@ -21,6 +21,9 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
 const queryTimeout = 10 * time.Second
@@ -33,17 +36,24 @@ type badRequest struct{ error }
 
 var errBadCursor = badRequest{errors.New("this link is damaged: its page position cannot be read")}
 
-type console struct {
-	db      *store.DB
-	board   *health.Board
-	ring    *keyring.Ring
-	version string
-	log     *slog.Logger
+// Console is handed only ways to read.
+type Console struct {
+	Queries   *backoffice.Queries
+	Checkouts interface {
+		Checkout(ctx context.Context, storeName, intentID string) (checkouts.Checkout, error)
+	}
+	Destinations interface {
+		AtAGlance(context.Context) ([]feed.Destination, error)
+		Undelivered(ctx context.Context, name string, dismissed bool, limit int) ([]feed.Undelivered, error)
+	}
+	Board   *health.Board
+	Ring    *keyring.Ring
+	Version string
+	Log     *slog.Logger
 }
 
-// New returns the console's routes. Put Guard in front of them.
-func New(db *store.DB, board *health.Board, ring *keyring.Ring, version string, log *slog.Logger) http.Handler {
-	c := &console{db: db, board: board, ring: ring, version: version, log: log}
+// Routes need Guard in front of them.
+func (c *Console) Routes() http.Handler {
 	routes := chi.NewRouter()
 	routes.Get("/", page(c, "overview", "Overview", c.overview))
 	routes.Get("/search", page(c, "search", "Search", c.search))
@@ -59,7 +69,7 @@ func New(db *store.DB, board *health.Board, ring *keyring.Ring, version string, 
 	routes.Get("/payouts", page(c, "payouts", "Payouts", listed(c, c.browsePayouts)))
 	routes.Get("/payouts.csv", download(c, export.Payouts, c.browsePayouts))
 	routes.Get("/forwarding", page(c, "forwarding", "Forwarding", c.forwarding))
-	routes.Get("/refusals", page(c, "refusals", "Refusals", func(*http.Request) ([]health.Refusal, error) { return board.Refusals(), nil }))
+	routes.Get("/refusals", page(c, "refusals", "Refusals", func(*http.Request) ([]health.Refusal, error) { return c.Board.Refusals(), nil }))
 	routes.Get("/static/{file}", http.FileServerFS(files).ServeHTTP)
 	routes.NotFound(page(c, "overview", "Not found", func(*http.Request) (struct{}, error) { return struct{}{}, store.ErrNotFound }))
 	return routes
@@ -83,7 +93,7 @@ type frame[T any] struct {
 }
 
 // page renders templates/<name>.html with what load returns.
-func page[T any](c *console, name, section string, load func(*http.Request) (T, error)) http.HandlerFunc {
+func page[T any](c *Console, name, section string, load func(*http.Request) (T, error)) http.HandlerFunc {
 	layout := template.Must(template.New("layout.html").Funcs(formats).
 		ParseFS(files, "templates/layout.html", "templates/parts.html", "templates/"+name+".html"))
 
@@ -93,11 +103,11 @@ func page[T any](c *console, name, section string, load func(*http.Request) (T, 
 		content, err := load(r.WithContext(ctx))
 
 		status, problem := explain(err)
-		f := frame[T]{Section: section, Sections: sections, Version: c.version, Query: parameter(r, "q"), Problem: problem, Content: content}
+		f := frame[T]{Section: section, Sections: sections, Version: c.Version, Query: parameter(r, "q"), Problem: problem, Content: content}
 
 		var html bytes.Buffer
 		if err := layout.Execute(&html, f); err != nil {
-			c.log.Error("a console page could not be rendered", "page", name, "error", err)
+			c.Log.Error("a console page could not be rendered", "page", name, "error", err)
 			http.Error(w, "The page could not be rendered.", http.StatusInternalServerError)
 			return
 		}

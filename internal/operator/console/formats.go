@@ -11,6 +11,7 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 const maxShownBody = 64 << 10
@@ -86,7 +87,7 @@ func chainName(id int64) string {
 
 var txHash = regexp.MustCompile(`^0x[0-9a-fA-F]{64}$`)
 
-func explorerURL(p store.Payment) string {
+func explorerURL(p backoffice.Payment) string {
 	if p.ChainID == nil || p.TxHash == nil || chains[*p.ChainID].explorer == "" || !txHash.MatchString(*p.TxHash) {
 		return ""
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/when"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 const (
@@ -23,14 +24,14 @@ const (
 
 // browser reads one page of a list, for the screen or for a download. Pages follow
 // a key rather than an offset, so a deep one is as quick as the first.
-type browser[T any] func(ctx context.Context, q query, limit int) (store.Findings[T], error)
+type browser[T any] func(ctx context.Context, q query, limit int) (backoffice.Findings[T], error)
 
 // query is what a list's address asks for.
 type query struct {
-	store.Filter
+	backoffice.Filter
 	text      string
 	dismissed bool
-	before    store.Position
+	before    backoffice.Position
 }
 
 func readQuery(r *http.Request) (q query, err error) {
@@ -50,10 +51,10 @@ func readQuery(r *http.Request) (q query, err error) {
 	return q, err
 }
 
-func readPosition(text string, ofIntent bool) (at store.Position, err error) {
+func readPosition(text string, ofIntent bool) (at backoffice.Position, err error) {
 	switch key, _ := url.ParseQuery(text); {
 	case text == "":
-		return store.End, nil
+		return backoffice.End, nil
 	case ofIntent:
 		at.Intent.CheckoutIntentID, at.Intent.Store = payload.Storable(key.Get("id")), payload.Storable(key.Get("store"))
 		at.Intent.WatchedAt, err = time.Parse(time.RFC3339Nano, key.Get("at"))
@@ -66,7 +67,7 @@ func readPosition(text string, ofIntent bool) (at store.Position, err error) {
 	return at, nil
 }
 
-func writePosition(at store.Position) string {
+func writePosition(at backoffice.Position) string {
 	if i := at.Intent; i.Store != "" {
 		return url.Values{"at": {i.WatchedAt.Format(time.RFC3339Nano)}, "id": {i.CheckoutIntentID}, "store": {i.Store}}.Encode()
 	}
@@ -74,42 +75,42 @@ func writePosition(at store.Position) string {
 }
 
 // common leaves out what only one list can be filtered by.
-func (q query) common() store.Filter {
-	return store.Filter{Store: q.Store, Coin: q.Coin, Since: q.Since, Until: q.Until}
+func (q query) common() backoffice.Filter {
+	return backoffice.Filter{Store: q.Store, Coin: q.Coin, Since: q.Since, Until: q.Until}
 }
 
-func whole[T any](leaf store.Leaf[T], err error) (store.Findings[T], error) {
-	return store.Findings[T]{Leaf: leaf}, err
+func whole[T any](leaf backoffice.Leaf[T], err error) (backoffice.Findings[T], error) {
+	return backoffice.Findings[T]{Leaf: leaf}, err
 }
 
-func (c *console) browsePayments(ctx context.Context, q query, limit int) (store.Findings[store.Payment], error) {
+func (c *Console) browsePayments(ctx context.Context, q query, limit int) (backoffice.Findings[backoffice.Payment], error) {
 	filter := q.common()
 	if filter.Match = q.Match; q.text == "" {
-		return whole(c.db.BrowsePayments(ctx, filter, q.before, limit))
+		return whole(c.Queries.BrowsePayments(ctx, filter, q.before, limit))
 	}
 	terms, err := c.terms(ctx, q.text)
 	if err != nil {
-		return store.Findings[store.Payment]{}, err
+		return backoffice.Findings[backoffice.Payment]{}, err
 	}
-	return c.db.SearchPayments(ctx, terms, filter, q.before, limit)
+	return c.Queries.SearchPayments(ctx, terms, filter, q.before, limit)
 }
 
-func (c *console) browseIntents(ctx context.Context, q query, limit int) (store.Findings[store.Intent], error) {
+func (c *Console) browseIntents(ctx context.Context, q query, limit int) (backoffice.Findings[backoffice.Intent], error) {
 	filter := q.common()
 	filter.Status = q.Status
-	return whole(store.IntentList.Browse(ctx, c.db, filter, q.before, limit))
+	return whole(backoffice.IntentList.Browse(ctx, c.Queries, filter, q.before, limit))
 }
 
-func (c *console) browsePayouts(ctx context.Context, q query, limit int) (store.Findings[store.ClaimLinkEvent], error) {
-	return whole(store.PayoutList.Browse(ctx, c.db, q.common(), q.before, limit))
+func (c *Console) browsePayouts(ctx context.Context, q query, limit int) (backoffice.Findings[backoffice.ClaimLinkEvent], error) {
+	return whole(backoffice.PayoutList.Browse(ctx, c.Queries, q.common(), q.before, limit))
 }
 
-func (c *console) browseQuarantine(ctx context.Context, q query, limit int) (store.Findings[store.Kept], error) {
+func (c *Console) browseQuarantine(ctx context.Context, q query, limit int) (backoffice.Findings[backoffice.Kept], error) {
 	filter := q.common()
 	if filter.Coin, filter.Outcome = "", store.Quarantined; q.dismissed {
 		filter.Outcome = store.Dismissed
 	}
-	return whole(store.DeliveryList.Browse(ctx, c.db, filter, q.before, limit))
+	return whole(backoffice.DeliveryList.Browse(ctx, c.Queries, filter, q.before, limit))
 }
 
 // list is one page of rows, under the form that filters them.
@@ -121,7 +122,7 @@ type list[T any] struct {
 type listFrame struct {
 	Path             string
 	Query            url.Values
-	Filter           store.Filter
+	Filter           backoffice.Filter
 	Filtered         bool
 	Stores           []string
 	Bounded, Partial bool
@@ -129,7 +130,7 @@ type listFrame struct {
 	Older, Newest, Download string
 }
 
-func listed[T any](c *console, browse browser[T]) func(*http.Request) (list[T], error) {
+func listed[T any](c *Console, browse browser[T]) func(*http.Request) (list[T], error) {
 	return func(r *http.Request) (list[T], error) {
 		q, err := readQuery(r)
 		if err != nil {
@@ -138,12 +139,12 @@ func listed[T any](c *console, browse browser[T]) func(*http.Request) (list[T], 
 		found, err := browse(r.Context(), q, pageSize)
 		path, values := strings.TrimRight(r.URL.Path, "/"), r.URL.Query()
 		f := listFrame{
-			Path: path, Query: r.URL.Query(), Filter: q.Filter, Filtered: q.Filter != store.Filter{}, Bounded: found.Bounded, Partial: found.Partial,
+			Path: path, Query: r.URL.Query(), Filter: q.Filter, Filtered: q.Filter != backoffice.Filter{}, Bounded: found.Bounded, Partial: found.Partial,
 		}
-		for _, known := range c.ring.Keys().Stores {
+		for _, known := range c.Ring.Keys().Stores {
 			f.Stores = append(f.Stores, known.Name)
 		}
-		if values.Del("before"); q.before != store.End {
+		if values.Del("before"); q.before != backoffice.End {
 			f.Newest = "?" + values.Encode()
 		}
 		if f.Download = path + ".csv?" + values.Encode(); found.Older != nil {
@@ -154,23 +155,23 @@ func listed[T any](c *console, browse browser[T]) func(*http.Request) (list[T], 
 	}
 }
 
-func (c *console) payments(r *http.Request) (page list[store.Judged], err error) {
+func (c *Console) payments(r *http.Request) (page list[backoffice.Judged], err error) {
 	payments, err := listed(c, c.browsePayments)(r)
 	if page.listFrame = payments.listFrame; err == nil {
-		page.Rows, err = c.db.Judge(r.Context(), payments.Rows...)
+		page.Rows, err = c.Queries.Judge(r.Context(), payments.Rows...)
 	}
 	return page, err
 }
 
 // download writes every page of a list as CSV, in constant memory.
-func download[T any](c *console, shape export.Shape[T], browse browser[T]) http.HandlerFunc {
+func download[T any](c *Console, shape export.Shape[T], browse browser[T]) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		q, err := readQuery(r)
 		file, started := shape.Writer("csv", w), false
 		for next := &q.before; err == nil && next != nil; {
 			q.before = *next
 			ctx, cancel := context.WithTimeout(r.Context(), queryTimeout)
-			var found store.Findings[T]
+			var found backoffice.Findings[T]
 			found, err = browse(ctx, q, downloadRows)
 			if cancel(); err == nil && found.Partial {
 				err = errors.New("the search index is still being built, so the file would be incomplete")
@@ -184,7 +185,7 @@ func download[T any](c *console, shape export.Shape[T], browse browser[T]) http.
 		if status, problem := explain(err); err != nil && !started {
 			http.Error(w, problem, status)
 		} else if err != nil {
-			c.log.Warn("a download was cut short", "path", r.URL.Path, "error", err)
+			c.Log.Warn("a download was cut short", "path", r.URL.Path, "error", err)
 			panic(http.ErrAbortHandler) // breaks the connection, so that the file cannot pass for whole
 		}
 	}

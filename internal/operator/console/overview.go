@@ -9,7 +9,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 const (
@@ -23,15 +23,15 @@ type overviewPage struct {
 	TroubleDays int
 	Chart       chart
 	Coins       []coinTotal
-	Latest      []store.Judged
+	Latest      []backoffice.Judged
 }
 
 // overview leaves Postgres alone while it is down: the health is what matters then.
-func (c *console) overview(r *http.Request) (page overviewPage, err error) {
-	if page.Health = c.board.State(); page.Health.Postgres != nil {
+func (c *Console) overview(r *http.Request) (page overviewPage, err error) {
+	if page.Health = c.Board.State(); page.Health.Postgres != nil {
 		return page, nil //nolint:nilerr // The page shows it.
 	}
-	totals, err := c.db.DayTotals(r.Context())
+	totals, err := c.Queries.DayTotals(r.Context())
 	if err != nil {
 		return page, err
 	}
@@ -43,11 +43,11 @@ func (c *console) overview(r *http.Request) (page overviewPage, err error) {
 	if page.Concerns, err = c.concerns(r.Context(), today); err != nil {
 		return page, err
 	}
-	latest, err := c.db.BrowsePayments(r.Context(), store.Filter{}, store.End, latestPayments)
+	latest, err := c.Queries.BrowsePayments(r.Context(), backoffice.Filter{}, backoffice.End, latestPayments)
 	if err != nil {
 		return page, err
 	}
-	page.Latest, err = c.db.Judge(r.Context(), latest.Rows...)
+	page.Latest, err = c.Queries.Judge(r.Context(), latest.Rows...)
 	return page, err
 }
 
@@ -67,7 +67,7 @@ func (c coinTotal) rank() int {
 	return 0
 }
 
-func coinTotals(totals []store.DayTotal, today time.Time) ([]coinTotal, error) {
+func coinTotals(totals []backoffice.DayTotal, today time.Time) ([]coinTotal, error) {
 	var coins []coinTotal
 	for _, total := range totals {
 		amount, err := decimal.NewFromString(total.AmountCoins)

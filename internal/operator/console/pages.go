@@ -6,9 +6,10 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/conflict"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/forwarding"
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/quarantine"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
 const maxDeliveries = 20
@@ -20,22 +21,22 @@ func pathID(r *http.Request) int64 {
 }
 
 type paymentPage struct {
-	store.Judged
-	Deliveries []store.Kept
+	backoffice.Judged
+	Deliveries []backoffice.Kept
 	Truncated  bool
 }
 
-func (c *console) payment(r *http.Request) (page paymentPage, err error) {
-	payment, err := c.db.Payment(r.Context(), pathID(r))
+func (c *Console) payment(r *http.Request) (page paymentPage, err error) {
+	payment, err := c.Queries.Payment(r.Context(), pathID(r))
 	if err != nil {
 		return page, err
 	}
-	judged, err := c.db.Judge(r.Context(), payment)
+	judged, err := c.Queries.Judge(r.Context(), payment)
 	if err != nil {
 		return page, err
 	}
 	page.Judged = judged[0]
-	page.Deliveries, err = c.db.PaymentDeliveries(r.Context(), page.Seq, maxDeliveries+1)
+	page.Deliveries, err = c.Queries.PaymentDeliveries(r.Context(), page.Seq, maxDeliveries+1)
 	if page.Truncated = len(page.Deliveries) > maxDeliveries; page.Truncated {
 		page.Deliveries = page.Deliveries[:maxDeliveries]
 	}
@@ -43,35 +44,35 @@ func (c *console) payment(r *http.Request) (page paymentPage, err error) {
 }
 
 type deliveryPage struct {
-	store.Kept
-	Conflict quarantine.Conflict
+	backoffice.Kept
+	Conflict conflict.Comparison
 }
 
-func (c *console) delivery(r *http.Request) (page deliveryPage, err error) {
-	if page.Kept, err = c.db.Kept(r.Context(), pathID(r)); err != nil {
+func (c *Console) delivery(r *http.Request) (page deliveryPage, err error) {
+	if page.Kept, err = c.Queries.Kept(r.Context(), pathID(r)); err != nil {
 		return page, err
 	}
-	page.Conflict, err = quarantine.Compare(r.Context(), c.db, page.Kept)
+	page.Conflict, err = conflict.Compare(r.Context(), c.Queries, page.Kept)
 	return page, err
 }
 
 const maxUndelivered = 20
 
 type destinationView struct {
-	store.Destination
+	feed.Destination
 	Summary     string
-	Undelivered []store.Undelivered
+	Undelivered []feed.Undelivered
 }
 
-func (c *console) forwarding(r *http.Request) ([]destinationView, error) {
-	destinations, err := c.db.DestinationsAtAGlance(r.Context())
+func (c *Console) forwarding(r *http.Request) ([]destinationView, error) {
+	destinations, err := c.Destinations.AtAGlance(r.Context())
 	views := make([]destinationView, len(destinations))
 	for i := 0; err == nil && i < len(views); i++ {
 		d := destinations[i]
 		views[i] = destinationView{Destination: d, Summary: forwarding.Summary(d)}
 		// No further than was counted, since the rest of a long backlog may hold nothing that it wants.
 		if limit := min(d.Backlog+d.Parked, maxUndelivered); limit > 0 {
-			views[i].Undelivered, err = c.db.Undelivered(r.Context(), d.Name, false, int(limit))
+			views[i].Undelivered, err = c.Destinations.Undelivered(r.Context(), d.Name, false, int(limit))
 		}
 	}
 	return views, err

@@ -13,6 +13,7 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 const foundRows = 20
@@ -26,7 +27,7 @@ var (
 func isSpace(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
 
 // spellings are what a pasted text may stand for.
-func spellings(pasted string) store.Terms {
+func spellings(pasted string) backoffice.Terms {
 	text := strings.TrimFunc(pasted, isSpace)
 	bare := strings.TrimFunc(text, func(r rune) bool { return isSpace(r) || strings.ContainsRune(`"'“”‘’<>()[]#.,;`+"`", r) })
 	joined := strings.Join(strings.FieldsFunc(bare, isSpace), "")
@@ -40,7 +41,7 @@ func spellings(pasted string) store.Terms {
 		}
 	}
 
-	var terms store.Terms
+	var terms backoffice.Terms
 	for _, id := range ids {
 		lower := []rune(strings.ToLower(payload.Storable(id)))
 		if len(lower) > 1 || len(lower) == 1 && id == text {
@@ -51,13 +52,13 @@ func spellings(pasted string) store.Terms {
 }
 
 // terms also has the checkout, or the claim link, behind an event's id.
-func (c *console) terms(ctx context.Context, pasted string) (store.Terms, error) {
+func (c *Console) terms(ctx context.Context, pasted string) (backoffice.Terms, error) {
 	terms := spellings(pasted)
 	i := slices.IndexFunc(terms, eventID.MatchString)
 	if i < 0 {
 		return terms, nil
 	}
-	subject, err := c.db.EventSubject(ctx, terms[i])
+	subject, err := c.Queries.EventSubject(ctx, terms[i])
 	if errors.Is(err, store.ErrNotFound) {
 		return terms, nil
 	}
@@ -66,34 +67,34 @@ func (c *console) terms(ctx context.Context, pasted string) (store.Terms, error)
 
 type searchPage struct {
 	Text       string
-	Payments   store.Findings[store.Payment]
-	Judged     []store.Judged
-	Intents    store.Findings[store.Intent]
-	Payouts    store.Findings[store.ClaimLinkEvent]
-	Quarantine store.Findings[store.Kept]
+	Payments   backoffice.Findings[backoffice.Payment]
+	Judged     []backoffice.Judged
+	Intents    backoffice.Findings[backoffice.Intent]
+	Payouts    backoffice.Findings[backoffice.ClaimLinkEvent]
+	Quarantine backoffice.Findings[backoffice.Kept]
 
 	SearchedPayouts, SearchedDeliveries int64
 }
 
-func (c *console) search(r *http.Request) (searchPage, error) {
-	page := searchPage{Text: parameter(r, "q"), SearchedPayouts: store.SearchedPayouts, SearchedDeliveries: store.SearchedDeliveries}
+func (c *Console) search(r *http.Request) (searchPage, error) {
+	page := searchPage{Text: parameter(r, "q"), SearchedPayouts: backoffice.SearchedPayouts, SearchedDeliveries: backoffice.SearchedDeliveries}
 	ctx := r.Context()
 	terms, err := c.terms(ctx, page.Text)
 	if err != nil || len(terms) == 0 {
 		return page, err
 	}
-	if page.Payments, err = c.db.SearchPayments(ctx, terms, store.Filter{}, store.End, foundRows); err != nil {
+	if page.Payments, err = c.Queries.SearchPayments(ctx, terms, backoffice.Filter{}, backoffice.End, foundRows); err != nil {
 		return page, err
 	}
-	if page.Judged, err = c.db.Judge(ctx, page.Payments.Rows...); err != nil {
+	if page.Judged, err = c.Queries.Judge(ctx, page.Payments.Rows...); err != nil {
 		return page, err
 	}
-	if page.Intents, err = c.db.SearchIntents(ctx, terms, foundRows); err != nil {
+	if page.Intents, err = c.Queries.SearchIntents(ctx, terms, foundRows); err != nil {
 		return page, err
 	}
-	if page.Payouts, err = c.db.SearchPayouts(ctx, terms, foundRows); err != nil {
+	if page.Payouts, err = c.Queries.SearchPayouts(ctx, terms, foundRows); err != nil {
 		return page, err
 	}
-	page.Quarantine, err = c.db.SearchQuarantine(ctx, terms, foundRows)
+	page.Quarantine, err = c.Queries.SearchQuarantine(ctx, terms, foundRows)
 	return page, err
 }

@@ -10,14 +10,13 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
 const dialTimeout = 5 * time.Second
 
 // checkDestinations only opens a connection, and sends no request. A shop that
 // is away is a warning, since its events wait for it.
-func (e *exam) checkDestinations(ctx context.Context, destinations []keyring.Destination, db *store.DB) {
+func (e *exam) checkDestinations(ctx context.Context, destinations []keyring.Destination) {
 	for _, d := range destinations {
 		setting, origin := "destination "+d.Name, d.Origin()
 		remote, err := connect(ctx, origin)
@@ -29,10 +28,10 @@ func (e *exam) checkDestinations(ctx context.Context, destinations []keyring.Des
 		if d.Previous.IsSet() {
 			e.add(Warn, setting, "two secrets sign: remove FORWARD_SECRET_PREVIOUS, or secret_previous, once the shop has the new one")
 		}
-		if db == nil || !db.Status().Current {
+		if e.database == nil || !e.database.Status().Current {
 			continue
 		}
-		states, _ := db.Destinations(ctx, d.Name) // a lack of rights has been reported
+		states, _ := e.destinations.All(ctx, d.Name) // a lack of rights has been reported
 		for _, state := range states {
 			if state.Paused || state.Parked > 0 {
 				e.add(Warn, setting, "it is paused, or has refused events: see `receiver forward status`")

@@ -9,11 +9,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
@@ -39,21 +40,29 @@ type Finding struct {
 type exam struct {
 	settings config.Service
 	findings []Finding
+	// Both are nil if DATABASE_URL is not usable.
+	database     *monitor.Monitor
+	destinations *feed.Destinations
 }
 
 // Examine calls AllScale only if pingAPI is set.
 func Examine(ctx context.Context, settings config.Service, pingAPI bool) []Finding {
 	e := &exam{settings: settings}
 	keys, client := e.checkSettings()
-	db, err := store.FromSettings(settings.Database, metrics.New(""))
+	db, err := store.FromSettings(settings.Database)
 	if err != nil {
 		e.add(Fail, databaseURL, err.Error())
 	} else {
 		defer db.Close()
-		e.checkPostgres(ctx, db)
+		e.database = monitor.New(db)
+		e.destinations = feed.NewDestinations(db)
+		for _, note := range db.Notes {
+			e.add(OK, databaseURL, note)
+		}
+		e.checkPostgres(ctx)
 	}
-	e.checkRedis(ctx, db)
-	e.checkDestinations(ctx, keys.Destinations, db)
+	e.checkRedis(ctx)
+	e.checkDestinations(ctx, keys.Destinations)
 	if pingAPI && client != nil {
 		for _, store := range keys.Stores {
 			e.checkCredentials(ctx, client, store)

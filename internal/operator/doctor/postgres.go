@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/schema"
 )
 
 const databaseURL = "DATABASE_URL"
@@ -15,11 +17,8 @@ const databaseURL = "DATABASE_URL"
 // The loss may take a while to be made good.
 const rewindMattersFor = 7 * 24 * time.Hour
 
-func (e *exam) checkPostgres(ctx context.Context, db *store.DB) {
-	for _, note := range db.Notes {
-		e.add(OK, databaseURL, note)
-	}
-	facts, err := db.Inspect(ctx)
+func (e *exam) checkPostgres(ctx context.Context) {
+	facts, err := e.database.Inspect(ctx)
 	switch {
 	case store.Unreachable(err):
 		e.add(Fail, databaseURL, "Postgres cannot be reached: start it, or correct the host and port: "+err.Error())
@@ -44,16 +43,16 @@ func (e *exam) checkPostgres(ctx context.Context, db *store.DB) {
 	if len(facts.MissingPolicies) > 0 {
 		e.add(Warn, databaseURL, "row-level security hides every row from a role that may read them: run "+strings.Join(facts.MissingPolicies, " "))
 	}
-	schema := e.checkSchema(ctx, db, facts)
-	if schema.Applied > 0 && !facts.ReadOnly && len(facts.Denied) == 0 {
-		e.checkWrites(ctx, db)
+	version := e.checkSchema(ctx, facts)
+	if version.Applied > 0 && !facts.ReadOnly && len(facts.Denied) == 0 {
+		e.checkWrites(ctx)
 	}
-	if schema.Applied >= schema.Known && !facts.ReadOnly && len(facts.Denied) == 0 {
-		e.checkHistory(ctx, db, facts)
+	if version.Applied >= version.Known && !facts.ReadOnly && len(facts.Denied) == 0 {
+		e.checkHistory(ctx, facts)
 	}
 }
 
-func (e *exam) checkDurability(facts store.Facts) {
+func (e *exam) checkDurability(facts monitor.Facts) {
 	if facts.OwnStorage != "" {
 		e.add(OK, databaseURL, "commits are durable ("+facts.OwnStorage+" has storage of its own, whatever fsync says)")
 	} else {
@@ -71,15 +70,15 @@ func (e *exam) checkDurability(facts store.Facts) {
 	}
 }
 
-func (e *exam) checkSchema(ctx context.Context, db *store.DB, facts store.Facts) store.Schema {
-	schema, err := db.Schema(ctx)
-	waiting := fmt.Sprintf("%d migration(s) are waiting", schema.Known-schema.Applied)
+func (e *exam) checkSchema(ctx context.Context, facts monitor.Facts) schema.Version {
+	version, err := e.database.Version(ctx)
+	waiting := fmt.Sprintf("%d migration(s) are waiting", version.Known-version.Applied)
 	switch {
 	case err != nil:
 		e.add(Fail, databaseURL, "the migration log cannot be read: GRANT this role SELECT on allscale.migrations: "+err.Error())
-	case schema.Applied == schema.Known:
-		e.add(OK, "AUTO_MIGRATE", fmt.Sprintf("all %d migrations are applied", schema.Known))
-	case schema.Applied > schema.Known:
+	case version.Applied == version.Known:
+		e.add(OK, "AUTO_MIGRATE", fmt.Sprintf("all %d migrations are applied", version.Known))
+	case version.Applied > version.Known:
 		e.add(Warn, "AUTO_MIGRATE", "the schema is newer than this binary, which still works with it: finish the upgrade")
 	case !facts.CanMigrate:
 		e.add(Fail, databaseURL, fmt.Sprintf("%s, and role %s may not apply them: have an administrator run "+
@@ -89,12 +88,12 @@ func (e *exam) checkSchema(ctx context.Context, db *store.DB, facts store.Facts)
 	default:
 		e.add(Fail, "AUTO_MIGRATE", waiting+", and this is false: run `receiver migrate`")
 	}
-	return schema
+	return version
 }
 
-func (e *exam) checkWrites(ctx context.Context, db *store.DB) {
-	switch err := db.Rehearse(ctx); {
-	case errors.Is(err, store.ErrRehearsalRefused):
+func (e *exam) checkWrites(ctx context.Context) {
+	switch err := e.database.Rehearse(ctx); {
+	case errors.Is(err, monitor.ErrRehearsalRefused):
 		e.add(Warn, databaseURL, "make sure that your trigger or constraint takes real payments: "+err.Error())
 	case err != nil:
 		e.add(Fail, databaseURL, "a payment cannot be written: look for a full disk, a lock, or row-level security on this role: "+err.Error())
@@ -103,16 +102,16 @@ func (e *exam) checkWrites(ctx context.Context, db *store.DB) {
 	}
 }
 
-func (e *exam) checkHistory(ctx context.Context, db *store.DB, facts store.Facts) {
+func (e *exam) checkHistory(ctx context.Context, facts monitor.Facts) {
 	if facts.Standbys != "" && facts.SynchronousCommit != "local" {
-		err := db.AwaitStandbys(ctx)
+		err := e.database.AwaitStandbys(ctx)
 		e.expect(err == nil, databaseURL, "the synchronous standbys confirm commits",
 			Fail, fmt.Sprint("bring back a standby, or change synchronous_standby_names: ", err))
 	}
-	if err := db.Look(ctx); err != nil {
+	if err := e.database.Look(ctx); err != nil {
 		e.add(Fail, databaseURL, "the allscale schema is not whole: let the restore finish, or restore it: "+err.Error())
 	}
-	for _, rewind := range db.Status().Rewinds {
+	for _, rewind := range e.database.Status().Rewinds {
 		if time.Since(rewind.NoticedAt) < rewindMattersFor {
 			e.add(Warn, databaseURL, fmt.Sprintf("the database went back, as was found on %s: %s; reconcile the unpaid orders",
 				rewind.NoticedAt.UTC().Format(time.DateOnly), rewind))

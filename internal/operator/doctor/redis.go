@@ -17,7 +17,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
 )
 
 const (
@@ -26,8 +26,7 @@ const (
 	redisRights   = "~allscale:* +@scripting +@stream +get +set +del"
 )
 
-// checkRedis is given no database if DATABASE_URL is not usable.
-func (e *exam) checkRedis(ctx context.Context, db *store.DB) {
+func (e *exam) checkRedis(ctx context.Context) {
 	client, err := redisconn.FromSettings(e.settings.Redis)
 	if err != nil {
 		e.add(Fail, redisURL, err.Error())
@@ -61,12 +60,12 @@ func (e *exam) checkRedis(ctx context.Context, db *store.DB) {
 	err = cmp.Or(stream.Rehearse(ctx), nonce.New(client, m).Rehearse(ctx))
 	e.expect(err == nil, redisURL, "a made-up request was rescued and drained, and its nonce claimed",
 		Fail, fmt.Sprint("Redis refuses a step of rescue or of a nonce: it must be 6.0 or later, and this user needs ", redisRights, ": ", err))
-	if err == nil && db != nil {
-		e.checkRoster(ctx, roster.New(client, db), db.Status(), stream)
+	if err == nil && e.database != nil {
+		e.checkRoster(ctx, roster.New(client, e.database), e.database.Status(), stream)
 	}
 }
 
-func (e *exam) checkRoster(ctx context.Context, list *roster.Roster, status store.Status, stream *rescue.Stream) {
+func (e *exam) checkRoster(ctx context.Context, list *roster.Roster, status monitor.Status, stream *rescue.Stream) {
 	var backlog health.Backlog
 	standing, err := list.Look(ctx)
 	if err == nil {

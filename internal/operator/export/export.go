@@ -14,12 +14,12 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 // Shape says how one kind of row is listed. Its JSON is the type's own.
 type Shape[T any] struct {
-	List store.List[T]
+	List backoffice.List[T]
 	// A table is for a glance, and CSV has every column.
 	tableHeader, csvHeader []string
 	tableRow, csvRow       func(T) []string

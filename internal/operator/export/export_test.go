@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 const amount = "1234567.123456789012345678"
@@ -21,7 +21,7 @@ func written(t *testing.T, format string, orderIDs ...string) string {
 	w := export.Payments.Writer(format, &out)
 	require.NoError(t, w.Write(nil))
 	for _, id := range orderIDs {
-		require.NoError(t, w.Write([]store.Payment{{OrderID: &id, AmountCoins: amount}}))
+		require.NoError(t, w.Write([]backoffice.Payment{{OrderID: &id, AmountCoins: amount}}))
 	}
 	require.NoError(t, w.Close())
 	return out.String()
@@ -40,7 +40,7 @@ func TestCSVDefusesFormulasAndKeepsEverythingElse(t *testing.T) {
 }
 
 func TestJSONIsOneDocumentAcrossPages(t *testing.T) {
-	var payments []store.Payment
+	var payments []backoffice.Payment
 	require.NoError(t, json.Unmarshal([]byte(written(t, "json", "a", "b")), &payments))
 	require.Len(t, payments, 2)
 	require.Equal(t, amount, payments[1].AmountCoins)

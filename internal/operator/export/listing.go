@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 const (
@@ -22,7 +23,7 @@ const (
 
 // Listing says which rows to write, and how.
 type Listing struct {
-	store.Filter
+	backoffice.Filter
 	// Latest keeps only the last so many; 0 is all. Unset, a table has tableRows.
 	Latest *int
 	// First, if above 0, ends the list after so many.
@@ -33,8 +34,8 @@ type Listing struct {
 }
 
 // Write pages through the rows in constant memory. Remarks for a person go to notes.
-func (s Shape[T]) Write(ctx context.Context, db *store.DB, l Listing, out, notes io.Writer) error {
-	if err := s.skipToLatest(ctx, db, &l, notes); err != nil {
+func (s Shape[T]) Write(ctx context.Context, queries *backoffice.Queries, l Listing, out, notes io.Writer) error {
+	if err := s.skipToLatest(ctx, queries, &l, notes); err != nil {
 		return err
 	}
 	if l.Follow && l.Format == "json" {
@@ -42,7 +43,7 @@ func (s Shape[T]) Write(ctx context.Context, db *store.DB, l Listing, out, notes
 	}
 	w, left := s.Writer(l.Format, out), cmp.Or(l.First, math.MaxInt)
 	for away, first := false, true; ; first = false {
-		page, err := s.List.Page(ctx, db, l.Filter, min(pageRows, left))
+		page, err := s.List.Page(ctx, queries, l.Filter, min(pageRows, left))
 		switch {
 		case l.Follow && ctx.Err() != nil:
 			return w.Close()
@@ -53,7 +54,7 @@ func (s Shape[T]) Write(ctx context.Context, db *store.DB, l Listing, out, notes
 		case err != nil:
 			return err
 		case first && len(page) == 0:
-			WarnOfUnknownStore(ctx, db, l.Store, notes)
+			WarnOfUnknownStore(ctx, queries, l.Store, notes)
 		}
 		away = err != nil
 		if err := w.Write(page); err != nil {
@@ -70,7 +71,7 @@ func (s Shape[T]) Write(ctx context.Context, db *store.DB, l Listing, out, notes
 	}
 }
 
-func (s Shape[T]) skipToLatest(ctx context.Context, db *store.DB, l *Listing, notes io.Writer) error {
+func (s Shape[T]) skipToLatest(ctx context.Context, queries *backoffice.Queries, l *Listing, notes io.Writer) error {
 	latest, resuming := 0, l.AfterSeq > 0
 	if l.Latest != nil {
 		latest = *l.Latest
@@ -85,7 +86,7 @@ func (s Shape[T]) skipToLatest(ctx context.Context, db *store.DB, l *Listing, no
 	case latest == 0:
 		return nil
 	}
-	skipped, err := s.List.SkipToLast(ctx, db, &l.Filter, latest)
+	skipped, err := s.List.SkipToLast(ctx, queries, &l.Filter, latest)
 	if skipped && resuming {
 		fmt.Fprintf(notes, "Warning: --limit keeps the latest %d, so rows after --after were skipped. To page, use --first %[1]d.\n", latest)
 	} else if skipped && l.Latest == nil {
@@ -95,11 +96,11 @@ func (s Shape[T]) skipToLatest(ctx context.Context, db *store.DB, l *Listing, no
 }
 
 // WarnOfUnknownStore is no error, since a new store has no rows either.
-func WarnOfUnknownStore(ctx context.Context, db *store.DB, name string, notes io.Writer) {
+func WarnOfUnknownStore(ctx context.Context, queries *backoffice.Queries, name string, notes io.Writer) {
 	if name == "" {
 		return
 	}
-	if known, err := db.Stores(ctx); err == nil && !slices.Contains(known, name) {
+	if known, err := queries.Stores(ctx); err == nil && !slices.Contains(known, name) {
 		fmt.Fprintf(notes, "Warning: no store named %q is known to the database. It has: %s.\n", name, cmp.Or(Printable(strings.Join(known, ", ")), "none"))
 	}
 }

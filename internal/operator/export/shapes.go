@@ -8,14 +8,15 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
 // Payments keeps its CSV columns from release to release.
-var Payments = Shape[store.Payment]{
-	List:        store.PaymentList,
+var Payments = Shape[backoffice.Payment]{
+	List:        backoffice.PaymentList,
 	tableHeader: []string{"SEQ", "RECEIVED (UTC)", "STORE", "AMOUNT", "COIN", "PRICE", "ORDER", "INTENT", "SOURCE"},
-	tableRow: func(p store.Payment) []string {
+	tableRow: func(p backoffice.Payment) []string {
 		return []string{number(&p.Seq), Clock(&p.ReceivedAt), p.Store, p.AmountCoins, p.Coin(), p.Price(), Text(p.OrderID), p.CheckoutIntentID, p.Source}
 	},
 	csvHeader: []string{
@@ -23,7 +24,7 @@ var Payments = Shape[store.Payment]{
 		"amount_cents", "currency", "currency_symbol", "amount_coins", "coin_symbol", "coin_contract_address",
 		"chain_id", "tx_hash", "tx_from", "payment_method_type", "extra_obj", "warnings", "source", "received_at",
 	},
-	csvRow: func(p store.Payment) []string {
+	csvRow: func(p backoffice.Payment) []string {
 		return []string{
 			number(&p.Seq), p.Store, Text(p.WebhookID), Text(p.TransactionID), p.CheckoutIntentID, Text(p.OrderID), Text(p.UserID), Text(p.UserName),
 			number(p.AmountCents), number(p.Currency), Text(p.CurrencySymbol), p.AmountCoins, p.CoinSymbol, Text(p.CoinContractAddress),
@@ -34,10 +35,10 @@ var Payments = Shape[store.Payment]{
 }
 
 // Events shows in a table the little that all types have in common.
-var Events = Shape[store.Event]{
-	List:        store.EventList,
+var Events = Shape[feed.Event]{
+	List:        backoffice.EventList,
 	tableHeader: []string{"SEQ", "TIME (UTC)", "STORE", "TYPE", "AMOUNT", "ORDER", "MATCH", "ID"},
-	tableRow: func(e store.Event) []string {
+	tableRow: func(e feed.Event) []string {
 		var data struct {
 			OrderID     string `json:"order_id"`
 			ReferenceID string `json:"reference_id"`
@@ -49,27 +50,27 @@ var Events = Shape[store.Event]{
 			Test        bool   `json:"test"`
 		}
 		_ = json.Unmarshal(e.Data, &data) // Postgres made it
-		coin := store.Payment{CoinSymbol: data.CoinSymbol + data.TokenSymbol, Test: data.Test}.Coin()
+		coin := backoffice.Payment{CoinSymbol: data.CoinSymbol + data.TokenSymbol, Test: data.Test}.Coin()
 		return []string{number(&e.Seq), Clock(&e.CreatedAt), e.Store, e.Type, data.AmountCoins + data.Amount + " " + coin, data.OrderID + data.ReferenceID, data.Match, e.ID}
 	},
 	csvHeader: []string{"seq", "id", "type", "store", "created_at", "data"},
-	csvRow: func(e store.Event) []string {
+	csvRow: func(e feed.Event) []string {
 		return []string{number(&e.Seq), e.ID, e.Type, e.Store, instant(&e.CreatedAt), string(e.Data)}
 	},
 }
 
 // Payouts are claim-link events.
-var Payouts = Shape[store.ClaimLinkEvent]{
-	List:        store.PayoutList,
+var Payouts = Shape[backoffice.ClaimLinkEvent]{
+	List:        backoffice.PayoutList,
 	tableHeader: []string{"SEQ", "RECEIVED (UTC)", "STORE", "EVENT", "AMOUNT", "COIN", "REFERENCE", "CLAIM LINK"},
-	tableRow: func(e store.ClaimLinkEvent) []string {
+	tableRow: func(e backoffice.ClaimLinkEvent) []string {
 		return []string{number(&e.Seq), Clock(&e.ReceivedAt), e.Store, e.Event, Text(e.Amount), Text(e.TokenSymbol), Text(e.ReferenceID), e.ClaimLinkID}
 	},
 	csvHeader: []string{
 		"seq", "store", "webhook_id", "event", "claim_link_id", "reference_id", "occurred_at", "amount", "token_symbol",
 		"claim_tx_hash", "refund_tx_hash", "warnings", "received_at",
 	},
-	csvRow: func(e store.ClaimLinkEvent) []string {
+	csvRow: func(e backoffice.ClaimLinkEvent) []string {
 		return []string{
 			number(&e.Seq), e.Store, e.WebhookID, e.Event, e.ClaimLinkID, Text(e.ReferenceID), instant(e.OccurredAt), Text(e.Amount), Text(e.TokenSymbol),
 			Text(e.ClaimTxHash), Text(e.RefundTxHash), strings.Join(e.Warnings, "; "), instant(&e.ReceivedAt),
@@ -78,10 +79,10 @@ var Payouts = Shape[store.ClaimLinkEvent]{
 }
 
 // Intents give their status by name, since a spreadsheet would take -3 for a formula.
-var Intents = Shape[store.Intent]{
-	List:        store.IntentList,
+var Intents = Shape[backoffice.Intent]{
+	List:        backoffice.IntentList,
 	tableHeader: []string{"WATCHED (UTC)", "STORE", "STATUS", "ASKED", "PAID", "COIN", "ORDER", "INTENT", "WATCH"},
-	tableRow: func(i store.Intent) []string {
+	tableRow: func(i backoffice.Intent) []string {
 		return []string{
 			Clock(&i.WatchedAt), i.Store, status(i), Text(i.AmountCoins), Text(i.ActualPaidAmount), Text(i.CoinSymbol), Text(i.OrderID),
 			i.CheckoutIntentID, cmp.Or(Text(i.EndReason), "open"),
@@ -91,7 +92,7 @@ var Intents = Shape[store.Intent]{
 		"store", "checkout_intent_id", "status_name", "order_id", "amount_coins", "coin_symbol", "actual_paid_amount", "service_fee_amount",
 		"net_income_amount", "watched_at", "checked_at", "confirmed_at", "next_check_at", "end_reason", "last_error",
 	},
-	csvRow: func(i store.Intent) []string {
+	csvRow: func(i backoffice.Intent) []string {
 		return []string{
 			i.Store, i.CheckoutIntentID, status(i), Text(i.OrderID), Text(i.AmountCoins), Text(i.CoinSymbol), Text(i.ActualPaidAmount), Text(i.ServiceFeeAmount),
 			Text(i.NetIncomeAmount), instant(&i.WatchedAt), instant(i.CheckedAt), instant(i.ConfirmedAt), instant(i.NextCheckAt), Text(i.EndReason), Text(i.LastError),
@@ -100,15 +101,15 @@ var Intents = Shape[store.Intent]{
 }
 
 // Deliveries leave out their bodies.
-var Deliveries = Shape[store.Kept]{
-	List:      store.DeliveryList,
+var Deliveries = Shape[backoffice.Kept]{
+	List:      backoffice.DeliveryList,
 	csvHeader: []string{"id", "store", "kind", "webhook_id", "outcome", "reason", "event_seq", "received_at"},
-	csvRow: func(k store.Kept) []string {
+	csvRow: func(k backoffice.Kept) []string {
 		return []string{number(&k.ID), k.Store, string(k.Kind), k.WebhookID, string(k.Outcome), k.Reason, number(k.EventSeq), instant(&k.ReceivedAt)}
 	},
 }
 
-func status(i store.Intent) string {
+func status(i backoffice.Intent) string {
 	if i.StatusName == nil && i.Status != nil {
 		return payload.Status(*i.Status).String()
 	}

@@ -12,27 +12,27 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
 // ErrNone means that no replica has ever run with a destination.
 var ErrNone = errors.New("nothing is forwarded: set FORWARD_URL or DESTINATIONS_FILE, and start a receiver")
 
 // Choose returns the destination with a name. With no name there must be only one.
-func Choose(ctx context.Context, db *store.DB, name string) (store.Destination, error) {
-	all, err := Select(ctx, db, name)
+func Choose(ctx context.Context, destinations *feed.Destinations, name string) (feed.Destination, error) {
+	all, err := Select(ctx, destinations, name)
 	if err != nil {
-		return store.Destination{}, err
+		return feed.Destination{}, err
 	} else if len(all) > 1 {
-		return store.Destination{}, fmt.Errorf("give --destination one of %s", names(all))
+		return feed.Destination{}, fmt.Errorf("give --destination one of %s", names(all))
 	}
 	return all[0], nil
 }
 
 // Select returns the destination with a name, or with no name all of them.
-func Select(ctx context.Context, db *store.DB, name string) ([]store.Destination, error) {
-	all, err := db.Destinations(ctx)
-	i := slices.IndexFunc(all, func(d store.Destination) bool { return d.Name == name })
+func Select(ctx context.Context, destinations *feed.Destinations, name string) ([]feed.Destination, error) {
+	all, err := destinations.All(ctx)
+	i := slices.IndexFunc(all, func(d feed.Destination) bool { return d.Name == name })
 	switch {
 	case err != nil:
 		return nil, err
@@ -46,7 +46,7 @@ func Select(ctx context.Context, db *store.DB, name string) ([]store.Destination
 	return all[i : i+1], nil
 }
 
-func names(all []store.Destination) string {
+func names(all []feed.Destination) string {
 	list := make([]string, len(all))
 	for i, d := range all {
 		list[i] = d.Name
@@ -55,12 +55,12 @@ func names(all []store.Destination) string {
 }
 
 // Stalled is true of a destination that is paused, has no sender, or last failed.
-func Stalled(d store.Destination) bool {
+func Stalled(d feed.Destination) bool {
 	return d.Paused || !d.Held || d.LastErrorAt != nil && (d.DeliveredAt == nil || d.LastErrorAt.After(*d.DeliveredAt))
 }
 
 // Summary says in a few words how a destination stands.
-func Summary(d store.Destination) string {
+func Summary(d feed.Destination) string {
 	switch {
 	case d.Paused:
 		return "paused"
@@ -78,7 +78,7 @@ func Summary(d store.Destination) string {
 }
 
 // WriteStatus gives each destination a paragraph.
-func WriteStatus(out io.Writer, destinations []store.Destination) error {
+func WriteStatus(out io.Writer, destinations []feed.Destination) error {
 	for _, d := range destinations {
 		backlog := fmt.Sprint(d.Backlog, " not yet tried")
 		if d.BacklogCut {
@@ -108,7 +108,7 @@ func ago(t *time.Time) string {
 }
 
 // WriteUndelivered writes a table.
-func WriteUndelivered(out io.Writer, events []store.Undelivered) error {
+func WriteUndelivered(out io.Writer, events []feed.Undelivered) error {
 	rows := [][]string{{"DESTINATION", "SEQ", "TIME (UTC)", "TYPE", "ORDER", "STATE", "TRIES", "NEXT (UTC)", "LAST ERROR"}}
 	for _, e := range events {
 		rows = append(rows, []string{

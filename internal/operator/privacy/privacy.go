@@ -12,7 +12,8 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/erasure"
 )
 
 const (
@@ -22,14 +23,14 @@ const (
 
 // erase works in small batches. The payments go last: they are what leads to
 // the deliveries, should it be interrupted.
-func erase(ctx context.Context, db *store.DB, rows store.Personal) error {
+func erase(ctx context.Context, eraser *erasure.Eraser, rows erasure.Personal) error {
 	for ids := range slices.Chunk(rows.DeliveryIDs, batchRows) {
-		if err := db.Erase(ctx, store.Personal{DeliveryIDs: ids}); err != nil {
+		if err := eraser.Erase(ctx, erasure.Personal{DeliveryIDs: ids}); err != nil {
 			return err
 		}
 	}
 	for seqs := range slices.Chunk(rows.PaymentSeqs, batchRows) {
-		if err := db.Erase(ctx, store.Personal{PaymentSeqs: seqs}); err != nil {
+		if err := eraser.Erase(ctx, erasure.Personal{PaymentSeqs: seqs}); err != nil {
 			return err
 		}
 	}
@@ -37,23 +38,23 @@ func erase(ctx context.Context, db *store.DB, rows store.Personal) error {
 }
 
 // Erase removes what was found of a subject, and whatever of it arrives meanwhile.
-func Erase(ctx context.Context, db *store.DB, subject store.Subject, found store.Personal) (err error) {
+func Erase(ctx context.Context, eraser *erasure.Eraser, subject erasure.Subject, found erasure.Personal) (err error) {
 	for err == nil && !found.IsEmpty() {
-		if err = erase(ctx, db, found); err == nil {
-			found, err = db.PersonalDataOf(ctx, subject)
+		if err = erase(ctx, eraser, found); err == nil {
+			found, err = eraser.PersonalDataOf(ctx, subject)
 		}
 	}
 	if err != nil {
 		return fmt.Errorf("not all is erased, so run this again: %w", err)
 	}
-	return db.ForgetReplies(ctx, time.Now())
+	return eraser.ForgetReplies(ctx, time.Now())
 }
 
 // Describe lists the first of the rows, by their business ids alone.
-func Describe(ctx context.Context, db *store.DB, found store.Personal, out io.Writer) error {
+func Describe(ctx context.Context, queries *backoffice.Queries, eraser *erasure.Eraser, found erasure.Personal, out io.Writer) error {
 	table := [][]string{{"", "RECEIVED (UTC)", "STORE", ""}}
 	for _, seq := range found.PaymentSeqs[:min(len(found.PaymentSeqs), shownRows)] {
-		p, err := db.Payment(ctx, seq)
+		p, err := queries.Payment(ctx, seq)
 		if err != nil {
 			return err
 		}
@@ -61,7 +62,7 @@ func Describe(ctx context.Context, db *store.DB, found store.Personal, out io.Wr
 			fmt.Sprintf("%s %s, order %s", p.AmountCoins, p.Coin(), cmp.Or(export.Text(p.OrderID), "unknown"))})
 	}
 	for _, id := range found.DeliveryIDs[:min(len(found.DeliveryIDs), shownRows)] {
-		k, err := db.Kept(ctx, id)
+		k, err := queries.Kept(ctx, id)
 		if err != nil {
 			return err
 		}
@@ -73,7 +74,7 @@ func Describe(ctx context.Context, db *store.DB, found store.Personal, out io.Wr
 	if err := export.Table(out, table); err != nil {
 		return err
 	}
-	awaited, err := db.CountAwaited(ctx, found.PaymentSeqs)
+	awaited, err := eraser.CountAwaited(ctx, found.PaymentSeqs)
 	if awaited > 0 {
 		fmt.Fprintf(out, "\nA destination still awaits %d of these payments. It would get them without the payer and extra_obj.\n", awaited)
 	}

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/erasure"
 )
 
 const (
@@ -20,7 +20,7 @@ const (
 // Retention erases by age. Each sweep starts from the oldest payment, so it needs
 // no memory of what it spared, and any number may share one database.
 type Retention struct {
-	DB      *store.DB
+	Eraser  *erasure.Eraser
 	Age     time.Duration
 	Metrics *metrics.Metrics
 	Log     *slog.Logger
@@ -31,7 +31,7 @@ type Retention struct {
 type sweep struct {
 	*Retention
 	before                      time.Time
-	last                        store.Aged
+	last                        erasure.Aged
 	read, erased, awaited, open int64
 }
 
@@ -63,35 +63,37 @@ func repeat(ctx context.Context, step func(context.Context) (more bool, err erro
 }
 
 func (s *sweep) payments(ctx context.Context) (more bool, err error) {
-	aged, err := s.DB.AgedPayments(ctx, s.last, s.before, sweptRows)
+	aged, err := s.Eraser.AgedPayments(ctx, s.last, s.before, sweptRows)
 	if err != nil {
 		return false, err
 	}
-	var due store.Personal
-	for _, s.last = range aged {
-		if s.read++; s.last.Awaited {
+	var due erasure.Personal
+	for _, payment := range aged {
+		s.last = payment
+		s.read++
+		if payment.Awaited {
 			s.awaited++
-		} else if !s.last.Erased {
-			due.PaymentSeqs = append(due.PaymentSeqs, s.last.Seq)
+		} else if !payment.Erased {
+			due.PaymentSeqs = append(due.PaymentSeqs, payment.Seq)
 		}
 	}
 	return len(aged) == sweptRows, s.erase(ctx, due)
 }
 
 func (s *sweep) deliveries(ctx context.Context) (more bool, err error) {
-	var due store.Personal
-	if due.DeliveryIDs, s.open, err = s.DB.AgedDeliveries(ctx, s.before, sweptRows); err != nil {
+	var due erasure.Personal
+	if due.DeliveryIDs, s.open, err = s.Eraser.AgedDeliveries(ctx, s.before, sweptRows); err != nil {
 		return false, err
 	}
 	return len(due.DeliveryIDs) == sweptRows, s.erase(ctx, due)
 }
 
 func (s *sweep) replies(ctx context.Context) (more bool, err error) {
-	return false, s.DB.ForgetReplies(ctx, s.before)
+	return false, s.Eraser.ForgetReplies(ctx, s.before)
 }
 
-func (s *sweep) erase(ctx context.Context, due store.Personal) error {
-	err := erase(ctx, s.DB, due)
+func (s *sweep) erase(ctx context.Context, due erasure.Personal) error {
+	err := erase(ctx, s.Eraser, due)
 	if count := len(due.PaymentSeqs) + len(due.DeliveryIDs); err == nil {
 		s.erased += int64(count)
 		s.Metrics.Erased.Add(float64(count))

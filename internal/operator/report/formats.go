@@ -10,17 +10,17 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 // Write writes a report in the format csv, xlsx, or else table. Remarks that CSV has no place for go to notes.
-func Write(ctx context.Context, db *store.DB, r Request, format string, out, notes io.Writer) error {
-	export.WarnOfUnknownStore(ctx, db, r.Store, notes)
-	return db.OpenBooks(ctx, store.Filter{Store: r.Store, Since: r.Since, Until: r.Until}, func(books store.Books) error {
+func Write(ctx context.Context, queries *backoffice.Queries, r Request, format string, out, notes io.Writer) error {
+	export.WarnOfUnknownStore(ctx, queries, r.Store, notes)
+	return queries.OpenBooks(ctx, backoffice.Filter{Store: r.Store, Since: r.Since, Until: r.Until}, func(books backoffice.Books) error {
 		if format == "xlsx" {
 			return writeWorkbook(ctx, books, r, out)
 		}
-		s, err := summarise(ctx, books, r, func(store.BookedPayment) error { return nil })
+		s, err := summarise(ctx, books, r, func(backoffice.BookedPayment) error { return nil })
 		if err != nil {
 			return err
 		} else if format == "csv" {

@@ -12,8 +12,7 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 // Request says what to sum up.
@@ -98,9 +97,9 @@ func (s *summary) count(g group, at time.Time, amount *string) *line {
 }
 
 // summarise also hands each payment that counts to visit.
-func summarise(ctx context.Context, books store.Books, r Request, visit func(store.BookedPayment) error) (*summary, error) {
+func summarise(ctx context.Context, books backoffice.Books, r Request, visit func(backoffice.BookedPayment) error) (*summary, error) {
 	s := &summary{Request: r, lines: map[group]*line{}}
-	err := books.EachPayment(ctx, func(p store.BookedPayment) error {
+	err := books.EachPayment(ctx, func(p backoffice.BookedPayment) error {
 		if p.Test && !r.TestCoins {
 			s.leftOut++
 			return nil
@@ -114,8 +113,8 @@ func summarise(ctx context.Context, books store.Books, r Request, visit func(sto
 	if err != nil {
 		return nil, err
 	}
-	return s, books.EachPayout(ctx, func(e store.ClaimLinkEvent) error {
-		s.count(group{section: payouts, store: e.Store, unit: export.Text(e.TokenSymbol), event: e.Event}, e.ReceivedAt, e.Amount)
+	return s, books.EachPayout(ctx, func(e backoffice.BookedPayout) error {
+		s.count(group{section: payouts, store: e.Store, unit: e.Coin, event: e.Event}, e.ReceivedAt, e.Amount)
 		return nil
 	})
 }
@@ -128,7 +127,7 @@ func (s *summary) linesOf(wanted section) []*line {
 	return lines
 }
 
-func (g group) shownUnit() string { return store.Payment{CoinSymbol: g.unit, Test: g.test}.Coin() }
+func (g group) shownUnit() string { return backoffice.Payment{CoinSymbol: g.unit, Test: g.test}.Coin() }
 
 const clock = "received_at"
 

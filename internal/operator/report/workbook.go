@@ -16,7 +16,7 @@ import (
 	"github.com/xuri/excelize/v2"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 const (
@@ -40,10 +40,11 @@ type workbook struct {
 	hasLongAmounts bool
 }
 
-func writeWorkbook(ctx context.Context, books store.Books, r Request, out io.Writer) error {
-	count, inTestCoins, err := books.CountPayments(ctx)
+func writeWorkbook(ctx context.Context, books backoffice.Books, r Request, out io.Writer) error {
+	counted, err := books.CountPayments(ctx)
+	count := counted.Real
 	if r.TestCoins {
-		count += inTestCoins
+		count += counted.Test
 	}
 	switch {
 	case err != nil:
@@ -63,7 +64,7 @@ func writeWorkbook(ctx context.Context, books store.Books, r Request, out io.Wri
 	if err != nil {
 		return err
 	}
-	s, err := summarise(ctx, books, r, func(p store.BookedPayment) error { return list.add(w.paymentRow(p, r.Zone)...) })
+	s, err := summarise(ctx, books, r, func(p backoffice.BookedPayment) error { return list.add(w.paymentRow(p, r.Zone)...) })
 	if err != nil {
 		return err
 	}
@@ -164,7 +165,7 @@ func (w *workbook) paymentList(zone *time.Location) (*sheet, error) {
 			"Match", "User", "Name", "Checkout intent", "Chain", "Transaction hash")...))
 }
 
-func (w *workbook) paymentRow(p store.BookedPayment, zone *time.Location) []excelize.Cell {
+func (w *workbook) paymentRow(p backoffice.BookedPayment, zone *time.Location) []excelize.Cell {
 	var chain excelize.Cell
 	if p.ChainID != nil {
 		chain = text(counted(*p.ChainID))

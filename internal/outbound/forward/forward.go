@@ -25,7 +25,10 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
+	"github.com/allscalereceiver/allscale-receiver/internal/outbound/forward/dispatch"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
 )
 
 const (
@@ -35,14 +38,23 @@ const (
 	holdInterval = time.Second
 )
 
+// Database is what a sender must know of it, to place a new cursor.
+type Database interface {
+	Prepared() bool
+	Status() monitor.Status
+	Seen() store.Marks
+}
+
 // Forwarder runs one sender for each destination.
 type Forwarder struct {
-	DB          *store.DB
-	Concurrency int
-	Timeout     time.Duration
-	Pacer       *idle.Pacer
-	Metrics     *metrics.Metrics
-	Log         *slog.Logger
+	Outboxes     *feed.Outboxes
+	Destinations *feed.Destinations
+	Database     Database
+	Concurrency  int
+	Timeout      time.Duration
+	Pacer        *idle.Pacer
+	Metrics      *metrics.Metrics
+	Log          *slog.Logger
 
 	mu      sync.Mutex
 	senders map[string]*sender
@@ -90,8 +102,8 @@ func (f *Forwarder) newSender(d keyring.Destination) *sender {
 	s := &sender{Forwarder: f, Destination: d, holder: rand.Text(), stop: func() {}}
 	s.start.Store(math.MaxInt64)
 	// While all is well, the present is a moment away. While Postgres is not, it may be long after a drain.
-	if f.DB.Prepared() && !f.DB.Status().Current {
-		s.start.Store(f.DB.Seen().Payment)
+	if f.Database.Prepared() && !f.Database.Status().Current {
+		s.start.Store(f.Database.Seen().Payment)
 	}
 	return s
 }
@@ -107,7 +119,7 @@ func (f *Forwarder) Enrol(ctx context.Context) error {
 }
 
 func (s *sender) enrol(ctx context.Context) error {
-	cursor, err := s.DB.Enrol(ctx, s.Destination, s.start.Load())
+	cursor, err := s.Outboxes.Enrol(ctx, s.Destination, s.start.Load())
 	if err == nil {
 		s.start.Store(min(s.start.Load(), cursor))
 	}
@@ -146,26 +158,29 @@ func (f *Forwarder) startSenders() {
 func (s *sender) run(ctx context.Context) {
 	shop := newShop(s.Destination, s.Concurrency, s.Timeout)
 	defer shop.close()
-	var throttle throttle // outlasts a session, so that a new one does not rush at a shop that is down
+	var pace dispatch.Pace
 	sometimes := rate.Sometimes{Interval: time.Minute}
-	for more := true; more; more = s.Pacer.Wait(ctx, holdInterval) {
+	for {
 		outbox, err := s.hold(ctx)
 		if outbox != nil {
-			err = newSession(s, outbox, shop, &throttle).run(ctx)
+			err = newSession(s, outbox, shop, &pace).run(ctx)
 		}
 		// After any failure, since a restore may have taken the row, or brought back older filters.
 		s.enrolled = s.enrolled && err == nil
-		if err != nil && ctx.Err() == nil && !errors.Is(err, store.ErrLeaseLost) && !store.Unreachable(err) {
+		if err != nil && ctx.Err() == nil && !errors.Is(err, feed.ErrLeaseLost) && !store.Unreachable(err) {
 			sometimes.Do(func() {
 				s.Log.Warn("forwarding is held up, and will be tried again", "destination", s.Name, "error", err)
 			})
+		}
+		if !s.Pacer.Wait(ctx, holdInterval) {
+			return
 		}
 	}
 }
 
 // hold returns nil if it is not this sender's turn.
-func (s *sender) hold(ctx context.Context) (outbox *store.Outbox, err error) {
-	if !s.DB.Prepared() {
+func (s *sender) hold(ctx context.Context) (outbox *feed.Outbox, err error) {
+	if !s.Database.Prepared() {
 		return outbox, nil
 	}
 	if !s.enrolled {
@@ -174,7 +189,7 @@ func (s *sender) hold(ctx context.Context) (outbox *store.Outbox, err error) {
 		}
 		s.enrolled = true
 	}
-	return s.DB.Hold(ctx, s.Name, s.holder, lease)
+	return s.Outboxes.Hold(ctx, s.Name, s.holder, lease)
 }
 
 // Measure publishes each destination's backlog. It is the same on every replica.
@@ -188,7 +203,7 @@ func (f *Forwarder) Measure(ctx context.Context) (more bool, err error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
 	defer cancel()
-	destinations, err := f.DB.Destinations(ctx, names...)
+	destinations, err := f.Destinations.All(ctx, names...)
 	for _, d := range destinations {
 		var age time.Duration
 		if d.OldestAt != nil {

@@ -22,8 +22,9 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/retryafter"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/outbound/forward/dispatch"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
 const (
@@ -81,19 +82,8 @@ func newShop(d keyring.Destination, connections int, timeout time.Duration) *sho
 
 func (s *shop) close() { s.transport.CloseIdleConnections() }
 
-// failure is why a shop did not accept an event.
-type failure struct {
-	// text holds no secret, and may be stored and shown.
-	text string
-	// unreached is true if no request got there, so that the event cannot be to blame.
-	unreached  bool
-	retryAfter time.Duration
-	// busy is true if the status asks for fewer requests of any kind.
-	busy bool
-}
-
 // send returns nil if the shop answered 2xx.
-func (s *shop) send(ctx context.Context, event store.Event) *failure {
+func (s *shop) send(ctx context.Context, event feed.Event) *dispatch.Failure {
 	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
 	var connected atomic.Bool
@@ -102,9 +92,9 @@ func (s *shop) send(ctx context.Context, event store.Event) *failure {
 
 	response, err := s.transport.RoundTrip(request)
 	if errors.Is(err, context.DeadlineExceeded) {
-		return &failure{text: "no answer within " + s.timeout.String(), unreached: !connected.Load()}
+		return &dispatch.Failure{Text: "no answer within " + s.timeout.String(), Unreached: !connected.Load()}
 	} else if err != nil {
-		return &failure{text: s.shown(err.Error(), request), unreached: !connected.Load()}
+		return &dispatch.Failure{Text: s.shown(err.Error(), request), Unreached: !connected.Load()}
 	}
 	defer response.Body.Close()
 	start, _ := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes)) // the status has decided
@@ -119,13 +109,14 @@ func (s *shop) send(ctx context.Context, event store.Event) *failure {
 	if reply := s.shown(string(start), request); reply != "" {
 		text += ": " + reply
 	}
-	return &failure{
-		text: text, retryAfter: min(retryafter.Parse(response.Header.Get("Retry-After")), maxRetryAfter),
-		busy: response.StatusCode == http.StatusTooManyRequests || response.StatusCode == http.StatusServiceUnavailable,
+	return &dispatch.Failure{
+		Text:       text,
+		RetryAfter: min(retryafter.Parse(response.Header.Get("Retry-After")), maxRetryAfter),
+		Busy:       response.StatusCode == http.StatusTooManyRequests || response.StatusCode == http.StatusServiceUnavailable,
 	}
 }
 
-func (s *shop) request(event store.Event) *http.Request {
+func (s *shop) request(event feed.Event) *http.Request {
 	timestamp := strconv.FormatInt(time.Now().Unix(), 10)
 	// What is signed ends in the body, so one buffer holds both.
 	prefix := event.ID + "." + timestamp + "."

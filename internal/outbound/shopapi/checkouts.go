@@ -16,6 +16,7 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 )
 
 const maxBodyBytes = 16 << 10
@@ -25,9 +26,9 @@ func (a *API) checkout(c *call) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	var checkout store.Checkout
+	var checkout checkouts.Checkout
 	err = a.query(c, func(ctx context.Context) (err error) {
-		checkout, err = a.DB.Checkout(ctx, storeName, intentID)
+		checkout, err = a.Checkouts.Checkout(ctx, storeName, intentID)
 		return err
 	})
 	if errors.Is(err, store.ErrNotFound) {
@@ -47,8 +48,8 @@ func (a *API) register(c *call) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	err = a.query(c, func(ctx context.Context) error { return a.DB.Register(ctx, storeName, intentID, registration) })
-	if refusal, refused := errors.AsType[*store.RegistrationError](err); refused {
+	err = a.query(c, func(ctx context.Context) error { return a.Checkouts.Register(ctx, storeName, intentID, registration) })
+	if refusal, refused := errors.AsType[*checkouts.RegistrationError](err); refused {
 		p := &problem{Status: http.StatusBadRequest, Field: refusal.Argument, Detail: refusal.Message}
 		if p.Field == "amount" || p.Field == "currency" {
 			p.Field = "price." + p.Field
@@ -88,7 +89,7 @@ func (l *literal) UnmarshalJSONFrom(decoder *jsontext.Decoder) error {
 }
 
 // readRegistration refuses an unknown member, since a misplaced price would leave the checkout without one.
-func readRegistration(c *call) (r store.Registration, err error) {
+func readRegistration(c *call) (r checkouts.Registration, err error) {
 	raw, err := io.ReadAll(io.LimitReader(c.r.Body, maxBodyBytes+1))
 	if len(raw) > maxBodyBytes {
 		return r, &problem{Status: http.StatusRequestEntityTooLarge, Field: "body", Detail: fmt.Sprintf("the body must be at most %d bytes", maxBodyBytes)}
@@ -109,7 +110,7 @@ func readRegistration(c *call) (r store.Registration, err error) {
 		}
 	}
 
-	r = store.Registration{OrderID: (*string)(body.OrderID), Test: body.Test}
+	r = checkouts.Registration{OrderID: (*string)(body.OrderID), Test: body.Test}
 	if r.OrderID != nil && strings.ContainsRune(*r.OrderID, 0) {
 		return r, badField("order_id", "must not hold a NUL")
 	}
@@ -123,7 +124,7 @@ func readRegistration(c *call) (r store.Registration, err error) {
 	if err != nil {
 		return r, badField("price.amount", err.Error())
 	}
-	r.Price = &store.Price{Amount: amount.String(), Currency: payload.Storable(body.Price.Currency)}
+	r.Price = &checkouts.Price{Amount: amount.String(), Currency: payload.Storable(body.Price.Currency)}
 	return r, nil
 }
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/idle"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
 const (
@@ -49,8 +49,8 @@ func (a *API) events(c *call) ([]byte, error) {
 		}
 		body, after = event.AppendJSON(body), event.Seq
 	}
-	if len(events) > 0 { // a reader has now seen this seq, so it must never be drawn again
-		a.DB.Remember(store.Marks{Payment: after})
+	if len(events) > 0 {
+		a.Feed.GivenOut(after)
 	}
 	return fmt.Appendf(body, `],"next":%d}`, after), nil
 }
@@ -67,12 +67,12 @@ func number(query url.Values, name string, usual, least, most int64) (int64, err
 }
 
 // await holds neither a connection nor an active place while it waits.
-func (a *API) await(c *call, after int64, limit int, wait time.Duration) (events []store.Event, err error) {
+func (a *API) await(c *call, after int64, limit int, wait time.Duration) (events []feed.Event, err error) {
 	timeUp := time.After(wait)
 	for waiting := false; ; waiting = true {
-		next := a.DB.NextEvent()
+		next := a.Feed.NextEvent()
 		err = a.query(c, func(ctx context.Context) (err error) {
-			events, err = a.DB.Events(ctx, after, limit)
+			events, err = a.Feed.Events(ctx, after, limit)
 			return err
 		})
 		if err != nil || len(events) > 0 || wait == 0 {

@@ -24,13 +24,14 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
 const (
 	// Requests that are being read, answered or written. Long polls count only while they are.
 	maxActive = 32
-	// Of those, so many may be in Postgres, which leaves the reading pool to others too.
+	// Of those, so many may be in Postgres, which leaves the general pool to others too.
 	maxQueries = 2
 	maxWaiters = 256
 	// How long a request may wait for a turn in Postgres, and then take.
@@ -39,11 +40,12 @@ const (
 
 // API serves the routes in docs/openapi.yaml.
 type API struct {
-	DB      *store.DB
-	Ring    *keyring.Ring
-	Pacer   *idle.Pacer
-	Metrics *metrics.Metrics
-	Log     *slog.Logger
+	Checkouts *checkouts.Registry
+	Feed      *feed.Reader
+	Ring      *keyring.Ring
+	Pacer     *idle.Pacer
+	Metrics   *metrics.Metrics
+	Log       *slog.Logger
 
 	active, queries, waiters *semaphore.Weighted
 	closing                  chan struct{}

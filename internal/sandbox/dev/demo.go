@@ -7,28 +7,29 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/standin"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 )
 
 // startDemo serves the stand-in, and delivers a first payment.
 func (r *run) startDemo(ctx context.Context, instance Instance) (stop func(), err error) {
-	db, err := store.FromSettings(r.Database, metrics.New(""))
+	db, err := store.FromSettings(r.Database)
 	if err != nil {
 		return func() {}, err
 	}
 	allScale := &standin.Server{
 		Key: instance.APIKey, Secret: instance.APISecret, SignReplies: r.keys.Stores[0].SignedResponses, Deliver: instance.deliver,
 		// Polling slows as a checkout ages, and somebody is waiting for this one. If it fails, the answer only comes later.
-		Changed: func(ctx context.Context, id string) { _ = db.CheckSoon(ctx, instance.Store, id) },
+		Changed: func(ctx context.Context, id string) { _ = checkouts.NewWatches(db).CheckSoon(ctx, instance.Store, id) },
 	}
 	server := &http.Server{Handler: allScale.Handler(), ReadTimeout: time.Minute}
 	if err = allScale.KeepIn(filepath.Join(Folder, "checkouts")); err == nil {
 		go func() { _ = server.Serve(r.standIn) }() // until it is closed
-		r.deliverFirstSample(ctx, db, instance)
+		r.deliverFirstSample(ctx, backoffice.New(db), instance)
 	}
 	return func() { _ = server.Close(); db.Close() }, err
 }
@@ -43,14 +44,14 @@ func (i Instance) deliver(ctx context.Context, body []byte) error {
 
 // deliverFirstSample leaves alone a database that has any payment, which may be a
 // real one. If Postgres is away, the service has said so, and waits for it.
-func (r *run) deliverFirstSample(ctx context.Context, db *store.DB, instance Instance) {
-	if payments, err := db.Payments(ctx, store.Filter{}, 1); err != nil || len(payments) > 0 {
+func (r *run) deliverFirstSample(ctx context.Context, queries *backoffice.Queries, instance Instance) {
+	if payments, err := queries.Payments(ctx, backoffice.Filter{}, 1); err != nil || len(payments) > 0 {
 		return
 	}
 	if err := instance.deliver(ctx, sample.Payment()); err != nil {
 		r.notes = append(r.notes, fmt.Sprintf("The sample payment was not stored: %v.", err))
 	}
-	payments, _ := db.Payments(ctx, store.Filter{}, 1)
+	payments, _ := queries.Payments(ctx, backoffice.Filter{}, 1)
 	for _, p := range payments {
 		r.notes = append(r.notes, fmt.Sprintf("A signed sample payment was verified and stored in Postgres: seq %d, %s %s, intent %s.",
 			p.Seq, p.AmountCoins, p.CoinSymbol, p.CheckoutIntentID))

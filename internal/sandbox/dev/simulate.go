@@ -18,18 +18,19 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/standin"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
 // Simulate brings a checkout of the stand-in to an outcome, and says what the
 // shop will receive. With no intent it creates and registers one, as a shop would.
-func (i Instance) Simulate(ctx context.Context, db *store.DB, outcome standin.Outcome, intentID string, out io.Writer) (err error) {
+func (i Instance) Simulate(ctx context.Context, registry *checkouts.Registry, outcome standin.Outcome, intentID string, out io.Writer) (err error) {
 	if intentID == "" {
 		orderID := "order_test_" + sample.RandomHex(3)
 		if intentID, err = i.createCheckout(ctx, orderID); err != nil {
 			return err
 		}
-		if err := db.Register(ctx, i.Store, intentID, store.Registration{OrderID: &orderID, Price: &store.Price{Amount: "12.34", Currency: "USD"}, Test: true}); err != nil {
+		if err := registry.Register(ctx, i.Store, intentID, checkouts.Registration{OrderID: &orderID, Price: &checkouts.Price{Amount: "12.34", Currency: "USD"}, Test: true}); err != nil {
 			return err
 		}
 		fmt.Fprintf(out, "Created and registered a checkout of 12.34 USD for %s.\n", orderID)
@@ -39,11 +40,11 @@ func (i Instance) Simulate(ctx context.Context, db *store.DB, outcome standin.Ou
 		return err
 	}
 	fmt.Fprintf(out, "Checkout %s is now %s.\n", intentID, outcome.Status.Name())
-	return i.describeEvents(ctx, db, outcome, intentID, out)
+	return i.describeEvents(ctx, registry, outcome, intentID, out)
 }
 
-func (i Instance) describeEvents(ctx context.Context, db *store.DB, outcome standin.Outcome, intentID string, out io.Writer) error {
-	checkout, err := db.Checkout(ctx, i.Store, intentID)
+func (i Instance) describeEvents(ctx context.Context, registry *checkouts.Registry, outcome standin.Outcome, intentID string, out io.Writer) error {
+	checkout, err := registry.Checkout(ctx, i.Store, intentID)
 	switch {
 	case errors.Is(err, store.ErrNotFound):
 		fmt.Fprintln(out, "The shop will receive nothing: no webhook is sent, and the checkout is not registered, so nobody asks about it.")

@@ -11,7 +11,7 @@ BEGIN
     IF kind IS NULL OR EXISTS (SELECT FROM allscale.other_events WHERE id = new_id) THEN
         RETURN NULL;
     END IF;
-    PERFORM pg_advisory_xact_lock(7020105162008128613); -- the ordering lock
+    PERFORM pg_advisory_xact_lock(allscale.ordering_lock());
     PERFORM allscale.keep_ahead(0, 0);
     INSERT INTO allscale.other_events (seq, id, type, store, created_at, order_id, checkout_intent_id, data)
     SELECT nextval('allscale.payments_seq_seq'), new_id, kind, NEW.store, now(), data.order_id, NEW.checkout_intent_id, row_to_json(data)

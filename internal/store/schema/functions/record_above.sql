@@ -22,8 +22,8 @@ DECLARE
     v          allscale.verdict;
 BEGIN
     -- Held until the commit is visible. So seq is drawn in commit order, and
-    -- nothing below can race. The key is "allscale" in ASCII.
-    PERFORM pg_advisory_xact_lock(7020105162008128613);
+    -- nothing below can race.
+    PERFORM pg_advisory_xact_lock(allscale.ordering_lock());
     IF NOT allscale.goes_straight_on(seen_payment) THEN
         PERFORM allscale.keep_ahead(seen_payment, seen_payout);
     END IF;

@@ -7,7 +7,7 @@ DECLARE
     c     record;
     above bigint;
 BEGIN
-    PERFORM pg_advisory_xact_lock(7020105162008128613); -- the ordering lock
+    PERFORM pg_advisory_xact_lock(allscale.ordering_lock());
     SELECT * INTO STRICT c FROM allscale.counters WHERE table_name = counted_table;
     above := greatest(c.taken, c.drawn);
     IF seen >= c.taken THEN -- or else another replica has just done this

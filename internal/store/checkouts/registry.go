@@ -1,0 +1,95 @@
+// Package checkouts keeps what a shop expects of each checkout, and what
+// AllScale's API has said of it.
+package checkouts
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+// How allscale.expect_payment refuses.
+const (
+	codeInvalidArgument = "22023"
+	codeUniqueViolation = "23505"
+)
+
+// Registry is the shop's side of a checkout.
+type Registry struct{ db *store.DB }
+
+// NewRegistry asks nothing of the database.
+func NewRegistry(db *store.DB) *Registry { return &Registry{db} }
+
+// Price is an exact amount of a fiat currency, or of a coin.
+type Price struct {
+	Amount   string `json:"amount"`
+	Currency string `json:"currency"`
+}
+
+// Registration is what a shop expects of a checkout.
+type Registration struct {
+	OrderID *string `json:"order_id"`
+	Price   *Price  `json:"price"`
+	Test    bool    `json:"test"`
+}
+
+// RegistrationError is a registration that is not valid, or differs from an earlier one.
+type RegistrationError struct {
+	Argument string // of allscale.expect_payment; empty for the store or the intent
+	Message  string
+	Conflict bool
+}
+
+func (e *RegistrationError) Error() string { return e.Message }
+
+// Register returns once the registration is as durable as a payment.
+func (r *Registry) Register(ctx context.Context, storeName, intentID string, expected Registration) error {
+	args := store.Args{"store": storeName, "id": intentID, "order": expected.OrderID, "amount": nil, "currency": nil, "test": expected.Test}
+	if expected.Price != nil {
+		args["amount"] = expected.Price.Amount
+		args["currency"] = expected.Price.Currency
+	}
+	err := store.ExecConfirmed(ctx, r.db.General, `
+		SELECT allscale.commit_durably()
+		FROM allscale.expect_payment(@store, @id, @order, @amount::text::numeric, @currency, @test)`, args)
+	refusal, refused := errors.AsType[*pgconn.PgError](err)
+	if refused && (refusal.Code == codeInvalidArgument || refusal.Code == codeUniqueViolation) {
+		return &RegistrationError{Argument: refusal.ColumnName, Message: refusal.Message, Conflict: refusal.Code == codeUniqueViolation}
+	}
+	return err
+}
+
+// Checkout is all that is known of one intent.
+type Checkout struct {
+	Store            string `json:"store"`
+	CheckoutIntentID string `json:"checkout_intent_id"`
+	Registration
+	RegisteredAt *time.Time `json:"registered_at"`
+	Status       *int32     `json:"status"`
+	StatusName   *string    `json:"status_name"`
+	// Payments are the data of its first payment events.
+	Payments json.RawMessage `json:"payments"`
+}
+
+const maxCheckoutPayments = 20
+
+// Checkout returns store.ErrNotFound for an intent that is neither watched nor paid.
+func (r *Registry) Checkout(ctx context.Context, storeName, intentID string) (Checkout, error) {
+	return store.One[Checkout](ctx, r.db.General, `
+		SELECT store, checkout_intent_id, coalesce(r.order_id, i.order_id) AS order_id,
+		       CASE WHEN amount IS NOT NULL THEN json_build_object('amount', amount::text, 'currency', currency) END AS price,
+		       coalesce(test, false) AS test, registered_at, status, status_name, coalesce(payments, '[]') AS payments
+		FROM (SELECT @store::text COLLATE "C" AS store, @id::text COLLATE "C" AS checkout_intent_id) asked
+		LEFT JOIN allscale.registrations r USING (store, checkout_intent_id)
+		LEFT JOIN allscale.checkout_intents i USING (store, checkout_intent_id),
+		(SELECT json_agg(data) AS payments FROM (
+			SELECT data FROM allscale.feed WHERE checkout_intent_id = @id AND store = @store AND type = 'payment.received' ORDER BY seq + 0 LIMIT @limit
+		) first) paid
+		WHERE watched_at IS NOT NULL OR registered_at IS NOT NULL OR payments IS NOT NULL`,
+		store.Args{"store": storeName, "id": intentID, "limit": maxCheckoutPayments})
+}

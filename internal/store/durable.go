@@ -1,0 +1,42 @@
+package store
+
+import (
+	"context"
+	"errors"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+// ErrNotReplicated means that a commit may exist only on the primary.
+var ErrNotReplicated = errors.New("the synchronous standbys did not confirm the commit")
+
+const cancelledWait = "cancelled wait"
+
+// noteCancelledWait goes by the routine's name, since the text may be translated.
+func noteCancelledWait(conn *pgconn.PgConn, notice *pgconn.Notice) {
+	if notice.Routine == "SyncRepWaitForLSN" {
+		conn.CustomData()[cancelledWait] = true
+	}
+}
+
+// Confirmed turns the success of a commit into an error if somebody cancelled
+// its wait for the standbys.
+func Confirmed(conn *pgx.Conn, commitErr error) error {
+	notes := conn.PgConn().CustomData()
+	_, cancelled := notes[cancelledWait]
+	delete(notes, cancelledWait)
+	if cancelled && commitErr == nil {
+		return ErrNotReplicated
+	}
+	return commitErr
+}
+
+// ExecConfirmed is for a statement that calls allscale.commit_durably.
+func ExecConfirmed(ctx context.Context, pool *pgxpool.Pool, sql string, args Args) error {
+	return pool.AcquireFunc(ctx, func(conn *pgxpool.Conn) error {
+		_, err := conn.Exec(ctx, sql, args)
+		return Confirmed(conn.Conn(), err)
+	})
+}

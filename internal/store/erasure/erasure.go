@@ -1,0 +1,126 @@
+// Package erasure finds what is stored about a payer, and removes it. It holds up no webhook.
+package erasure
+
+import (
+	"context"
+	"fmt"
+	"regexp"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+)
+
+// Eraser is safe for concurrent use, also by several replicas.
+type Eraser struct{ db *store.DB }
+
+// New asks nothing of the database.
+func New(db *store.DB) *Eraser { return &Eraser{db} }
+
+// Subject says whose personal data is meant. One of its ids is set.
+type Subject struct {
+	UserID, OrderID string
+	PaymentSeq      int64
+	// Store, if set, leaves the others alone.
+	Store string
+}
+
+// Personal names rows that may hold personal data. A payment stands for the deliveries that made or repeat it, too.
+type Personal struct {
+	PaymentSeqs []int64
+	DeliveryIDs []int64
+}
+
+// IsEmpty is true if it names none.
+func (p Personal) IsEmpty() bool { return len(p.PaymentSeqs)+len(p.DeliveryIDs) == 0 }
+
+// PersonalDataOf finds what is not erased yet. It reads whole tables, so as to rely on no index being up to date.
+func (e *Eraser) PersonalDataOf(ctx context.Context, s Subject) (Personal, error) {
+	return store.One[Personal](ctx, e.db.General, `
+		WITH ordered AS (
+			SELECT checkout_intent_id, store FROM allscale.registrations WHERE order_id = nullif(@order, '')
+			UNION SELECT checkout_intent_id, store FROM allscale.checkout_intents WHERE order_id = nullif(@order, '')
+		), paid AS (
+			SELECT seq, checkout_intent_id, store, transaction_id FROM allscale.payments
+			WHERE @store IN ('', store) AND (
+				user_id = nullif(@user, '') OR order_id = nullif(@order, '') OR seq = @seq OR (checkout_intent_id, store) IN (TABLE ordered))
+		), loose AS MATERIALIZED (
+			SELECT id, store, body, allscale.readable(body) AS fields FROM allscale.deliveries
+			WHERE kind = 'payment' AND outcome <> 'stored' AND @store IN ('', store) 
+			  AND NOT EXISTS (SELECT FROM allscale.erasures e WHERE e.kind = 'delivery' AND number = id AND erased_at IS NOT NULL)
+		)
+		SELECT ARRAY(
+			SELECT seq FROM paid
+			WHERE NOT EXISTS (SELECT FROM allscale.erasures WHERE kind = 'payment' AND number = seq AND erased_at IS NOT NULL)
+			ORDER BY seq
+		) AS payment_seqs, ARRAY(
+			SELECT id FROM loose
+			WHERE fields ->> 'user_id' = nullif(@user, '') OR fields ->> 'order_id' = nullif(@order, '')
+			   OR (fields ->> 'all_scale_checkout_intent_id', store) IN (SELECT checkout_intent_id, store FROM paid UNION TABLE ordered)
+			   OR (fields ->> 'all_scale_transaction_id', store) IN (SELECT transaction_id, store FROM paid)
+			   -- What is not shaped like a payment is searched for the id, as a whole word.
+			   OR fields ->> 'all_scale_checkout_intent_id' IS NULL AND encode(body, 'escape') ~ @word
+			ORDER BY id) AS delivery_ids`,
+		store.Args{"user": s.UserID, "order": s.OrderID, "seq": s.PaymentSeq, "store": s.Store, "word": asWord(s.UserID + s.OrderID)}, store.NoJIT)
+}
+
+// asWord is a pattern for an id in what encode(…, 'escape') gives, or nil for no id.
+func asWord(id string) *string {
+	if id == "" {
+		return nil
+	}
+	var escaped strings.Builder
+	for _, c := range []byte(strings.ReplaceAll(id, `\`, `\\`)) {
+		if c > unicode.MaxASCII {
+			fmt.Fprintf(&escaped, `\%03o`, c)
+		} else {
+			escaped.WriteByte(c)
+		}
+	}
+	return new(`(?<![\w-])` + regexp.QuoteMeta(escaped.String()) + `(?![\w-])`)
+}
+
+// CountAwaited counts the payments among seqs that some destination has yet to accept.
+func (e *Eraser) CountAwaited(ctx context.Context, seqs []int64) (int64, error) {
+	return store.Value[int64](ctx, e.db.General, `
+		SELECT count(*) FROM unnest(@seqs::bigint[]) seq WHERE allscale.is_awaited(seq)`, store.Args{"seqs": seqs}, store.NoJIT)
+}
+
+// Erase removes the personal data of a few rows. It is safe to repeat.
+func (e *Eraser) Erase(ctx context.Context, rows Personal) error {
+	args := store.Args{"seqs": rows.PaymentSeqs, "ids": rows.DeliveryIDs, "ordering": store.OrderingLock}
+	_, err := e.db.General.Exec(ctx, `
+		INSERT INTO allscale.erasures (kind, number, store, checkout)
+		SELECT 'payment', seq, store, left(checkout_intent_id, 250) FROM allscale.payments WHERE seq = ANY (@seqs)
+		UNION ALL SELECT 'delivery', id, store, allscale.checkout_of(body, webhook_id) FROM allscale.deliveries WHERE id = ANY (@ids)
+		ORDER BY 1, 2 ON CONFLICT DO NOTHING`, args)
+	if err == nil {
+		// The ordering lock is taken for an instant. Commits after that know of the
+		// erasure, and what those before it have kept is found in the next step.
+		_, err = e.db.General.Exec(ctx, `SELECT pg_advisory_xact_lock(@ordering)`, args)
+	}
+	if err != nil {
+		return err
+	}
+	return store.Transact(ctx, e.db.General, func(tx pgx.Tx) error {
+		// It gives up soon on a row that is locked, since a webhook may be waiting for one that it holds.
+		if _, err := tx.Exec(ctx, `SELECT set_config('lock_timeout', '500ms', true) FROM pg_advisory_xact_lock($1)`, store.SearchLock); err != nil {
+			return err
+		}
+		if _, err := tx.Exec(ctx, `SELECT allscale.commit_durably() FROM allscale.erase(@seqs, @ids)`, args); err != nil {
+			return err
+		}
+		return backoffice.Reindex(ctx, tx, rows.PaymentSeqs)
+	}, store.NoJIT)
+}
+
+// ForgetReplies cuts the shop's own words from each destination's last error, if that is older than a moment.
+func (e *Eraser) ForgetReplies(ctx context.Context, before time.Time) error {
+	_, err := e.db.General.Exec(ctx, `
+		UPDATE allscale.destinations SET last_error = split_part(last_error, ':', 1) WHERE last_error_at < $1 AND last_error LIKE 'HTTP %:%'`, before)
+	return err
+}

@@ -1,0 +1,141 @@
+package feed
+
+import (
+	"context"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+// BacklogScan is how many events past a cursor are looked at, to count those that wait.
+const BacklogScan = 100_000
+
+// Destinations is how an operator sees and steers forwarding.
+type Destinations struct{ db *store.DB }
+
+// NewDestinations asks nothing of the database.
+func NewDestinations(db *store.DB) *Destinations { return &Destinations{db} }
+
+// Destination is how forwarding stands for one destination.
+type Destination struct {
+	Name   string `json:"name"`
+	Cursor int64  `json:"cursor"`
+	Paused bool   `json:"paused"`
+	// Held is true while a process is sending to it.
+	Held bool `json:"held"`
+	// Backlog counts the events that have not been tried. With BacklogCut there may be more.
+	Backlog    int64 `json:"backlog"`
+	BacklogCut bool  `json:"backlog_cut"`
+	Parked     int64 `json:"parked"`
+	Dismissed  int64 `json:"dismissed"`
+	// The oldest event that is in the backlog or parked.
+	OldestSeq   *int64     `json:"oldest_seq"`
+	OldestType  *string    `json:"oldest_type"`
+	OldestAt    *time.Time `json:"oldest_at"`
+	DeliveredAt *time.Time `json:"delivered_at"`
+	LastError   *string    `json:"last_error"`
+	LastErrorAt *time.Time `json:"last_error_at"`
+}
+
+// All returns all that were ever enrolled, or only those named.
+func (d *Destinations) All(ctx context.Context, names ...string) ([]Destination, error) {
+	return d.read(ctx, BacklogScan, names)
+}
+
+// AtAGlance counts less of a long backlog, and so is quick enough for a page.
+func (d *Destinations) AtAGlance(ctx context.Context) ([]Destination, error) {
+	return d.read(ctx, BacklogScan/10, nil)
+}
+
+func (d *Destinations) read(ctx context.Context, scan int, names []string) ([]Destination, error) {
+	return store.All[Destination](ctx, d.db.General, `
+		SELECT name, cursor, paused, holder IS NOT NULL AND held_until > now() AS held, backlog, backlog_cut, parked, dismissed,
+		       oldest.seq AS oldest_seq, oldest.type AS oldest_type, oldest.created_at AS oldest_at, delivered_at, last_error, last_error_at
+		FROM allscale.destinations d,
+		LATERAL (
+			SELECT count(*) FILTER (WHERE wanted) AS backlog, count(*) = @scan::bigint AS backlog_cut, min(seq) FILTER (WHERE wanted) AS first
+			FROM (SELECT seq, allscale.is_wanted(d, store, type, order_id) AS wanted FROM allscale.feed WHERE seq > d.cursor ORDER BY seq LIMIT @scan) next
+		) waiting,
+		LATERAL (
+			SELECT count(next_attempt_at) AS parked, count(*) - count(next_attempt_at) AS dismissed, min(seq) FILTER (WHERE next_attempt_at IS NOT NULL) AS first
+			FROM allscale.parked_events WHERE destination = name
+		) refused
+		LEFT JOIN LATERAL (SELECT seq, type, created_at FROM allscale.feed WHERE seq = least(waiting.first, refused.first) OFFSET 0) oldest ON true
+		WHERE @names::text[] IS NULL OR name = ANY (@names) ORDER BY name`, store.Args{"names": names, "scan": scan}, store.NoJIT)
+}
+
+// Undelivered is an event that a destination has not accepted.
+type Undelivered struct {
+	Destination string    `json:"destination"`
+	Seq         int64     `json:"seq"`
+	ID          string    `json:"id"`
+	Type        string    `json:"type"`
+	OrderID     *string   `json:"order_id"`
+	CreatedAt   time.Time `json:"timestamp"`
+	// State is waiting, parked or dismissed.
+	State         string     `json:"state"`
+	Attempts      int        `json:"attempts"`
+	NextAttemptAt *time.Time `json:"next_attempt_at"`
+	LastError     string     `json:"last_error"`
+}
+
+// Undelivered returns the oldest of a destination's parked and waiting events, or else of its dismissed ones.
+func (d *Destinations) Undelivered(ctx context.Context, name string, dismissed bool, limit int) ([]Undelivered, error) {
+	return store.All[Undelivered](ctx, d.db.General, `
+		SELECT name AS destination, e.*, coalesce(attempts, 0) AS attempts, next_attempt_at, coalesce(p.last_error, '') AS last_error,
+		       CASE WHEN p.seq IS NULL THEN 'waiting' WHEN next_attempt_at IS NULL THEN 'dismissed' ELSE 'parked' END AS state
+		FROM allscale.destinations d, LATERAL (
+			(SELECT seq FROM allscale.parked_events WHERE destination = name AND (next_attempt_at IS NULL) = @dismissed ORDER BY seq LIMIT @limit)
+			UNION (SELECT seq FROM allscale.feed WHERE seq > d.cursor AND NOT @dismissed AND allscale.is_wanted(d, store, type, order_id) ORDER BY seq LIMIT @limit)
+		) due LEFT JOIN allscale.parked_events p ON p.destination = @name AND p.seq = due.seq,
+		LATERAL (SELECT seq, id, type, order_id, created_at FROM allscale.feed WHERE seq = due.seq OFFSET 0) e
+		WHERE name = @name ORDER BY e.seq LIMIT @limit`, store.Args{"name": name, "dismissed": dismissed, "limit": limit}, store.NoJIT)
+}
+
+// RetryParked makes parked or dismissed events due now: those given, or else all that are parked. It returns their seqs.
+func (d *Destinations) RetryParked(ctx context.Context, name string, seqs []int64) ([]int64, error) {
+	return d.schedule(ctx, name, seqs, true)
+}
+
+// DismissParked gives up on parked events: those given, or else all. It returns their seqs.
+func (d *Destinations) DismissParked(ctx context.Context, name string, seqs []int64) ([]int64, error) {
+	return d.schedule(ctx, name, seqs, false)
+}
+
+func (d *Destinations) schedule(ctx context.Context, name string, seqs []int64, due bool) ([]int64, error) {
+	rows, _ := d.db.General.Query(ctx, `
+		UPDATE allscale.parked_events SET next_attempt_at = CASE WHEN $3 THEN now() END
+		WHERE destination = $1 AND coalesce(seq = ANY ($2), next_attempt_at IS NOT NULL) RETURNING seq`, name, seqs, due)
+	return pgx.CollectRows(rows, pgx.RowTo[int64])
+}
+
+// Pause stops a destination's sending, or lets it go on. Its events wait meanwhile.
+func (d *Destinations) Pause(ctx context.Context, name string, paused bool) error {
+	_, err := d.db.General.Exec(ctx, `UPDATE allscale.destinations SET paused = $2 WHERE name = $1`, name, paused)
+	return err
+}
+
+// CountReplay counts the events that Replay would send, other than those that are waiting anyway.
+func (d *Destinations) CountReplay(ctx context.Context, name string, after int64) (count int64, err error) {
+	err = d.db.General.QueryRow(ctx, `
+		SELECT count(*) FROM allscale.destinations d, allscale.feed WHERE name = $1 AND seq > $2 AND seq <= d.cursor 
+		  AND allscale.is_wanted(d, store, type, order_id)`, name, after).Scan(&count)
+	return count, err
+}
+
+// Replay moves a cursor back, never forward. What was parked beyond it gets a fresh start.
+func (d *Destinations) Replay(ctx context.Context, name string, after int64) error {
+	_, err := d.db.General.Exec(ctx, `
+		WITH moved AS (UPDATE allscale.destinations SET cursor = $2, began_after = least(began_after, $2) WHERE name = $1 AND cursor > $2 RETURNING name)
+		DELETE FROM allscale.parked_events WHERE destination = (TABLE moved) AND seq > $2`, name, after)
+	return err
+}
+
+// SeqBefore returns the highest seq such that every event since a moment is above it.
+func (d *Destinations) SeqBefore(ctx context.Context, moment time.Time) (int64, error) {
+	return store.Value[int64](ctx, d.db.General, `
+		SELECT coalesce((SELECT min(seq + 0) - 1 FROM allscale.feed WHERE created_at >= @moment), (SELECT max(seq) FROM allscale.feed), 0)`,
+		store.Args{"moment": moment})
+}

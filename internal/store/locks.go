@@ -1,0 +1,34 @@
+package store
+
+import (
+	"context"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+// Lock is the key of an advisory lock, which lasts until its transaction ends.
+type Lock int64
+
+const (
+	// OrderingLock is held by whoever draws a seq. It is "allscale" in ASCII, and
+	// allscale.ordering_lock() to the SQL functions.
+	OrderingLock Lock = 0x616c6c7363616c65 + iota
+	// MigrationLock is held while the schema is migrated.
+	MigrationLock
+	// TotalsLock is held while payments are added to the daily totals.
+	TotalsLock
+	// SearchLock is held while the search index is written.
+	SearchLock
+)
+
+// UnlessLocked does background work in a transaction, unless another replica is at it.
+func UnlessLocked(ctx context.Context, pool *pgxpool.Pool, lock Lock, work func(pgx.Tx) error, hints ...Hint) error {
+	return Transact(ctx, pool, func(tx pgx.Tx) error {
+		ours, err := Value[bool](ctx, tx, `SELECT pg_try_advisory_xact_lock(@lock)`, Args{"lock": lock})
+		if err != nil || !ours {
+			return err
+		}
+		return work(tx)
+	}, hints...)
+}

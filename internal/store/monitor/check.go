@@ -1,0 +1,161 @@
+package monitor
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/schema"
+)
+
+// With synchronous standbys, this often a commit shows that they still answer.
+const standbyInterval = 5 * time.Second
+
+var errReadOnly = errors.New("the database is read-only")
+
+// Identity tells one database from another.
+type Identity struct {
+	// Address is where the URL leads. The rest is empty until it has been reached.
+	Address string
+	// Instance is shared only with standbys, and Lineage with every copy.
+	Instance, Lineage string
+}
+
+// Status is what the database last said of itself.
+type Status struct {
+	Identity
+	// Current is false once a later look has failed.
+	Current bool
+	// Has is the highest seq in each table.
+	Has store.Marks
+	// Rewinds are the latest of each table.
+	Rewinds []Rewind
+
+	readOnly, standbys bool
+	denied             []string
+}
+
+// Status asks nothing.
+func (m *Monitor) Status() Status { return *m.status.Load() }
+
+// Look renews the Status, and changes nothing in the database.
+func (m *Monitor) Look(ctx context.Context) error { return m.survey(ctx, new(pgx.Batch)) }
+
+// survey renews the Status at the end of a round trip.
+func (m *Monitor) survey(ctx context.Context, trip *pgx.Batch) error {
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	defer cancel()
+	status := Status{Identity: Identity{Address: m.db.Address}, Current: true}
+	trip.Queue(`
+		SELECT instance, lineage,
+		       (SELECT taken FROM allscale.counters WHERE table_name = 'payments'),
+		       (SELECT taken FROM allscale.counters WHERE table_name = 'claim_link_events'),
+		       (SELECT json_agg(latest) FROM (
+		           SELECT DISTINCT ON (table_name) * FROM allscale.rewinds ORDER BY table_name DESC, resumed_above DESC) latest),
+		       current_setting('transaction_read_only')::boolean,
+		       current_setting('synchronous_standby_names') <> ''
+		FROM allscale.identity()`).QueryRow(func(row pgx.Row) error {
+		return row.Scan(&status.Instance, &status.Lineage, &status.Has.Payment, &status.Has.Payout, &status.Rewinds, &status.readOnly, &status.standbys)
+	})
+	trip.Queue(deniedRights).Query(func(rows pgx.Rows) error {
+		denied, err := pgx.CollectRows(rows, pgx.RowToStructByName[right])
+		for _, r := range denied {
+			if r.Vital {
+				status.denied = append(status.denied, r.Name)
+			}
+		}
+		return err
+	})
+
+	err := m.db.Recording.SendBatch(ctx, trip).Close()
+	if err != nil {
+		status = m.Status()
+		status.Current = false
+	}
+	m.status.Store(&status)
+	return err
+}
+
+// Check returns nil if a webhook that came now would be committed. It is also how
+// a database that was moved or went back is mended before any webhook comes.
+// It is for one goroutine.
+func (m *Monitor) Check(ctx context.Context) error {
+	seen := m.Seen()
+	trip := new(pgx.Batch)
+	trip.Queue(`SELECT allscale.keep_ahead($1, $2)`, seen.Payment, seen.Payout)
+	err := m.survey(ctx, trip)
+	status := m.Status()
+	if store.Outdated(err) || err == nil && status.readOnly {
+		m.db.Disconnect()
+	}
+	switch {
+	case store.LacksSchema(err):
+		return schema.ErrBehind
+	case err != nil:
+		return err
+	case status.readOnly:
+		return errReadOnly
+	case len(status.denied) > 0:
+		return fmt.Errorf("this role lacks %s", strings.Join(status.denied, ", "))
+	}
+	m.Remember(status.Has)
+
+	doubted := m.failures.takeDoubt()
+	if status.standbys && (doubted || time.Since(m.standbysHeardAt) > standbyInterval) {
+		m.standbysHeardAt = time.Now()
+		err = m.AwaitStandbys(ctx)
+	}
+	if err == nil && doubted {
+		err = m.Rehearse(ctx)
+	}
+	return m.failures.judge(err, doubted)
+}
+
+// AwaitStandbys commits nothing, as durably as a payment.
+func (m *Monitor) AwaitStandbys(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	defer cancel()
+	err := store.ExecConfirmed(ctx, m.db.Recording, `SELECT allscale.commit_durably()`, nil)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("%w: %w", store.ErrNotReplicated, err)
+	}
+	return err
+}
+
+// ErrRehearsalRefused means that a trigger or constraint of the operator's refused
+// the made-up payment. That says nothing of real ones.
+var ErrRehearsalRefused = errors.New("a local rule refuses a made-up payment")
+
+// Rehearse writes a made-up payment and takes it back. It draws no seq.
+func (m *Monitor) Rehearse(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	defer cancel()
+	tx, err := m.db.Recording.BeginTx(ctx, pgx.TxOptions{BeginQuery: `BEGIN; SET LOCAL lock_timeout = '4s'; SET CONSTRAINTS ALL IMMEDIATE`})
+	if err != nil {
+		return err
+	}
+	defer tx.Rollback(ctx) //nolint:errcheck // If that fails, the connection is closed.
+
+	// Larger than a page and beyond compression, so that it needs new room on the disk.
+	body := make([]byte, 9<<10)
+	_, _ = rand.Read(body) // never fails
+	_, err = tx.Exec(ctx, `
+		WITH payment AS (
+			INSERT INTO allscale.payments (seq, store, webhook_id, transaction_id, checkout_intent_id, amount_coins, coin_symbol, chain_id)
+			SELECT -1, 'unknown', 'rehearsal', 'rehearsal', 'rehearsal', 0, 'USDT', 11155111 FROM pg_advisory_xact_lock($1)
+			RETURNING seq, store, webhook_id
+		)
+		INSERT INTO allscale.deliveries (id, event_seq, store, webhook_id, outcome, body)
+		SELECT -1, seq, store, webhook_id, 'stored', $2 FROM payment`, store.OrderingLock, body)
+	if store.RefusesRow(err) {
+		return fmt.Errorf("%w: %w", ErrRehearsalRefused, err)
+	}
+	return err
+}

@@ -1,0 +1,74 @@
+// Package monitor knows whether a webhook that came now would be committed, and
+// mends a database that was moved or went back. It leaves no row of its own.
+package monitor
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/schema"
+)
+
+// Monitor watches one database.
+type Monitor struct {
+	// BeforeRecording are called by Prepare, in order, once the database has named
+	// itself. Nothing is recorded until all have succeeded.
+	BeforeRecording []func(context.Context) error
+
+	db              *store.DB
+	prepared        atomic.Bool
+	status          atomic.Pointer[Status]
+	failures        failures
+	standbysHeardAt time.Time // by Check
+}
+
+// New asks nothing of the database.
+func New(db *store.DB) *Monitor {
+	m := &Monitor{db: db}
+	m.status.Store(&Status{Identity: Identity{Address: db.Address}})
+	m.failures.doubted = true // until a write has been tried
+	return m
+}
+
+// Prepare makes sure that the schema is up to date, migrating it if allowed.
+func (m *Monitor) Prepare(ctx context.Context, migrate bool) (schema.Version, error) {
+	policy := schema.Never
+	if migrate && m.Prepared() {
+		policy = schema.OnceRestored
+	} else if migrate {
+		policy = schema.Always
+	}
+	version, err := schema.Ensure(ctx, m.db, policy)
+	if err != nil {
+		return version, err
+	}
+
+	if len(m.BeforeRecording) > 0 {
+		if err := m.Look(ctx); err != nil {
+			return version, err
+		}
+	}
+	for _, step := range m.BeforeRecording {
+		if err := step(ctx); err != nil {
+			return version, err
+		}
+	}
+	m.prepared.Store(true)
+	return version, nil
+}
+
+// Prepared reports whether Prepare has succeeded.
+func (m *Monitor) Prepared() bool { return m.prepared.Load() }
+
+// Version reads the schema's, and changes nothing.
+func (m *Monitor) Version(ctx context.Context) (schema.Version, error) {
+	return schema.ReadVersion(ctx, m.db)
+}
+
+// Seen returns the highest seqs that this process knows of.
+func (m *Monitor) Seen() store.Marks { return m.db.Seen.Marks() }
+
+// Remember adds marks that were kept elsewhere.
+func (m *Monitor) Remember(marks store.Marks) { m.db.Seen.Raise(marks) }

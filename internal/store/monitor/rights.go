@@ -1,0 +1,49 @@
+package monitor
+
+// right is one that the receiver uses. Without a vital one, no payment is stored.
+type right struct {
+	Name  string
+	Vital bool
+}
+
+// deniedRights goes through the catalog, which needs no right on the schema.
+const deniedRights = `
+	WITH tables (name, privileges, vital) AS (VALUES
+		('payments', '{SELECT,INSERT}'::text[], true),
+		('deliveries', '{SELECT,INSERT}', true),
+		('payments_seq_seq', '{USAGE}', true),
+		('deliveries_id_seq', '{USAGE}', true),
+		('registrations', '{SELECT}', true),
+		('payment_matches', '{SELECT,INSERT}', false),
+		('other_events', '{SELECT,INSERT}', false),
+		('feed', '{SELECT}', false),
+		('destinations', '{SELECT,INSERT,UPDATE}', false),
+		('parked_events', '{SELECT,INSERT,UPDATE}', false),
+		('payments', '{UPDATE}', false),
+		('deliveries', '{UPDATE}', false),
+		('claim_link_events', '{SELECT,INSERT}', false),
+		('checkout_intents', '{SELECT,INSERT,UPDATE}', false),
+		('payment_totals', '{SELECT,INSERT,UPDATE}', false),
+		('erasures', '{SELECT,INSERT,UPDATE}', false),
+		('checkout_statuses', '{SELECT,INSERT,UPDATE}', false),
+		('cursors', '{SELECT,INSERT,UPDATE}', false),
+		('search_blocks', '{SELECT,INSERT,UPDATE}', false),
+		('search_keys', '{SELECT,INSERT,UPDATE}', false),
+		('migrations', '{SELECT}', false),
+		('counters', '{SELECT}', false),
+		('rewinds', '{SELECT}', false)
+	), functions (names, vital) AS (VALUES
+		('{record_above, goes_straight_on, is_whole, commit_durably, announce}'::name[], true),
+		('{keep_ahead, identity, judge_payment, judge_claim_link, keep_delivery, match_payment, publish_payout,
+		   expect_payment, readable, checkout_of, without_payer, erase}', false)
+	)
+	SELECT privilege || ' on ' || name AS name, vital
+	FROM tables, unnest(privileges) privilege, pg_class c
+	WHERE relname = name AND relnamespace = to_regnamespace('allscale')
+	  AND NOT CASE relkind WHEN 'S' THEN has_sequence_privilege(c.oid, privilege) ELSE has_any_column_privilege(c.oid, privilege) END
+	UNION ALL
+	SELECT 'EXECUTE on ' || proname, vital
+	FROM functions, unnest(names) name, pg_proc p
+	WHERE proname = name AND pronamespace = to_regnamespace('allscale') AND NOT has_function_privilege(p.oid, 'EXECUTE')
+	UNION ALL
+	SELECT 'USAGE on the schema', true WHERE NOT has_schema_privilege(to_regnamespace('allscale'), 'USAGE')`

@@ -1,0 +1,115 @@
+package store
+
+import (
+	"context"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+// Args are the values of a query's @names.
+//
+// Each run is planned with its values, so the planner drops a condition such as
+// (@store = ” OR store = @store), or uses an index for it. That is how one whole
+// query serves every filter.
+type Args = pgx.NamedArgs
+
+// Session is a pool or a transaction.
+type Session interface {
+	SendBatch(context.Context, *pgx.Batch) pgx.BatchResults
+}
+
+// Hint turns one of the planner's features off, until the transaction ends.
+type Hint string
+
+const (
+	// NoJIT is for a quick query that the planner takes for a huge one, and would
+	// spend longer compiling than running.
+	NoJIT Hint = "jit"
+	// NoBitmapScans is for look-ups that the planner takes for thousands of rows
+	// each, until their table has been analysed.
+	NoBitmapScans Hint = "enable_bitmapscan"
+)
+
+// hinted starts a round trip.
+func hinted(hints []Hint) *pgx.Batch {
+	trip := new(pgx.Batch)
+	for _, hint := range hints {
+		trip.Queue(`SELECT set_config($1, 'off', true)`, string(hint))
+	}
+	return trip
+}
+
+// Read runs a query in one round trip, and hands its rows to read.
+func Read(ctx context.Context, on Session, sql string, args Args, read func(pgx.Rows) error, hints ...Hint) error {
+	trip := hinted(hints)
+	trip.Queue(sql, args).Query(read)
+	return on.SendBatch(ctx, trip).Close()
+}
+
+// Each visits the rows of a query whose columns match T's fields by name, in constant memory.
+func Each[T any](ctx context.Context, on Session, sql string, args Args, visit func(T) error, hints ...Hint) error {
+	return Read(ctx, on, sql, args, func(rows pgx.Rows) error {
+		for rows.Next() {
+			row, err := pgx.RowToStructByName[T](rows)
+			if err != nil {
+				return err
+			}
+			if err := visit(row); err != nil {
+				return err
+			}
+		}
+		return rows.Err()
+	}, hints...)
+}
+
+// All returns the rows of a query whose columns match T's fields by name.
+func All[T any](ctx context.Context, on Session, sql string, args Args, hints ...Hint) ([]T, error) {
+	return collect(ctx, on, sql, args, pgx.RowToStructByName[T], hints)
+}
+
+// One is All for a look-up by key. With no row it returns ErrNotFound.
+func One[T any](ctx context.Context, on Session, sql string, args Args, hints ...Hint) (T, error) {
+	return first(All[T](ctx, on, sql, args, hints...))
+}
+
+// Column returns the values of a query that has one column.
+func Column[T any](ctx context.Context, on Session, sql string, args Args, hints ...Hint) ([]T, error) {
+	return collect(ctx, on, sql, args, pgx.RowTo[T], hints)
+}
+
+// Value is Column for a single row. With none it returns ErrNotFound.
+func Value[T any](ctx context.Context, on Session, sql string, args Args, hints ...Hint) (T, error) {
+	return first(Column[T](ctx, on, sql, args, hints...))
+}
+
+func collect[T any](ctx context.Context, on Session, sql string, args Args, scan pgx.RowToFunc[T], hints []Hint) (found []T, err error) {
+	err = Read(ctx, on, sql, args, func(rows pgx.Rows) (err error) {
+		found, err = pgx.CollectRows(rows, scan)
+		return err
+	}, hints...)
+	return found, err
+}
+
+func first[T any](found []T, err error) (none T, _ error) {
+	if err != nil {
+		return none, err
+	}
+	if len(found) == 0 {
+		return none, ErrNotFound
+	}
+	return found[0], nil
+}
+
+// Transact runs work in READ COMMITTED, whatever the database's default: code
+// that takes a lock must see what the lock's last holder wrote.
+func Transact(ctx context.Context, pool *pgxpool.Pool, work func(pgx.Tx) error, hints ...Hint) error {
+	return pgx.BeginTxFunc(ctx, pool, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
+		if len(hints) > 0 {
+			if err := tx.SendBatch(ctx, hinted(hints)).Close(); err != nil {
+				return err
+			}
+		}
+		return work(tx)
+	})
+}

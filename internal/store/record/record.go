@@ -1,0 +1,115 @@
+// Package record is all the Go code that can write a payment. Its other half is
+// schema/functions/record_above.sql.
+//
+// Record returns only after a durable commit, never doubles an event, and draws
+// seq in commit order.
+package record
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/batch"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
+)
+
+var errUnprepared = errors.New("the database has not been reached since the start")
+
+// Result is an arrival's verdict. With an error, it may or may not have been committed.
+type Result = batch.Result[Verdict]
+
+// Recorder commits arrivals. It is safe for concurrent use.
+type Recorder struct {
+	db      *store.DB
+	monitor *monitor.Monitor
+	metrics *metrics.Metrics
+
+	commits batch.Queue[row, Verdict]
+	wire    []byte // reused, since batches run one at a time
+}
+
+// New returns a recorder that writes nothing until the monitor has prepared the database.
+func New(db *store.DB, watching *monitor.Monitor, m *metrics.Metrics) *Recorder {
+	r := &Recorder{db: db, monitor: watching, metrics: m}
+	r.commits = batch.Queue[row, Verdict]{
+		Run:        r.commit,
+		Weight:     row.weight,
+		FullWeight: fullBatch,
+		Timeout:    patience.Of(store.Timeout),
+	}
+	return r
+}
+
+// Record commits arrivals, in order, in a transaction shared with other callers.
+// It takes no context: it returns within store.Timeout, and nobody may cancel it.
+func (r *Recorder) Record(arrivals ...Arrival) []Result {
+	return r.record(sourceWebhook, arrivals)
+}
+
+// Recover commits a payment learnt from the API, unless its intent has one.
+func (r *Recorder) Recover(storeName string, payment *payload.Payment, now time.Time) (Verdict, error) {
+	result := r.record(sourceAPI, []Arrival{{
+		Delivery: store.Delivery{Store: storeName, Kind: payload.KindPayment, ReceivedAt: now},
+		Event:    payload.Event{Payment: payment},
+	}})[0]
+	return result.Value, result.Err
+}
+
+// Dismiss closes a quarantined delivery and keeps its bytes. It returns
+// store.ErrNotFound if no such delivery is open.
+func (r *Recorder) Dismiss(ctx context.Context, id int64) error {
+	_, err := store.Value[int64](ctx, r.db.General, `
+		UPDATE allscale.deliveries SET outcome = 'dismissed' WHERE id = @id AND outcome = 'quarantined' RETURNING id`, store.Args{"id": id})
+	return err
+}
+
+func (r *Recorder) record(source string, arrivals []Arrival) []Result {
+	if !r.monitor.Prepared() {
+		return batch.Failed[Verdict](len(arrivals), errUnprepared)
+	}
+	rows := make([]row, len(arrivals))
+	for i := range arrivals {
+		rows[i] = row{&arrivals[i], source}
+	}
+	return r.commits.Do(rows...)
+}
+
+// commit writes one batch. If Postgres refuses it, halving finds the row to
+// blame, so that the others are still stored.
+func (r *Recorder) commit(ctx context.Context, rows []row) []Result {
+	results, err := r.send(ctx, rows)
+	if store.Outdated(err) {
+		r.db.Disconnect()
+		results, err = r.send(ctx, rows)
+	}
+	if err == nil {
+		r.monitor.CommitSucceeded()
+		return results
+	}
+
+	first := rows[0]
+	switch {
+	case store.MayBlameARow(err) && len(rows) > 1:
+		half := len(rows) / 2
+		return append(r.commit(ctx, rows[:half]), r.commit(ctx, rows[half:])...)
+	case store.MayBlameARow(err) && store.RefusesValue(err) && first.source == sourceWebhook && first.Event.Fault == nil:
+		return r.commit(ctx, []row{asRefused(first, err)})
+	default:
+		r.monitor.CommitFailed(err, first.WebhookID)
+		return batch.Failed[Verdict](len(rows), err)
+	}
+}
+
+// asRefused is for a value that no retry will get past Postgres. It keeps the bytes where an operator sees them.
+func asRefused(original row, err error) row {
+	refusal, _ := errors.AsType[*pgconn.PgError](err)
+	fault := &payload.Fault{Field: "body", Problem: "has a value that Postgres refuses (SQLSTATE " + refusal.Code + ")"}
+	return row{&Arrival{Delivery: original.Delivery, Event: payload.Event{Fault: fault}}, sourceWebhook}
+}

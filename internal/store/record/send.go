@@ -1,0 +1,122 @@
+package record
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgtype"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+const (
+	recordSQL       = `SELECT outcome, reason, event_seq, news FROM allscale.record_above($1, $2, $3)`
+	recordStatement = "record"
+)
+
+// send makes one round trip, and returns results only once they are committed.
+func (r *Recorder) send(ctx context.Context, rows []row) (_ []Result, err error) {
+	start := time.Now()
+	if cap(r.wire) > 8*fullBatch { // not worth keeping for ordinary rows
+		r.wire = nil
+	}
+	if r.wire, err = appendArrivals(r.wire[:0], rows); err != nil {
+		return nil, err
+	}
+	conn, err := r.db.Recording.Acquire(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer conn.Release()
+	verdicts, err := callRecord(ctx, conn.Conn(), r.wire, r.db.Seen.Marks())
+	if err = store.Confirmed(conn.Conn(), err); err != nil {
+		return nil, err
+	}
+	if len(verdicts) != len(rows) {
+		return nil, fmt.Errorf("allscale.record gave %d verdicts for %d arrivals", len(verdicts), len(rows))
+	}
+
+	results := make([]Result, len(rows))
+	for i, columns := range verdicts {
+		seq, _ := strconv.ParseInt(string(columns[2]), 10, 64) // NULL is 0
+		results[i].Value = Verdict{Outcome: store.Outcome(columns[0]), Reason: string(columns[1]), Seq: seq, News: string(columns[3]) != "f"}
+		if rows[i].Kind == payload.KindClaimLink {
+			r.db.Seen.Raise(store.Marks{Payout: seq})
+		} else {
+			r.db.Seen.Raise(store.Marks{Payment: seq})
+		}
+	}
+	r.metrics.CommitDuration.Observe(time.Since(start).Seconds())
+	r.metrics.CommitBatchSize.Observe(float64(len(rows)))
+	return results, nil
+}
+
+// callRecord reads to the end of Postgres's reply, which comes after the commit.
+func callRecord(ctx context.Context, conn *pgx.Conn, arrivals []byte, seen store.Marks) (verdicts [][][]byte, err error) {
+	direct, err := prepareIfDirect(ctx, conn)
+	if err != nil {
+		return nil, err
+	}
+	pg, binary := conn.PgConn(), []int16{pgx.BinaryFormatCode}
+	params := [][]byte{arrivals, appendInt64(nil, seen.Payment), appendInt64(nil, seen.Payout)}
+	if direct {
+		reply := pg.ExecPrepared(ctx, recordStatement, params, binary, nil).Read()
+		return reply.Rows, reply.Err
+	}
+
+	var trip pgconn.Batch
+	trip.ExecParams(`BEGIN ISOLATION LEVEL READ COMMITTED`, nil, nil, nil, nil)
+	trip.ExecParams(recordSQL, params, nil, binary, nil)
+	trip.ExecParams(`COMMIT`, nil, nil, nil, nil)
+	replies, err := pg.ExecBatch(ctx, &trip).ReadAll()
+	if err != nil {
+		return nil, err // the pool drops a connection that is left in a transaction
+	}
+	return replies[1].Rows, nil
+}
+
+// prepareIfDirect sets up a session that is ours alone. Behind a pooler it is
+// not, and a pooler gives itself away by making up the process id that it announces.
+func prepareIfDirect(ctx context.Context, conn *pgx.Conn) (direct bool, err error) {
+	notes := conn.PgConn().CustomData()
+	if direct, known := notes["direct"].(bool); known {
+		return direct, nil
+	}
+	var pid uint32
+	if err := conn.QueryRow(ctx, `SELECT pg_backend_pid()`).Scan(&pid); err != nil {
+		return false, err
+	}
+	if direct = pid == conn.PgConn().PID(); direct {
+		if _, err := conn.Exec(ctx, `SET default_transaction_isolation = 'read committed'`); err != nil {
+			return false, err
+		}
+		if _, err := conn.Prepare(ctx, recordStatement, recordSQL); err != nil {
+			return false, err
+		}
+	}
+	notes["direct"] = direct
+	return direct, nil
+}
+
+func appendArrivals(wire []byte, rows []row) (_ []byte, err error) {
+	wire = appendArrayHeader(wire, pgtype.RecordOID, len(rows))
+	// Ids of every sort share one set: a false match only takes the slower way.
+	seen := make(map[string]bool, 3*len(rows))
+	for _, r := range rows {
+		plain := false
+		if p := r.Event.Payment; p != nil {
+			plain = p.WebhookID != "" && r.Hold == "" && !seen[p.WebhookID] && !seen[p.TransactionID] && !seen[p.CheckoutIntentID]
+			seen[p.TransactionID], seen[p.CheckoutIntentID] = true, true
+		}
+		seen[r.WebhookID] = true
+		if wire, err = r.appendTo(wire, plain); err != nil {
+			return nil, err
+		}
+	}
+	return wire, nil
+}
