@@ -27,10 +27,12 @@ type lab struct {
 
 func newLab(ctx context.Context, o options) (l *lab, err error) {
 	l = &lab{options: o}
-	if l.dir, err = localdb.TempDir("receiver-bench-"); err != nil {
+	l.dir, err = localdb.TempDir("receiver-bench-")
+	if err != nil {
 		return nil, err
 	}
-	if l.postgres, err = localdb.StartPostgres(ctx, l.dir, 0, o.Postgres...); err == nil {
+	l.postgres, err = localdb.StartPostgres(ctx, l.dir, 0, o.Postgres...)
+	if err == nil {
 		l.redis, err = localdb.StartRedis(ctx, l.dir, 0)
 	}
 	if err != nil {
@@ -58,7 +60,8 @@ func (l *lab) sql(ctx context.Context, database string, statements ...string) (l
 	defer conn.Close(ctx)
 	for _, statement := range statements {
 		rows, _ := conn.Query(ctx, statement)
-		if lines, err = pgx.CollectRows(rows, pgx.RowTo[string]); err != nil {
+		lines, err = pgx.CollectRows(rows, pgx.RowTo[string])
+		if err != nil {
 			return nil, fmt.Errorf("%.60s: %w", statement, err)
 		}
 	}
@@ -115,13 +118,15 @@ func (l *lab) start(ctx context.Context, c contender, flags ...string) (r runnin
 	}
 	r = running{&localdb.Server{Dir: dir, Port: port, Ready: "listening", Quit: syscall.SIGTERM}, "127.0.0.1:" + strconv.Itoa(adminPort)}
 	databaseURL := localdb.PostgresURL(l.postgres.Addr(), c.database)
-	r.Program, r.Args = binary, []string{
+	r.Program = binary
+	r.Args = []string{
 		"serve", "--listen-addr", r.Addr(), "--admin-addr", r.admin, "--database-url", databaseURL, "--redis-url", "redis://" + l.redis.Addr(),
 		"--allscale-api-key", apiKey, "--allscale-api-secret", apiSecret.Reveal(), "--drain-time=0s", "--pprof",
 	}
 	r.Args = append(r.Args, flags...)
 	if plain, isPlain := baselines[c.name]; isPlain {
-		r.Program, r.Args = self, []string{plainCommand, r.Addr(), databaseURL, l.redis.Addr(), plain.insert}
+		r.Program = self
+		r.Args = []string{plainCommand, r.Addr(), databaseURL, l.redis.Addr(), plain.insert}
 	}
 	return r, r.Start(ctx)
 }

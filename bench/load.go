@@ -57,7 +57,8 @@ func appendFilled(out []byte, pattern string, random *rand.PCG) []byte {
 			if bits < 16 {
 				bits = random.Uint64()
 			}
-			out[i], bits = "0123456789abcdef"[bits%16], bits/16
+			out[i] = "0123456789abcdef"[bits%16]
+			bits /= 16
 		}
 	}
 	return out
@@ -137,7 +138,8 @@ func (tr traffic) load(ctx context.Context, addrs []string, connections int, len
 	}
 	err = senders.Wait()
 	for _, r := range results {
-		total.latencies, total.payments = append(total.latencies, r.latencies...), total.payments+r.payments
+		total.latencies = append(total.latencies, r.latencies...)
+		total.payments += r.payments
 		total.requests += r.requests
 	}
 	slices.Sort(total.latencies)
@@ -163,7 +165,8 @@ func (tr traffic) send(ctx context.Context, addr string, from, until time.Time) 
 		payments: rand.NewPCG(seed, 1), nonces: rand.NewPCG(seed, 2),
 	}
 
-	for sent, now := 0, time.Now(); ctx.Err() == nil && now.Before(until); sent++ {
+	now := time.Now()
+	for sent := 0; ctx.Err() == nil && now.Before(until); sent++ {
 		if tr.repeat > 0 && sent%tr.repeat == 0 {
 			s.payments.Seed(seed, 1)
 		}
@@ -172,7 +175,8 @@ func (tr traffic) send(ctx context.Context, addr string, from, until time.Time) 
 		if err := s.exchange(); err != nil {
 			return result, err
 		}
-		if now = time.Now(); now.After(from) && now.Before(until) {
+		now = time.Now()
+		if now.After(from) && now.Before(until) {
 			result.latencies = append(result.latencies, now.Sub(start))
 		}
 		if !tr.forged && (tr.repeat == 0 || sent < tr.repeat) {

@@ -11,7 +11,8 @@ var processes = []string{"receiver", "Postgres", "Redis", "load", "shop"}
 func find(pids []int, withChildren bool) (found []*process.Process) {
 	for _, pid := range pids {
 		p := &process.Process{Pid: int32(pid)} //nolint:gosec // It is one.
-		if found = append(found, p); withChildren {
+		found = append(found, p)
+		if withChildren {
 			children, _ := p.Children()
 			found = append(found, children...)
 		}
@@ -44,7 +45,8 @@ func startMeter(pids map[string][]int) (stop func(requests int) (cpu map[string]
 	}
 	peak := make(chan float64)
 	go func() {
-		for highest := 0.0; ; {
+		highest := 0.0
+		for {
 			highest = max(highest, residentMB(pids["receiver"][0]))
 			select {
 			case peak <- highest:

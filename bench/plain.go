@@ -103,7 +103,10 @@ func receivePlain(r *http.Request, pool *pgxpool.Pool, nonces *redis.Client, ins
 	if err != nil {
 		return http.StatusBadRequest
 	}
-	signed.Method, signed.Path, signed.Query, signed.BodyHash = r.Method, r.URL.Path, r.URL.RawQuery, sha256.Sum256(body)
+	signed.Method = r.Method
+	signed.Path = r.URL.Path
+	signed.Query = r.URL.RawQuery
+	signed.BodyHash = sha256.Sum256(body)
 	if _, err := signed.CheckTime(time.Now()); err != nil || !signed.SignedBy(signature, apiSecret) {
 		return http.StatusUnauthorized
 	}

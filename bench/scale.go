@@ -38,7 +38,8 @@ const fillMatchesSQL = `
 // afterwards, they would be denser than any real one.
 func (l *lab) filled(ctx context.Context, binary string, count int) (database string, err error) {
 	fmt.Printf("\nStoring %d payments.\n", count)
-	if database, err = l.newDatabase(ctx, binary); err == nil {
+	database, err = l.newDatabase(ctx, binary)
+	if err == nil {
 		_, err = l.sql(ctx, database, fmt.Sprintf(fillSQL, count, len(bodyPattern)), "VACUUM ANALYZE")
 	}
 	return database, err

@@ -61,10 +61,13 @@ func serveShop(ctx context.Context, addr string) error {
 		copy(id[:], r.Header.Get("Webhook-Id"))
 		mu.Lock()
 		defer mu.Unlock()
-		if t.Last = time.Now(); seen[id] {
+		t.Last = time.Now()
+		if seen[id] {
 			t.Repeats++
 		} else {
-			seen[id], t.Events, t.Checksum = true, t.Events+1, t.Checksum+uint64(crc32.ChecksumIEEE(id[:]))
+			seen[id] = true
+			t.Events++
+			t.Checksum += uint64(crc32.ChecksumIEEE(id[:]))
 		}
 		var event struct{ Timestamp time.Time }
 		if t.Events <= timedEvents && json.Unmarshal(body, &event) == nil {

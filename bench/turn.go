@@ -20,7 +20,8 @@ type measurement struct {
 // turn starts a contender, loads it, and checks that the rows equal the 200s, and the shop's events the rows.
 func (l *lab) turn(ctx context.Context, c contender, length time.Duration, meanwhile func(running)) (m measurement, err error) {
 	if c.database == "" {
-		if c.database, err = l.newDatabase(ctx, c.binary); err != nil {
+		c.database, err = l.newDatabase(ctx, c.binary)
+		if err != nil {
 			return m, err
 		}
 		defer func() { err = errors.Join(err, l.drop(ctx, c.database)) }()
@@ -32,7 +33,8 @@ func (l *lab) turn(ctx context.Context, c contender, length time.Duration, meanw
 	pids := map[string][]int{"Postgres": {l.postgres.Pid()}, "Redis": {l.redis.Pid()}, "load": {os.Getpid()}}
 	var shop shop
 	if c.forwards {
-		if shop, err = l.startShop(ctx); err != nil {
+		shop, err = l.startShop(ctx)
+		if err != nil {
 			return m, err
 		}
 		defer shop.Stop()
@@ -45,17 +47,21 @@ func (l *lab) turn(ctx context.Context, c contender, length time.Duration, meanw
 			return m, err
 		}
 		defer r.stop()
-		if addrs, pids["receiver"] = append(addrs, r.Addr()), append(pids["receiver"], r.Pid()); i == 0 && meanwhile != nil {
+		addrs = append(addrs, r.Addr())
+		pids["receiver"] = append(pids["receiver"], r.Pid())
+		if i == 0 && meanwhile != nil {
 			go meanwhile(r)
 		}
 	}
 
-	stopMeter, start := startMeter(pids), time.Now()
+	stopMeter := startMeter(pids)
+	start := time.Now()
 	result, err := c.load(ctx, addrs, c.connections, length)
 	if err == nil && c.forwards {
 		m.delivered, err = shop.await(ctx, result.payments, nil)
 	}
-	if m.cpu, m.peakMB = stopMeter(result.requests); err != nil {
+	m.cpu, m.peakMB = stopMeter(result.requests)
+	if err != nil {
 		return m, err
 	}
 
@@ -63,8 +69,11 @@ func (l *lab) turn(ctx context.Context, c contender, length time.Duration, meanw
 	if added := after.rows - before.rows; err != nil || added != result.payments || len(result.latencies) == 0 {
 		return m, errors.Join(err, fmt.Errorf("%s: %d payments were answered 200, and %d rows were added", c.name, result.payments, added))
 	}
-	m.rate, m.p50, m.p99 = float64(len(result.latencies))/length.Seconds(), milliseconds(result.latencies, 50), milliseconds(result.latencies, 99)
-	m.slowest, m.bytesEach = milliseconds(result.latencies, 100), float64(after.bytes)/float64(max(1, after.rows))
+	m.rate = float64(len(result.latencies)) / length.Seconds()
+	m.p50 = milliseconds(result.latencies, 50)
+	m.p99 = milliseconds(result.latencies, 99)
+	m.slowest = milliseconds(result.latencies, 100)
+	m.bytesEach = float64(after.bytes) / float64(max(1, after.rows))
 	if c.forwards {
 		m.rate = float64(result.payments) / m.delivered.Last.Sub(start).Seconds()
 		return m, l.checkDelivered(ctx, c.database, m.delivered)

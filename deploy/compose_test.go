@@ -76,7 +76,8 @@ func TestEverySettingInDotenvReachesTheContainer(t *testing.T) {
 	for _, setting := range settings {
 		dotenv.WriteString(setting[1] + "='a$b'\n")
 	}
-	inside, wired := environment(dotenv.String()), regexp.MustCompile(`^((DATABASE|REDIS)_URL|(LISTEN|ADMIN)_ADDR)`)
+	inside := environment(dotenv.String())
+	wired := regexp.MustCompile(`^((DATABASE|REDIS)_URL|(LISTEN|ADMIN)_ADDR)`)
 	for _, setting := range settings {
 		require.NotNil(t, inside[setting[1]], setting[1])
 		require.Equal(t, !wired.MatchString(setting[1]), *inside[setting[1]] == "a$b", setting[1])

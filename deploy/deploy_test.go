@@ -51,7 +51,8 @@ func TestEachAlertIsTestedAndHasARunbookEntry(t *testing.T) {
 	run(t, "promtool", "check", "config", "--syntax-only", "prometheus/prometheus.yml")
 	run(t, "promtool", "test", "rules", "prometheus/alerts_test.yml", "prometheus/silence_test.yml")
 
-	tests, runbook := string(read(t, "prometheus/alerts_test.yml"))+string(read(t, "prometheus/silence_test.yml")), string(read(t, "../docs/runbook.md"))
+	tests := string(read(t, "prometheus/alerts_test.yml")) + string(read(t, "prometheus/silence_test.yml"))
+	runbook := string(read(t, "../docs/runbook.md"))
 	names := regexp.MustCompile(`alert: (\w+)`).FindAllStringSubmatch(string(read(t, alerts)), -1)
 	require.NotEmpty(t, names)
 	for _, name := range names {

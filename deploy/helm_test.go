@@ -54,7 +54,8 @@ func TestChartDefaults(t *testing.T) {
 	objects := render(t)
 	require.Equal(t, []string{"Deployment", "PodDisruptionBudget", "Service"}, slices.Sorted(maps.Keys(objects)))
 	deployment := objects["Deployment"].(*apps.Deployment)
-	pod, env := deployment.Spec.Template.Spec, environment(t, deployment)
+	pod := deployment.Spec.Template.Spec
+	env := environment(t, deployment)
 	container := pod.Containers[0]
 
 	require.EqualValues(t, 2, *deployment.Spec.Replicas)
@@ -129,7 +130,8 @@ func TestTheDocumentedStepsPullWhatTheyPushed(t *testing.T) {
 		}
 	}
 
-	account, proxy := objects["ServiceAccount"].(*core.ServiceAccount), pod.InitContainers[0]
+	account := objects["ServiceAccount"].(*core.ServiceAccount)
+	proxy := pod.InitContainers[0]
 	require.Equal(t, account.Name, pod.ServiceAccountName)
 	require.Contains(t, account.Annotations, "iam.gke.io/gcp-service-account")
 	require.Equal(t, core.ContainerRestartPolicyAlways, *proxy.RestartPolicy)

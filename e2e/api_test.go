@@ -46,7 +46,8 @@ func TestRegisteringACheckout(t *testing.T) {
 
 func TestPullingEvents(t *testing.T) {
 	d := deploy(t, withToken)
-	r, other := d.serve(), d.serve()
+	r := d.serve()
+	other := d.serve()
 	require.JSONEq(t, `{"events":[],"next":0}`, r.call(http.StatusOK, "GET /v1/events?wait=1"))
 	r.order("a", "b", "c")
 	require.Regexp(t, `^\{"events":\[\{"id":"evt_\w+","seq":2,.*\],"next":2\}$`, r.call(http.StatusOK, "GET /v1/events?after=1&limit=1"))
@@ -60,7 +61,9 @@ func TestPullingEvents(t *testing.T) {
 	}
 	require.True(t, strings.HasSuffix(r.call(http.StatusOK, "GET /v1/events?after=3"), `"next":5}`), "large events make a short page")
 
-	here, there, ended := r.poll(6), other.poll(6), r.poll(7)
+	here := r.poll(6)
+	there := other.poll(6)
+	ended := r.poll(7)
 	r.call(http.StatusOK, "GET /v1/events?after=6&wait=1")
 	r.expect("200 stored", r.payout())
 	require.Contains(t, <-here, "payout.claimed")

@@ -39,7 +39,8 @@ func (d deployment) register(intent, order, dollars string) {
 func TestSearchTakesWhatACustomerPastes(t *testing.T) {
 	d, api := deployWithAPI(t)
 	r := d.serve()
-	hash, wallet := "0x"+strings.Repeat("aB", 32), "0x"+strings.Repeat("Cd", 20)
+	hash := "0x" + strings.Repeat("aB", 32)
+	wallet := "0x" + strings.Repeat("Cd", 20)
 	d.register("InTent-1", "Shop-Order-1", "12.34")
 	r.expect("200 stored", r.payment("all_scale_checkout_intent_id=InTent-1", "order_id=Заказ 1", "user_id=McUser", "tx_hash="+hash, "tx_from="+wallet))
 	r.expect("200 stored", r.webhook(webhookPath+"/claim-links/default", set(t, sample.ClaimLink(), "reference_id=PayOut-1", "claim_tx_hash=0x"+strings.Repeat("e", 64))))

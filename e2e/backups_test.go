@@ -61,7 +61,8 @@ func (d deployment) awaitRemembered(seq int) {
 
 // on is the same deployment, and folder, with another database.
 func (d deployment) on(pg testenv.Database) deployment {
-	d.pg, d.shell = pg, d.with("DATABASE_URL="+pg.URL())
+	d.pg = pg
+	d.shell = d.with("DATABASE_URL=" + pg.URL())
 	return d
 }
 
@@ -145,7 +146,8 @@ func TestAShopHearsOfEverythingThroughARestore(t *testing.T) {
 func TestNothingIsWrittenToAHalfRestoredSchema(t *testing.T) {
 	d := deploy(t)
 	r := d.serve()
-	before, during := r.payment(), r.payment()
+	before := r.payment()
+	during := r.payment()
 	r.expect("200 stored", before)
 	d.script("Back up")
 	d.pg.Run(t, `DROP SCHEMA allscale CASCADE`)

@@ -78,7 +78,8 @@ func click(browser context.Context, t *testing.T, target string) {
 }
 
 func TestBrowserRunsNoPayloadText(t *testing.T) {
-	r, browser := withMarkupEverywhere(deploy(t)), newBrowser(t)
+	r := withMarkupEverywhere(deploy(t))
+	browser := newBrowser(t)
 	visit(browser, t, r, "markup", append(consolePages, foundByMarkup...)...)
 	require.NoError(t, chromedp.Do(browser, chromedp.Navigate(r.admin+"/payments/1")))
 	require.Contains(t, evaluate(browser, t, `document.body.innerText`), markup)
@@ -90,7 +91,8 @@ func TestBrowserRunsNoPayloadText(t *testing.T) {
 
 func TestBrowserFindsAPayment(t *testing.T) {
 	d, api := deployWithAPI(t, "RECONCILE_GRACE=0s")
-	r, browser := d.serve(), newBrowser(t)
+	r := d.serve()
+	browser := newBrowser(t)
 	visit(browser, t, r, "empty", "/", "/forwarding")
 
 	d.pg.Run(t, `
@@ -138,7 +140,8 @@ func TestBrowserFindsAPayment(t *testing.T) {
 }
 
 func TestBrowserBuysFromTheExampleShop(t *testing.T) {
-	s, browser := devShell(t), newBrowser(t)
+	s := devShell(t)
+	browser := newBrowser(t)
 	port, err := localdb.FreePort(t.Context(), 0)
 	require.NoError(t, err)
 	front := fmt.Sprint("http://127.0.0.1:", port)
@@ -165,7 +168,9 @@ func TestBrowserBuysFromTheExampleShop(t *testing.T) {
 
 func TestBrowserShowsAnOrdersTextAsText(t *testing.T) {
 	t.Parallel()
-	allScale, browser, text := &standin.Server{}, newBrowser(t), markup+strings.Repeat("W", 200)
+	allScale := &standin.Server{}
+	browser := newBrowser(t)
+	text := markup + strings.Repeat("W", 200)
 	server := httptest.NewServer(allScale.Handler())
 	defer server.Close()
 	require.NoError(t, allScale.Put(standin.Checkout{

@@ -108,7 +108,8 @@ func TestSignThenVerify(t *testing.T) {
 		case "allscale-response":
 			firstLine = "HTTP/1.1 200 OK\n"
 		}
-		captured, check := s.reading(firstLine+headers+"\n"+body), []string{"verify", "--scheme", scheme.Name, "--request", "request", "--secret-file"}
+		captured := s.reading(firstLine + headers + "\n" + body)
+		check := []string{"verify", "--scheme", scheme.Name, "--request", "request", "--secret-file"}
 		require.Regexp(t, `(?s)The signed text:.*/webhooks/allscale.*\nvalid\n$`, captured.ok(append(check, "secret", "--at", "1716501000")...))
 		require.Contains(t, captured.fails(append(check, "secret")...), "invalid: timestamp out of range")
 		refusal := captured.fails(append(check, "other", "--at", "2024-05-23T21:50:00Z")...)

@@ -77,9 +77,11 @@ func TestConsoleTotalsAndPaging(t *testing.T) {
 	for start, row := range map[string]string{"/payments?q=u": `href="/payments/\d+"`, "/intents?": `href="/checkout\?[^"]+"`} {
 		path, query, _ := strings.Cut(start, "?")
 		var rows []string
-		for query = "?" + query; query != ""; {
+		query = "?" + query
+		for query != "" {
 			page := string(get(t, r.admin+path+query).Body)
-			rows, query = append(rows, regexp.MustCompile(row).FindAllString(page, -1)...), ""
+			rows = append(rows, regexp.MustCompile(row).FindAllString(page, -1)...)
+			query = ""
 			if next := regexp.MustCompile(`href="([^"]+)" rel="next"`).FindStringSubmatch(page); next != nil {
 				query = html.UnescapeString(next[1])
 			}
@@ -93,7 +95,9 @@ func TestConsoleAccess(t *testing.T) {
 	d := deploy(t, "PPROF=true")
 	host := func(name string) func(*http.Request) { return func(r *http.Request) { r.Host = name } }
 	password := func(text string) func(*http.Request) { return func(r *http.Request) { r.SetBasicAuth("anyone", text) } }
-	local, exposed, guarded := d.serve(), d.serve("ADMIN_ADDR=:0"), d.serve("ADMIN_TOKEN=hush")
+	local := d.serve()
+	exposed := d.serve("ADMIN_ADDR=:0")
+	guarded := d.serve("ADMIN_TOKEN=hush")
 
 	for _, page := range []string{"/", "/payments", "/debug/pprof/", "/debug/pprof/heap"} {
 		require.Equal(t, 200, get(t, local.admin+page, host("localhost:1")).Status, page)

@@ -202,7 +202,8 @@ func TestFailovers(t *testing.T) {
 }
 
 func TestAnotherReplicaTakesOverSending(t *testing.T) {
-	d, s := deploy(t), newShop(t)
+	d := deploy(t)
+	s := newShop(t)
 	s.answers(func(_ event, _ http.ResponseWriter, r *http.Request) int { <-r.Context().Done(); return 0 })
 	doomed := d.serve(s.settings()...)
 	doomed.order("in flight")

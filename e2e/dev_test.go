@@ -51,7 +51,9 @@ func TestTheFirstFiveMinutes(t *testing.T) {
 	require.Contains(t, s.fails("payments"), "`receiver dev` is not running")
 	p := s.start("dev")
 	found := p.await(`(?s)Webhook URL +(\S+).*psql (postgres://\S+@(\S+)/\S+).*stored in Postgres: seq 1,.*Ctrl-C`)
-	webhookURL, databaseURL, postgresAddr := found[0], found[1], found[2]
+	webhookURL := found[0]
+	databaseURL := found[1]
+	postgresAddr := found[2]
 	require.Contains(t, s.fails("dev"), "already running")
 
 	require.Contains(t, s.ok("send", "--set", "amount_coins=25.50", "--set", "order_id=1001", "--set", `extra_obj={"a":[1,2]}`), "200 stored")
@@ -90,7 +92,8 @@ func TestTheFirstFiveMinutes(t *testing.T) {
 }
 
 func TestDevUsesWhatItIsGivenAndRunsWithoutRedis(t *testing.T) {
-	s, pg := devShell(t), testenv.NewDatabase(t)
+	s := devShell(t)
+	pg := testenv.NewDatabase(t)
 	p := s.with("PATH=", "ALLSCALE_API_KEY="+apiKey, "ALLSCALE_API_SECRET="+apiSecret,
 		"DATABASE_URL=postgres://postgres:hush@"+pg.Addr+"/"+pg.Name).start("dev")
 	p.await(`(?s)Redis is not installed, so nonce checks and the rescue stream are off.*Ctrl-C`)
@@ -108,7 +111,8 @@ func TestDevUsesWhatItIsGivenAndRunsWithoutRedis(t *testing.T) {
 }
 
 func TestSimulatingEveryOutcome(t *testing.T) {
-	s, shop := devShell(t, "RECONCILE_GRACE=1s", "ALLSCALE_SIGNED_RESPONSES=true"), newShop(t)
+	s := devShell(t, "RECONCILE_GRACE=1s", "ALLSCALE_SIGNED_RESPONSES=true")
+	shop := newShop(t)
 	s = s.with("LISTEN_ADDR=", "FORWARD_URL="+shop.URL)
 	// Ports of its own, as if 8080 and 8082 had been taken.
 	ports := [2]int{}
@@ -128,7 +132,8 @@ func TestSimulatingEveryOutcome(t *testing.T) {
 	for _, outcome := range []string{"paid", "paid-no-webhook", "paid-twice", "underpaid", "rejected", "expired", "review"} {
 		said := s.ok("simulate", outcome)
 		intents[outcome] = matches(t, `Checkout (\w+) is`, said)[0]
-		order, promised := matches(t, `for (order_\w+)`, said)[0], matches(t, `receive ([\w.]+(, with match \w+)?)`, said)
+		order := matches(t, `for (order_\w+)`, said)[0]
+		promised := matches(t, `receive ([\w.]+(, with match \w+)?)`, said)
 		require.Equal(t, map[string][]string{
 			"paid": {"payment.received, with match matched"}, "paid-no-webhook": {"payment.received"},
 			"paid-twice": {"payment.received, with match matched", "payment.received, with match paid_twice"},

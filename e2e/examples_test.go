@@ -29,7 +29,8 @@ func TestTheDocumentedHandlers(t *testing.T) {
 			require.Contains(t, string(source), documented(t, "shop.md", language, example.fence))
 
 			handler := d.with("PORT=0", "PYTHONPYCACHEPREFIX="+d.dir)
-			if handler.binary = example.program; language == "Go" {
+			handler.binary = example.program
+			if language == "Go" {
 				handler.binary = built("../examples/shop-go")(t)
 			} else if language == "Python" && handler.start("-c", "import standardwebhooks").wait() != 0 {
 				handler.ok("-m", "py_compile", file)

@@ -41,7 +41,8 @@ func (d *replicated) failOver() {
 	d.t.Helper()
 	d.primary.Kill(d.t)
 	d.standby.Promote(d.t)
-	d.primary, d.pg = d.standby.Server, d.standby.Database
+	d.primary = d.standby.Server
+	d.pg = d.standby.Database
 	d.address.Redirect(d.t, d.pg.Addr)
 }
 
@@ -61,7 +62,8 @@ func TestACommitThatTimesOutOnItsStandbyIsNotLost(t *testing.T) {
 	t.Parallel()
 	d := deployReplicated(t, true)
 	r := d.serve()
-	before, w := r.payment(), r.payment()
+	before := r.payment()
+	w := r.payment()
 	r.expect("200 stored", before)
 	d.standby.Link.Stop()
 
@@ -90,7 +92,8 @@ func TestNoWayToARowTrustsOneThatTheStandbyMayLack(t *testing.T) {
 	stopCancelling := d.cancelWaits()
 	r.awaitMetric("postgres_up", 0) // before any webhook comes
 
-	payment, payout := r.payment(), r.payout()
+	payment := r.payment()
+	payout := r.payout()
 	for range 2 { // new, and then a duplicate
 		r.expect(unavailable, payment)
 		r.expect(unavailable, payout)

@@ -26,7 +26,8 @@ func (d deployment) awaitOutput(pattern string, args ...string) {
 }
 
 func TestRefusedEventsAreParkedWhileOthersGoOn(t *testing.T) {
-	d, s := deploy(t), newShop(t)
+	d := deploy(t)
+	s := newShop(t)
 	s.answers(func(e event, w http.ResponseWriter, r *http.Request) int {
 		if !strings.HasPrefix(e.Data.Order, "bad") {
 			return http.StatusOK
@@ -59,7 +60,8 @@ func TestRefusedEventsAreParkedWhileOthersGoOn(t *testing.T) {
 }
 
 func TestAShopThatWasAwayHearsOfEverything(t *testing.T) {
-	d, s := deploy(t), newShop(t)
+	d := deploy(t)
+	s := newShop(t)
 	link := testenv.NewProxy(t, s.Listener.Addr().String())
 	link.Stop()
 	d.shell = d.with("FORWARD_URL=http://"+link.Listen, "FORWARD_SECRET="+forwardSecret)
@@ -84,7 +86,8 @@ func TestAShopThatWasAwayHearsOfEverything(t *testing.T) {
 }
 
 func TestRetryAfterIsHonoured(t *testing.T) {
-	d, s := deploy(t), newShop(t)
+	d := deploy(t)
+	s := newShop(t)
 	s.answers(func(_ event, w http.ResponseWriter, _ *http.Request) int {
 		w.Header().Set("Retry-After", "7200")
 		return http.StatusConflict
@@ -98,7 +101,10 @@ func TestRetryAfterIsHonoured(t *testing.T) {
 
 func TestEachDestinationGetsWhatItAsksForAtItsOwnPace(t *testing.T) {
 	d := deploy(t, "STORES_FILE=stores.yaml", "DESTINATIONS_FILE=destinations.yaml", "FORWARD_CONCURRENCY=3", "FORWARD_TIMEOUT=2m")
-	stuck, europe, payouts, warehouse := newShop(t), newShop(t), newShop(t), newShop(t)
+	stuck := newShop(t)
+	europe := newShop(t)
+	payouts := newShop(t)
+	warehouse := newShop(t)
 	release := make(chan struct{})
 	stuck.answers(func(_ event, _ http.ResponseWriter, r *http.Request) int {
 		select {
@@ -131,7 +137,8 @@ func TestEachDestinationGetsWhatItAsksForAtItsOwnPace(t *testing.T) {
 }
 
 func TestAShopThatNeverAnswersIsAskedAgain(t *testing.T) {
-	d, s := deploy(t, "FORWARD_TIMEOUT=1s"), newShop(t)
+	d := deploy(t, "FORWARD_TIMEOUT=1s")
+	s := newShop(t)
 	s.answers(func(_ event, _ http.ResponseWriter, r *http.Request) int { <-r.Context().Done(); return 0 })
 	d.serve(s.settings()...).order("a")
 	d.awaitOutput("parked .*no answer within 1s", "forward", "list")
@@ -140,7 +147,8 @@ func TestAShopThatNeverAnswersIsAskedAgain(t *testing.T) {
 }
 
 func TestDestinationsComeAndGoAndChangeTheirSecrets(t *testing.T) {
-	d, s := deploy(t), newShop(t)
+	d := deploy(t)
+	s := newShop(t)
 	r := d.serve()
 	require.Contains(t, d.fails("forward", "status"), "nothing is forwarded")
 	reloads := 0.0
@@ -167,7 +175,8 @@ func TestDestinationsComeAndGoAndChangeTheirSecrets(t *testing.T) {
 }
 
 func TestPauseAndReplay(t *testing.T) {
-	d, s := deploy(t), newShop(t)
+	d := deploy(t)
+	s := newShop(t)
 	r := d.serve(s.settings()...)
 	r.order("a", "b")
 	d.pg.Await(t, "2", `SELECT cursor FROM allscale.destinations`)
@@ -188,7 +197,8 @@ func TestPauseAndReplay(t *testing.T) {
 }
 
 func TestACursorExistsBeforeAnythingIsDrained(t *testing.T) {
-	d, s := deploy(t), newShop(t)
+	d := deploy(t)
+	s := newShop(t)
 	r := d.serve()
 	r.order("history")
 	r.stop(syscall.SIGTERM)

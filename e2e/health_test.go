@@ -84,7 +84,8 @@ func TestOneRefusedRowDoesNotCountAgainstHealth(t *testing.T) {
 	d := deploy(t)
 	r := d.serve()
 	lift := d.refuse("NEW.order_id IS DISTINCT FROM 'known'", "23503") // as a foreign key would, the rehearsal too
-	odd, good := r.payment(), r.payment("order_id=known")
+	odd := r.payment()
+	good := r.payment("order_id=known")
 	r.expect(unavailable, odd)
 	r.await("a background task failed") // the drain has been refused as well
 	require.Regexp(t, `warn .*trigger or constraint`, d.ok("doctor"))
@@ -138,7 +139,8 @@ func TestWebhooksGoOnWhateverBecomesOfTheLog(t *testing.T) {
 			d.log = writer
 			p := d.start("serve")
 			require.NoError(t, writer.Close())
-			for lines := bufio.NewScanner(reader); !p.stderr.contains("listening") && lines.Scan(); {
+			lines := bufio.NewScanner(reader)
+			for !p.stderr.contains("listening") && lines.Scan() {
 				fmt.Fprintln(&p.stderr, lines.Text())
 			}
 			r := listening(p)

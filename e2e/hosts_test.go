@@ -48,7 +48,11 @@ func poolerSaying(t *testing.T, code, message string) (addr string) {
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = listener.Close() })
 	go func() {
-		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
 			backend := pgproto3.NewBackend(conn, conn)
 			if _, err := backend.ReceiveStartupMessage(); err == nil {
 				backend.Send(&pgproto3.ErrorResponse{Severity: "FATAL", Code: code, Message: message})

@@ -35,7 +35,11 @@ func newMeter(t *testing.T, upstream string) *meter {
 	t.Cleanup(func() { _ = listener.Close() })
 	m := &meter{addr: listener.Addr().String()}
 	go func() {
-		for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
+		for {
+			client, err := listener.Accept()
+			if err != nil {
+				return
+			}
 			go func() {
 				defer client.Close()
 				if server, err := new(net.Dialer).DialContext(t.Context(), "tcp", upstream); err == nil {
@@ -52,7 +56,8 @@ func TestAnIdleReplicaFallsSilentUntilThereIsWork(t *testing.T) {
 	t.Parallel()
 	postgres, pg := testenv.OwnPostgres(t)
 	server, redis := testenv.OwnRedis(t)
-	toPostgres, toRedis := newMeter(t, pg.Addr), newMeter(t, server.Addr())
+	toPostgres := newMeter(t, pg.Addr)
+	toRedis := newMeter(t, server.Addr())
 	d := deployOn(t, pg, redis, "IDLE_INTERVAL=10m", "DATABASE_URL="+localdb.PostgresURL(toPostgres.addr, pg.Name), "REDIS_URL=redis://"+toRedis.addr)
 	s := newShop(t)
 	r := d.serve(s.settings()...)
@@ -64,14 +69,16 @@ func TestAnIdleReplicaFallsSilentUntilThereIsWork(t *testing.T) {
 			require.Equal(t, http.StatusOK, get(t, r.public+"/readyz").Status)
 			require.EqualValues(t, 1, r.metric(t, "postgres_up"))
 			if now := toPostgres.bytes.Load() + toRedis.bytes.Load(); now != sent {
-				sent, since = now, time.Now()
+				sent = now
+				since = time.Now()
 			}
 			require.Greater(t, time.Since(since), 4*time.Second)
 		})
 		pg.Await(t, "0", `SELECT count(*) FROM pg_stat_activity WHERE application_name = 'allscale-receiver'`)
 	}
 	awaitSilence()
-	first, rescued := r.payment(), r.payment()
+	first := r.payment()
+	rescued := r.payment()
 	r.expect("200 stored", first)
 	pg.Await(t, "1", `SELECT max(last_seq) FROM allscale.payment_totals`) // the loops are awake
 

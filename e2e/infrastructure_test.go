@@ -22,8 +22,10 @@ import (
 // exercise takes one payment the direct way and one through the rescue stream.
 func exercise(t *testing.T, d deployment) *receiver {
 	t.Helper()
-	r, away := d.serve(), d.serve(noPostgres)
-	direct, rescued := r.payment(), away.payment()
+	r := d.serve()
+	away := d.serve(noPostgres)
+	direct := r.payment()
+	rescued := away.payment()
 	r.expect("200 stored", direct)
 	r.eventually("409 nonce_replayed", direct)
 	away.expect(unavailable, rescued)
@@ -86,7 +88,8 @@ server_reset_query_always = 1
 
 func TestAnOrdinaryRoleInAMerchantsDatabase(t *testing.T) {
 	d := deploy(t)
-	role, admin := "receiver_"+d.pg.Name, "admin_"+d.pg.Name
+	role := "receiver_" + d.pg.Name
+	admin := "admin_" + d.pg.Name
 	// A managed service's administrator is no superuser.
 	d.pg.Run(t, `CREATE ROLE `+admin+` LOGIN CREATEROLE; ALTER DATABASE `+d.pg.Name+` OWNER TO `+admin+`;
 		CREATE TABLE public.payments AS SELECT 'theirs' AS owner`)
@@ -160,7 +163,8 @@ func TestRedisSentinelThroughAFailover(t *testing.T) {
 	d := deployOn(t, testenv.NewDatabase(t), replica, "REDIS_URL=redis://"+sentinel.Addr()+"?master_name=main")
 
 	away := d.serve(noPostgres)
-	before, after := away.payment(), away.payment()
+	before := away.payment()
+	after := away.payment()
 	away.expect(unavailable, before)
 	testenv.Eventually(t, func(t require.TestingT) { require.EqualValues(t, 1, d.rescueDepth(t)) })
 	master.Kill(t)
@@ -181,7 +185,8 @@ func TestRedisCluster(t *testing.T) {
 	for i, slots := range [][2]int{{0, 5000}, {5001, 10000}, {10001, 16383}} {
 		server, node := testenv.OwnRedis(t, "--cluster-enabled", "yes", "--cluster-port", "0")
 		require.NoError(t, node.ClusterAddSlotsRange(t.Context(), slots[0], slots[1]).Err())
-		if nodes = append(nodes, node); i == 0 {
+		nodes = append(nodes, node)
+		if i == 0 {
 			first = server
 		}
 		require.NoError(t, node.ClusterMeet(t.Context(), "127.0.0.1", strconv.Itoa(first.Port)).Err())
@@ -208,7 +213,8 @@ func TestRedisCluster(t *testing.T) {
 
 func TestNginxRewritingThePath(t *testing.T) {
 	d := deploy(t)
-	unaware, configured := d.serve(), d.serve("PUBLIC_PATH=/pay/hook", "TRUSTED_PROXIES=127.0.0.1", "ALLOWED_CIDRS=127.0.0.1")
+	unaware := d.serve()
+	configured := d.serve("PUBLIC_PATH=/pay/hook", "TRUSTED_PROXIES=127.0.0.1", "ALLOWED_CIDRS=127.0.0.1")
 	nginx := testenv.OwnProgram(t, "nginx", "start worker process", map[string]string{"nginx.conf": fmt.Sprintf(`
 		daemon off; pid DIR/pid; error_log stderr notice; events {}
 		http {
@@ -222,7 +228,8 @@ func TestNginxRewritingThePath(t *testing.T) {
 				location /pay/hook { proxy_pass %s%[2]s; }
 			}
 		}`, unaware.public, webhookPath, configured.public)}, "-e", "stderr", "-p", "DIR", "-c", "DIR/nginx.conf")
-	unaware.public, configured.public = "http://"+nginx.Addr(), "http://"+nginx.Addr()
+	unaware.public = "http://" + nginx.Addr()
+	configured.public = "http://" + nginx.Addr()
 
 	reply := unaware.expect("401 signature_mismatch", unaware.webhook("/unaware", sample.Payment()))
 	require.Contains(t, unaware.logLine(reply), "set PUBLIC_PATH=/unaware")

@@ -51,7 +51,8 @@ func TestSizeLimits(t *testing.T) {
 	require.Contains(t, string(answer), "body_too_large", "refused on its length alone")
 
 	r.expect("431 ", r.payment(), header("X-Padding", strings.Repeat("x", 32<<10)))
-	longest, tooLong := r.payment("webhook_id="+strings.Repeat("i", 255)), r.payment("webhook_id="+strings.Repeat("i", 256))
+	longest := r.payment("webhook_id=" + strings.Repeat("i", 255))
+	tooLong := r.payment("webhook_id=" + strings.Repeat("i", 256))
 	longest.Stamp.Nonce = strings.Repeat("n", 255)
 	r.expect("200 stored", longest)
 	for name, value := range map[string]string{"X-Webhook-Id": tooLong.Stamp.ID, "X-Webhook-Nonce": tooLong.Stamp.ID} {
@@ -59,7 +60,8 @@ func TestSizeLimits(t *testing.T) {
 	}
 
 	odd := r.payment()
-	odd.Stamp.ID, odd.Stamp.Nonce = "caf\xe9", "\xff"
+	odd.Stamp.ID = "caf\xe9"
+	odd.Stamp.Nonce = "\xff"
 	r.expect("422 invalid_payload", odd)
 }
 
@@ -108,7 +110,9 @@ func TestTheRateLimitIsPerStoreAndDropsNothing(t *testing.T) {
 	d := deploy(t, "RATE_LIMIT=1/h", "STORES_FILE=stores.yaml")
 	d.write("stores.yaml", twoStores)
 	r := d.serve()
-	first, other, limited := r.payment(), as(r.payment(), "st_key_us", "st_hush_us"), r.payment()
+	first := r.payment()
+	other := as(r.payment(), "st_key_us", "st_hush_us")
+	limited := r.payment()
 	r.expect("200 stored", first)
 	r.expect("200 stored", other)
 	reply := r.expect("429 rate_limited", limited)

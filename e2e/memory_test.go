@@ -35,7 +35,8 @@ func TestCSVStreamsInConstantMemory(t *testing.T) {
 	d.pg.Run(t, `INSERT INTO allscale.payments (store, checkout_intent_id, amount_coins, coin_symbol) VALUES ('s0', 'later', 1, 'USDT')`)
 	testenv.Eventually(t, func(t require.TestingT) { require.Contains(t, p.stdout.tail(), ",later,") })
 
-	peak, exported := p.peakMemory(), p.stdout.String()
+	peak := p.peakMemory()
+	exported := p.stdout.String()
 	require.Less(t, peak, int64(len(exported)))
 	require.Equal(t, 60_000, strings.Count(exported, ",'=1+1"))
 	require.Equal(t, 60_000, strings.Count(exported, ",0.100000000000000001,"))
@@ -119,7 +120,8 @@ func TestAWorkbookIsStreamedAndHasALimit(t *testing.T) {
 
 	p := d.start("report", "--since", "1d", "--store", "part", "-o", "part.xlsx")
 	var peak int64
-	for running := true; running; {
+	running := true
+	for running {
 		select {
 		case <-p.exited:
 			running = false

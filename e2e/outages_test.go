@@ -24,7 +24,9 @@ func TestWhilePostgresIsDownRequestsAreRescued(t *testing.T) {
 	doomed.awaitReady(http.StatusOK)
 
 	before := time.Now()
-	first, retried, link := doomed.payment(), doomed.payment(), doomed.webhook(webhookPath+"/claim-links/default", sample.ClaimLink())
+	first := doomed.payment()
+	retried := doomed.payment()
+	link := doomed.webhook(webhookPath+"/claim-links/default", sample.ClaimLink())
 	for _, w := range []sample.Webhook{first, retried, retried, link} {
 		require.NotEmpty(t, doomed.expect(unavailable, w).Header.Get("Retry-After"))
 	}
@@ -56,7 +58,8 @@ func TestRescueSurvivesForgeryAndRotation(t *testing.T) {
 	old.expect(unavailable, w)
 	old.stop(syscall.SIGTERM)
 	entry := d.redis.XRange(t.Context(), rescue.StreamKey, "-", "+").Val()[0].Values
-	entry["body"], entry["webhook_id"] = string(set(t, sample.Payment(), "webhook_id=forged")), "forged"
+	entry["body"] = string(set(t, sample.Payment(), "webhook_id=forged"))
+	entry["webhook_id"] = "forged"
 	require.NoError(t, d.redis.XAdd(t.Context(), &redis.XAddArgs{Stream: rescue.StreamKey, Values: entry}).Err())
 
 	r := d.serve("ALLSCALE_API_SECRET=st_hush_new")
@@ -159,12 +162,14 @@ func TestRedisSetsTheNonceButItsReplyIsLost(t *testing.T) {
 			sent := []sample.Webhook{r.payment()}
 			r.eventually("409 nonce_replayed", sent[0])
 			// A probe may take the open connection first, and then the SET is never sent.
-			for claimed := false; !claimed; {
+			claimed := false
+			for !claimed {
 				require.Less(t, len(sent), 20)
 				w := r.payment()
 				proxy.DropReplies(t)
 				r.expect(want, w)
-				claimed, sent = slices.Contains(d.nonces(), "allscale:nonce:default:"+w.Stamp.Nonce), append(sent, w)
+				claimed = slices.Contains(d.nonces(), "allscale:nonce:default:"+w.Stamp.Nonce)
+				sent = append(sent, w)
 				require.Equal(t, "1", d.pg.Text(t, `SELECT count(*) FROM allscale.deliveries WHERE webhook_id = $1`, w.Stamp.ID), "it is kept either way")
 
 				proxy.Heal(t)

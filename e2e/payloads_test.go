@@ -72,7 +72,8 @@ func TestPayloadCases(t *testing.T) {
 
 	for _, c := range file.Cases {
 		t.Run(c.Name, func(t *testing.T) {
-			w, id := r.webhook(webhookPath, c.body(file.Base)), "whk_"+c.Name
+			w := r.webhook(webhookPath, c.body(file.Base))
+			id := "whk_" + c.Name
 			w.Stamp.ID = id
 			reply, err := w.Send(t.Context())
 			require.NoError(t, err)

@@ -68,7 +68,8 @@ func TestErasingLeavesNoTraceAndNothingComesBack(t *testing.T) {
 			d.ok("forward", "pause")
 			d.pg.Await(t, "t", `SELECT holder IS NULL FROM allscale.destinations`)
 			r.expect("200 stored", r.payment("user_name=bystander"))
-			kept, before := d.pg.Rows(t, money), d.traces(t, private)
+			kept := d.pg.Rows(t, money)
+			before := d.traces(t, private)
 
 			require.Regexp(t, `(?s)Payment 1 .*12.340000 USDT, order order-a.*still awaits 1 .*Nothing has been done`, d.ok(append([]string{"erase"}, who...)...))
 			require.Equal(t, before, d.traces(t, private))

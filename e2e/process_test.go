@@ -157,7 +157,11 @@ func (s shell) start(args ...string) *process {
 		s.binary = plainBinary(s.t)
 	}
 	p := &process{t: s.t, cmd: exec.CommandContext(context.Background(), s.binary, args...), exited: make(chan struct{})}
-	p.cmd.Dir, p.cmd.Env, p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = s.dir, s.env, strings.NewReader(s.stdin), &p.stdout, &p.stderr
+	p.cmd.Dir = s.dir
+	p.cmd.Env = s.env
+	p.cmd.Stdin = strings.NewReader(s.stdin)
+	p.cmd.Stdout = &p.stdout
+	p.cmd.Stderr = &p.stderr
 	if s.log != nil {
 		p.cmd.Stderr = s.log
 	}

@@ -51,7 +51,8 @@ func TestAnAppWithTheReaderRoleFulfilsOrdersOnce(t *testing.T) {
 	doomed.await(`fulfil "a"`)
 	doomed.stop(syscall.SIGKILL)
 	r.order("a", "b")
-	first, second := app.start(), app.start()
+	first := app.start()
+	second := app.start()
 	const handled = `SELECT string_agg(outcome, ' ' ORDER BY seq) FROM handled_events`
 	d.pg.Await(t, "matched wrong_amount paid_twice matched", handled)
 	// This one sends no notification, so only polling can find it.
@@ -62,7 +63,8 @@ func TestAnAppWithTheReaderRoleFulfilsOrdersOnce(t *testing.T) {
 
 func TestDoctorGivesThePolicyThatRowLevelSecurityNeeds(t *testing.T) {
 	d := deploy(t)
-	r, role := d.serve(), "shop_"+d.pg.Name
+	r := d.serve()
+	role := "shop_" + d.pg.Name
 	r.expect("200 stored", r.payment())
 	d.pg.Run(t, `CREATE ROLE `+role+` LOGIN; GRANT USAGE ON SCHEMA allscale TO `+role+`; GRANT SELECT ON allscale.payments TO `+role+`;
 		ALTER TABLE allscale.payments ENABLE ROW LEVEL SECURITY`)

@@ -209,7 +209,9 @@ func sentTo(target string) func(*http.Request) {
 
 func withBody(body []byte) func(*http.Request) {
 	return func(r *http.Request) {
-		r.Body, r.ContentLength, r.GetBody = io.NopCloser(bytes.NewReader(body)), int64(len(body)), nil
+		r.Body = io.NopCloser(bytes.NewReader(body))
+		r.ContentLength = int64(len(body))
+		r.GetBody = nil
 	}
 }
 

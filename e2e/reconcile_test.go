@@ -36,7 +36,8 @@ func (d deployment) age(span string) {
 
 func TestAMissedPaymentIsRecoveredAfterTheGraceTime(t *testing.T) {
 	d, api := deployWithAPI(t, "RECONCILE_GRACE=1h")
-	r, other := d.serve(), d.serve()
+	r := d.serve()
+	other := d.serve()
 	r.expect("200 stored", r.payment("all_scale_checkout_intent_id=delivered"))
 	require.Empty(t, api.Calls(), "it calls out only when asked")
 

@@ -30,8 +30,12 @@ func TestAnswers(t *testing.T) {
 	require.JSONEq(t, `{"code":0,"payload":{"status":"stored"},"error":null,"request_id":"`+id+`"}`, string(reply.Body))
 	require.Contains(t, r.logLine(reply), w.Stamp.ID)
 
-	stale, future, forged := r.payment(), r.payment(), r.payment()
-	stale.Stamp.Time, future.Stamp.Time, forged.Secret = time.Now().Add(-time.Hour), time.Now().Add(time.Hour), secret.New("st_guess")
+	stale := r.payment()
+	future := r.payment()
+	forged := r.payment()
+	stale.Stamp.Time = time.Now().Add(-time.Hour)
+	future.Stamp.Time = time.Now().Add(time.Hour)
+	forged.Secret = secret.New("st_guess")
 	for _, c := range []struct {
 		want  string
 		code  int
@@ -84,7 +88,8 @@ func TestOnlyTheWebhookSchemeIsAccepted(t *testing.T) {
 
 func TestNonces(t *testing.T) {
 	d := deploy(t)
-	r, other := d.serve(), d.serve()
+	r := d.serve()
+	other := d.serve()
 	w := r.payment()
 	forged := w
 	forged.Secret = secret.New("st_guess")
@@ -123,7 +128,8 @@ func TestATryThatDiedAfterItsClaimIsProcessed(t *testing.T) {
 
 	r := d.serve()
 	// A retry may keep its nonce and renew its timestamp.
-	w.URL, w.Stamp.Time = r.public+webhookPath, w.Stamp.Time.Add(time.Minute)
+	w.URL = r.public + webhookPath
+	w.Stamp.Time = w.Stamp.Time.Add(time.Minute)
 	r.expect("200 stored", w)
 	r.expect("409 nonce_replayed", w)
 	d.stored(w)
@@ -187,7 +193,8 @@ const twoStores = `stores:
 `
 
 func as(w sample.Webhook, key, apiSecret string) sample.Webhook {
-	w.Stamp.Key, w.Secret = key, secret.New(apiSecret)
+	w.Stamp.Key = key
+	w.Secret = secret.New(apiSecret)
 	return w
 }
 
@@ -300,8 +307,12 @@ func untimely(w sample.Webhook, by time.Duration) sample.Webhook {
 func TestAnUntimelyWebhookIsRefusedButKept(t *testing.T) {
 	const refused, hour = "401 timestamp_out_of_range", time.Hour
 	d := deploy(t)
-	r, away := d.serve(), d.serve(noPostgres)
-	paid, late, early, rescued := r.payment(), r.payment(), r.payout(), away.payment()
+	r := d.serve()
+	away := d.serve(noPostgres)
+	paid := r.payment()
+	late := r.payment()
+	early := r.payout()
+	rescued := away.payment()
 	r.expect("200 stored", paid)
 	r.expect(refused, untimely(paid, -hour))
 	forged := r.expect(refused, untimely(as(r.payment(), apiKey, "st_guess"), -hour))
@@ -331,7 +342,8 @@ func TestOldCapturesAreRationedAndAWrongClockIsNot(t *testing.T) {
 	}
 	require.Equal(t, fmt.Sprint(count), d.pg.Text(t, `SELECT count(*) FROM allscale.deliveries`))
 
-	r, start := d.serve(), time.Now()
+	r := d.serve()
+	start := time.Now()
 	replay := func(w sample.Webhook) { w.URL = r.public + webhookPath; r.expect(refused, w) }
 	for range count {
 		replay(captures[0])

@@ -31,16 +31,20 @@ func TestStagingOnProductionsRedisGetsNoneOfItsPayments(t *testing.T) {
 			}
 			live, liveProxy := throughProxy(t, production)
 			trial, trialProxy := throughProxy(t, staging)
-			guest, itsDeployment := trial, staging
+			guest := trial
+			itsDeployment := staging
 			if stagingFirst {
-				guest, itsDeployment = live, production
+				guest = live
+				itsDeployment = production
 			}
 			guest.await("belongs to another database.*left alone.*receiver take-over")
 			require.Regexp(t, "warn .*belongs to another database", itsDeployment.ok("doctor"))
 
 			liveProxy.Stop()
 			restarted := production.serve("DATABASE_URL=" + localdb.PostgresURL(liveProxy.Listen, production.pg.Name))
-			paid, afterRestart, test := live.payment(), restarted.payment(), trial.payment()
+			paid := live.payment()
+			afterRestart := restarted.payment()
+			test := trial.payment()
 			live.expect(unavailable, paid)
 			restarted.expect(unavailable, afterRestart)
 			trial.awaitMetric("rescue_foreign_depth", 2)
@@ -96,7 +100,9 @@ func TestRescueWorksOnRedis6(t *testing.T) {
 	commands := monitor(t, server.Addr())
 	d := deployOn(t, testenv.NewDatabase(t), redis)
 	away := d.serve(noPostgres)
-	deleted, neighbour, aside := away.payment(), away.payment(), as(away.payment(), "st_gone", "st_hush_gone")
+	deleted := away.payment()
+	neighbour := away.payment()
+	aside := as(away.payment(), "st_gone", "st_hush_gone")
 	away.expect(unavailable, deleted)
 	away.expect(unavailable, neighbour)
 	gone := d.serve(noPostgres, "ALLSCALE_API_KEY=st_gone", "ALLSCALE_API_SECRET=st_hush_gone")

@@ -74,10 +74,12 @@ func (s *shop) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	s.mu.Lock()
 	s.requests++
-	behave, signing := s.behave, s.secret
+	behave := s.behave
+	signing := s.secret
 	s.mu.Unlock()
 
-	e, status := event{raw: body, header: r.Header}, http.StatusNoContent
+	e := event{raw: body, header: r.Header}
+	status := http.StatusNoContent
 	if verifier, _ := standardwebhooks.NewWebhook(signing); verifier.Verify(body, r.Header) != nil {
 		status = http.StatusUnauthorized
 	} else if assert.NoError(s.t, json.Unmarshal(body, &e)) && assert.Equal(s.t, e.ID, r.Header.Get("Webhook-Id")) && behave != nil {
@@ -165,7 +167,8 @@ func (r *receiver) api(method, path, body string, alter ...func(*http.Request)) 
 		change(request)
 	}
 	route, _, routeErr := router.FindRoute(request)
-	if reply, err = sample.Do(request); err != nil || routeErr != nil {
+	reply, err = sample.Do(request)
+	if err != nil || routeErr != nil {
 		return reply, errors.Join(err, routeErr)
 	}
 	return reply, openapi3filter.ValidateResponse(r.t.Context(), &openapi3filter.ResponseValidationInput{

@@ -78,7 +78,8 @@ func TestPostgresCommitsButItsReplyIsLost(t *testing.T) {
 func TestSlowClientsAreCutOffAndHoldUpNobody(t *testing.T) {
 	r := deploy(t, "MAX_INFLIGHT_BYTES=1MiB").serve()
 	w := r.payment()
-	inHeaders, inBody := r.stall(w, len(w.Body)+10), r.stall(r.padded(1<<20), 1)
+	inHeaders := r.stall(w, len(w.Body)+10)
+	inBody := r.stall(r.padded(1<<20), 1)
 
 	_, err := inBody.Read(make([]byte, 1)) // "100 Continue": it has been given the whole budget
 	require.NoError(t, err)

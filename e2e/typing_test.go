@@ -67,7 +67,8 @@ func TestSendDoesWhatWasMeant(t *testing.T) {
 func TestReconcileReadsAnExport(t *testing.T) {
 	d, api := deployWithAPI(t)
 	d.ok("migrate")
-	statuses, export := []int{1, 2, 3, 4, 5, 10, 20, -1, -2, -3, -4, -5}, "Orders;;\n\nCustomer;Checkout intent ID\n"
+	statuses := []int{1, 2, 3, 4, 5, 10, 20, -1, -2, -3, -4, -5}
+	export := "Orders;;\n\nCustomer;Checkout intent ID\n"
 	for i, status := range statuses {
 		api.SetIntent(fmt.Sprintf("i%02d", i), status)
 		export += fmt.Sprintf("A Customer;i%02d\n", i)

@@ -47,7 +47,9 @@ func opensAllThatWasStored(t *testing.T, commit string) { //nolint:thelper // It
 	d, api := deployWithAPI(t, "RECONCILE_GRACE=0s")
 	old := d.asRelease(commit)
 	r := old.serve()
-	paid, payout, held := r.payment("chain_id=137", "user_name=测试"), r.payout(), r.payment()
+	paid := r.payment("chain_id=137", "user_name=测试")
+	payout := r.payout()
+	held := r.payment()
 	held.Stamp.Nonce = paid.Stamp.Nonce
 	r.expect("200 stored", paid)
 	r.expect("200 stored", r.payment("amount_coins=1000"))
@@ -73,7 +75,8 @@ func opensAllThatWasStored(t *testing.T, commit string) { //nolint:thelper // It
 		}
 		return rows
 	}
-	before, csv := everything(), old.ok("payments", "--format", "csv")
+	before := everything()
+	csv := old.ok("payments", "--format", "csv")
 	require.Len(t, before, 3+1+6+2)
 	d.ok("doctor")
 	d.ok("migrate")
@@ -135,7 +138,8 @@ func leavesItWorking(t *testing.T, commit string) { //nolint:thelper // It is th
 
 	owner.ok("migrate")
 	s := newShop(t)
-	restarted, today := old.serve(), d.serve(s.settings()...)
+	restarted := old.serve()
+	today := d.serve(s.settings()...)
 	testenv.PostgresTool(t, "psql", d.as(reader), "-c", `SELECT allscale.expect_payment('default', 'missed', 'A', 12.34, 'USD'); TABLE allscale.events`)
 	for _, r := range []*receiver{running, restarted, today} {
 		w := r.payment()

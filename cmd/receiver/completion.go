@@ -40,7 +40,8 @@ complete -c receiver -f -a '(__complete_receiver)'`,
 func (c *completionCmd) Run() error {
 	quote := func(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }
 	path, err := os.Executable()
-	if path = quote(path); c.Shell != "fish" { // complete -C takes a command line
+	path = quote(path)
+	if c.Shell != "fish" { // complete -C takes a command line
 		path = quote(path)
 	}
 	if err == nil {

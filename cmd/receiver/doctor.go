@@ -49,7 +49,8 @@ func (c *doctorCmd) useDev() (err error) {
 	}
 	stores, demo, _ := storeChoice{Credentials: c.Credentials}.stores() // the examination reports an error
 	if _, err := c.Credentials.Keys(); errors.Is(err, config.ErrNoStores) && len(stores) > 0 {
-		c.AllscaleAPIKey, c.AllscaleAPISecret = stores[0].APIKey, stores[0].Secret
+		c.AllscaleAPIKey = stores[0].APIKey
+		c.AllscaleAPISecret = stores[0].Secret
 	}
 	// dev makes one up. Nothing is sent, so any will do.
 	if !c.ForwardSecret.IsSet() && c.ForwardSecretFile == "" {

@@ -146,10 +146,14 @@ func (c *forwardReplayCmd) Run(ctx context.Context, parent *forwardCmd) error {
 		var after, count int64
 		if c.After != nil {
 			after = max(0, *c.After)
-		} else if after, err = all.SeqBefore(ctx, c.Since.At); err != nil {
+		} else {
+			after, err = all.SeqBefore(ctx, c.Since.At)
+		}
+		if err != nil {
 			return err
 		}
-		if count, err = all.CountReplay(ctx, name, after); err != nil {
+		count, err = all.CountReplay(ctx, name, after)
+		if err != nil {
 			return err
 		}
 		fmt.Printf("%d event(s) after seq %d will be sent to %s again, each under the id that it had.\n", count, after, name)

@@ -61,8 +61,12 @@ func list[T any](ctx context.Context, shape export.Shape[T], c filters, f follow
 		return err
 	}
 	return withDatabase(ctx, c.Database, func(db *store.DB) error {
-		filter.Store, filter.OrderID, filter.IntentID = c.Store, c.Order, c.Intent
-		filter.Since, filter.Until, filter.AfterSeq = c.Since.At, c.Until.At, f.After
+		filter.Store = c.Store
+		filter.OrderID = c.Order
+		filter.IntentID = c.Intent
+		filter.Since = c.Since.At
+		filter.Until = c.Until.At
+		filter.AfterSeq = f.After
 		return shape.Write(ctx, backoffice.New(db), export.Listing{Filter: filter, Latest: c.Limit, First: c.First, Format: format, Follow: f.Follow}, os.Stdout, os.Stderr)
 	})
 }

@@ -68,7 +68,8 @@ func (c *reconcileCmd) ids() (ids []string, err error) {
 	for _, arg := range c.IDs {
 		listed := []string{arg}
 		if catchup.NamesAFile(arg) {
-			if listed, err = c.read(arg); err != nil {
+			listed, err = c.read(arg)
+			if err != nil {
 				return nil, err
 			}
 		}

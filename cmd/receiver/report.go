@@ -51,7 +51,8 @@ func (c *reportCmd) request() (report.Request, error) {
 	if r.Since.IsZero() && r.Until.IsZero() {
 		return r, errors.New("give a period: --month 2026-11, or --since and --until")
 	}
-	if r.Until = cmp.Or(r.Until, time.Now()); !r.Since.Before(r.Until) {
+	r.Until = cmp.Or(r.Until, time.Now())
+	if !r.Since.Before(r.Until) {
 		return r, errors.New("the period is empty: --until is the first moment that does not count, and must be after --since")
 	}
 	return r, nil

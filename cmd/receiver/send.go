@@ -68,9 +68,11 @@ func (c *sendCmd) Run(ctx context.Context) error {
 		}
 		fmt.Println("\nAnd the very same request again:")
 	case "stale":
-		expected, webhook.Stamp.Time = answer.TimestampOutOfRange, webhook.Stamp.Time.Add(-2*verify.Window)
+		expected = answer.TimestampOutOfRange
+		webhook.Stamp.Time = webhook.Stamp.Time.Add(-2 * verify.Window)
 	case "wrong-secret":
-		expected, webhook.Secret = answer.SignatureMismatch, secret.New("st_not_the_secret")
+		expected = answer.SignatureMismatch
+		webhook.Secret = secret.New("st_not_the_secret")
 	}
 
 	reply, err := deliver(ctx, webhook)
@@ -109,7 +111,8 @@ func (c *sendCmd) target(store keyring.Store) (string, error) {
 func (c *sendCmd) body() (body []byte, err error) {
 	switch {
 	case c.File != "":
-		if body, err = readInput(c.File); err != nil {
+		body, err = readInput(c.File)
+		if err != nil {
 			return nil, fmt.Errorf("--file: %w", err)
 		}
 	case c.ClaimLink:

@@ -52,7 +52,8 @@ func reloader(pick func(*commands) config.Service) func() (config.Service, error
 	return func() (_ config.Service, err error) {
 		// If it cannot be read, parse says why.
 		if dotenv, _ := os.ReadFile(config.DotenvPath); cli == nil || !bytes.Equal(dotenv, parsedWith) {
-			if cli, _, err = parse(); err != nil {
+			cli, _, err = parse()
+			if err != nil {
 				return config.Service{}, err
 			}
 			parsedWith = dotenv

@@ -46,8 +46,10 @@ type scheme struct{ verify.Scheme }
 
 func (s *scheme) UnmarshalText(name []byte) error {
 	var names []string
-	for _, s.Scheme = range verify.Schemes {
-		if names = append(names, s.Name); s.Name == string(name) {
+	for _, known := range verify.Schemes {
+		names = append(names, known.Name)
+		if known.Name == string(name) {
+			s.Scheme = known
 			return nil
 		}
 	}
@@ -120,7 +122,8 @@ func (c *signCmd) message() (verify.Message, error) {
 	}
 	var body, requestBody []byte
 	if c.BodyFile != "" && c.Scheme.Name != verify.Allxon.Name {
-		if body, err = readInput(c.BodyFile); err != nil {
+		body, err = readInput(c.BodyFile)
+		if err != nil {
 			return verify.Message{}, fmt.Errorf("--body-file: %w", err)
 		}
 	}
@@ -137,7 +140,8 @@ func (c *signCmd) message() (verify.Message, error) {
 		return verify.Message{}, errors.New("a response is bound to its request: give --request-nonce")
 	}
 	if c.RequestBodyFile != "" {
-		if requestBody, err = readInput(c.RequestBodyFile); err != nil {
+		requestBody, err = readInput(c.RequestBodyFile)
+		if err != nil {
 			return verify.Message{}, fmt.Errorf("--request-body-file: %w", err)
 		}
 	}

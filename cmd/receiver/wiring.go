@@ -127,7 +127,8 @@ func orStandIn(demo bool, api config.API) (config.API, error) {
 		return api, err
 	}
 	instance, _ := dev.Running()
-	if api.AllscaleBaseURL = secret.New(instance.StandInURL); instance.StandInURL == "" {
+	api.AllscaleBaseURL = secret.New(instance.StandInURL)
+	if instance.StandInURL == "" {
 		return api, errors.New("AllScale does not know dev's demo credentials: restart `receiver dev`")
 	}
 	return api, nil

@@ -48,7 +48,8 @@ func createCheckout(ctx context.Context, orderID, returnTo string) (checkout, er
 	const path = "/v1/checkout_intents/"
 	body := fmt.Sprintf(`{"amount_cents":%d,"currency":%d,"order_id":%s,"order_description":"A bag of coffee","redirect_url":%s}`,
 		priceCents, usd, quoted(orderID), quoted(returnTo))
-	timestamp, nonce := strconv.FormatInt(time.Now().Unix(), 10), rand.Text()
+	timestamp := strconv.FormatInt(time.Now().Unix(), 10)
+	nonce := rand.Text()
 	mac := hmac.New(sha256.New, []byte(os.Getenv("ALLSCALE_API_SECRET")))
 	fmt.Fprintf(mac, "POST\n%s\n\n%s\n%s\n%x", path, timestamp, nonce, sha256.Sum256([]byte(body)))
 

@@ -35,7 +35,8 @@ func main() {
 	flag.BoolVar(&s.test, "test", false, "accept test coins")
 	flag.Parse()
 	var err error
-	if s.webhook, err = standardwebhooks.NewWebhook(os.Getenv("FORWARD_SECRET")); err != nil || os.Getenv("FORWARD_SECRET") == "" {
+	s.webhook, err = standardwebhooks.NewWebhook(os.Getenv("FORWARD_SECRET"))
+	if err != nil || os.Getenv("FORWARD_SECRET") == "" {
 		log.Fatal("set FORWARD_SECRET to the receiver's")
 	}
 	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:"+cmp.Or(os.Getenv("PORT"), "3000"))

@@ -50,7 +50,8 @@ func (c *Client) attempt(ctx context.Context, store keyring.Store, path string) 
 	var r reply
 	r.date, _ = http.ParseTime(response.Header.Get("Date"))
 	received := verify.Message{Status: response.StatusCode, Header: response.Header, Body: body, Request: &sent}
-	if r.payload, err = c.open(received, store); err == nil {
+	r.payload, err = c.open(received, store)
+	if err == nil {
 		return r, nil
 	}
 	// AllScale's code outranks the HTTP status, which decides only where there is no telling code.

@@ -35,7 +35,9 @@ func TestRetriesUseANewNonceEachTime(t *testing.T) {
 		case 1:
 			panic(http.ErrAbortHandler)
 		case 2:
-			r.Status, r.Body, r.Secret = http.StatusBadGateway, "<html>", ""
+			r.Status = http.StatusBadGateway
+			r.Body = "<html>"
+			r.Secret = ""
 		case 3:
 			r.Refuse(http.StatusOK, 40001, "refused")
 		}

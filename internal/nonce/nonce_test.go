@@ -25,7 +25,8 @@ func registry(t *testing.T, redis testenv.Redis) *nonce.Registry {
 
 func TestOnlyItsHolderGivesANonceBack(t *testing.T) {
 	nonces := registry(t, testenv.NewRedis(t))
-	first, second := nonce.Claim{Store: "eu", Nonce: "n", Fingerprint: "first"}, nonce.Claim{Store: "eu", Nonce: "n", Fingerprint: "second"}
+	first := nonce.Claim{Store: "eu", Nonce: "n", Fingerprint: "first"}
+	second := nonce.Claim{Store: "eu", Nonce: "n", Fingerprint: "second"}
 	require.Equal(t, nonce.Fresh, nonces.Claim(first))
 	require.Equal(t, nonce.Ours, nonces.Claim(first))
 	require.Equal(t, nonce.Fresh, nonces.Claim(nonce.Claim{Store: "us", Nonce: "n", Fingerprint: "second"}))

@@ -32,7 +32,8 @@ func DecodeIntent(body []byte) (Intent, error) {
 		intent.Payment = o.payment("coin_contract")
 		// Unlike a webhook, the API gives a coin-priced order hundredths of the coin.
 		if p := intent.Payment; p.Currency == nil {
-			p.AmountCents, p.CurrencySymbol = nil, nil
+			p.AmountCents = nil
+			p.CurrencySymbol = nil
 		}
 	}
 	if o.fault != nil {

@@ -78,7 +78,8 @@ func splitNumber(text string) (whole, fraction string, exponent int, err error) 
 		} else if err != nil {
 			return "", "", 0, errNotNumber
 		}
-		mantissa, exponent = mantissa[:i], int(power)
+		mantissa = mantissa[:i]
+		exponent = int(power)
 	}
 	whole, fraction, hasPoint := strings.Cut(mantissa, ".")
 	if !isDigits(whole) || hasPoint && !isDigits(fraction) {

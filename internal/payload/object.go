@@ -15,7 +15,10 @@ const MaxDepth = 100
 // Both are judged field by field, so neither may fail the whole body.
 var lenient = []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
 
-var byteOrderMark, gzipMark = []byte("\xef\xbb\xbf"), []byte("\x1f\x8b")
+var (
+	byteOrderMark = []byte("\xef\xbb\xbf")
+	gzipMark      = []byte("\x1f\x8b")
+)
 
 // fieldSet gives each known field its place in object.members.
 type fieldSet map[string]int
@@ -116,14 +119,17 @@ func (m *member) add(value jsontext.Value) {
 func pruned(body []byte) []byte {
 	const deepest = MaxDepth + 2
 	kept := make([]byte, 0, len(body))
-	depth, inString, escaped := 0, false, false
+	depth := 0
+	inString := false
+	escaped := false
 	for _, c := range body {
 		before := depth
 		switch {
 		case escaped:
 			escaped = false
 		case inString:
-			escaped, inString = c == '\\', c != '"'
+			escaped = c == '\\'
+			inString = c != '"'
 		case c == '"':
 			inString = true
 		case c == '{' || c == '[':

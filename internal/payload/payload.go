@@ -85,13 +85,15 @@ func decodePayment(webhookID string, body []byte) Event {
 	if status := o.status(); status != nil && *status != StatusConfirmed {
 		return Event{Unconfirmed: status}
 	}
-	ownID, transactionID := o.webhookID(webhookID), o.id("all_scale_transaction_id")
+	ownID := o.webhookID(webhookID)
+	transactionID := o.id("all_scale_transaction_id")
 	o.expect("coin_contract_address", "chain_id", "tx_hash", "tx_from", "payment_method_type")
 	payment := o.payment("coin_contract_address")
 	if o.fault != nil {
 		return Event{Fault: o.fault}
 	}
-	payment.WebhookID, payment.TransactionID = ownID, transactionID
+	payment.WebhookID = ownID
+	payment.TransactionID = transactionID
 	return Event{Payment: payment}
 }
 

@@ -72,9 +72,11 @@ func (s *Service) postgresAnswers() bool {
 func (s *Service) task(name string, runOnce func(context.Context) (more bool, err error)) loop {
 	var lastLogged time.Time
 	return func(ctx context.Context) {
-		for more := true; more && ctx.Err() == nil && s.postgresAnswers(); {
+		more := true
+		for more && ctx.Err() == nil && s.postgresAnswers() {
 			var err error
-			if more, err = runOnce(ctx); more {
+			more, err = runOnce(ctx)
+			if more {
 				s.pacer.Busy()
 			}
 			if err != nil {
@@ -127,7 +129,8 @@ func (s *Service) drain() func(context.Context) (bool, error) {
 	return func(ctx context.Context) (bool, error) {
 		more, err := drainer.DrainOnce(ctx)
 		if keys := s.ring.Keys(); s.board.State().Backlog.SetAside > 0 && (time.Since(reviewedAt) > reviewInterval || !keys.Equal(reviewedWith)) {
-			reviewedAt, reviewedWith = time.Now(), keys
+			reviewedAt = time.Now()
+			reviewedWith = keys
 			err = errors.Join(err, drainer.ReviewAside(ctx))
 		}
 		return more, err

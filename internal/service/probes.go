@@ -68,7 +68,8 @@ func (s *Service) reportRewinds(rewinds []monitor.Rewind) {
 }
 
 func (s *Service) probeRedis(ctx context.Context) {
-	stream, start := s.intake.Rescue, time.Now()
+	stream := s.intake.Rescue
+	start := time.Now()
 	err := stream.Ping(ctx)
 	// A Redis that answers, but too slowly for a claim, has not recovered.
 	if time.Since(start) < patience.Of(nonce.Timeout) {
@@ -117,7 +118,8 @@ func (s *Service) reportChange(server string, last *error, err error, up prometh
 	case err == nil && *last != nil:
 		s.Log.Info(server + " is back")
 	}
-	if *last = err; err == nil {
+	*last = err
+	if err == nil {
 		up.Set(1)
 	} else {
 		up.Set(0)

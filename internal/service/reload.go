@@ -56,7 +56,8 @@ func (s *Service) apply(ctx context.Context, r reading) {
 	}
 	s.ring.Replace(r.keys)
 	s.announceStores()
-	if s.forwarder.Configure(r.keys.Destinations); s.postgresAnswers() {
+	s.forwarder.Configure(r.keys.Destinations)
+	if s.postgresAnswers() {
 		_ = s.forwarder.Enrol(ctx) // each sender tries again by itself
 	}
 	s.pacer.Busy()

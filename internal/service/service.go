@@ -125,10 +125,12 @@ func (s *Service) start(ctx context.Context) error {
 
 	var err error
 	var listen net.ListenConfig
-	if s.public, err = listen.Listen(ctx, "tcp", cmp.Or(string(settings.ListenAddr), config.DefaultListenAddr)); err != nil {
+	s.public, err = listen.Listen(ctx, "tcp", cmp.Or(string(settings.ListenAddr), config.DefaultListenAddr))
+	if err != nil {
 		return fmt.Errorf("LISTEN_ADDR: %w", err)
 	}
-	if s.admin, err = listen.Listen(ctx, "tcp", cmp.Or(string(settings.AdminAddr), config.DefaultAdminAddr)); err != nil {
+	s.admin, err = listen.Listen(ctx, "tcp", cmp.Or(string(settings.AdminAddr), config.DefaultAdminAddr))
+	if err != nil {
 		return fmt.Errorf("ADMIN_ADDR: %w", err)
 	}
 	return s.firstContact(ctx)

@@ -70,7 +70,8 @@ func configure(readURL func() (secret.Text, error)) (_ *pgxpool.Config, notes []
 	} else if !url.IsSet() {
 		return nil, nil, ErrNoDatabase
 	}
-	if url, notes, err = pgurl.Translate(url); err != nil {
+	url, notes, err = pgurl.Translate(url)
+	if err != nil {
 		return nil, nil, fmt.Errorf("DATABASE_URL is not usable: %w", err)
 	}
 	config, err := pgxpool.ParseConfig(url.Reveal())

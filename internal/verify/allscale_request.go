@@ -24,7 +24,8 @@ var AllScaleRequest = withV1("X-Signature", Scheme{
 		if err != nil {
 			return signed{}, err
 		}
-		timestamp, nonce := values[0], values[1]
+		timestamp := values[0]
+		nonce := values[1]
 		at, err := parseUnix(timestamp, time.Second)
 		return signed{lines(strings.ToUpper(m.Method), m.Path, m.Query, timestamp, nonce, hashHex(m.Body)), at}, err
 	},

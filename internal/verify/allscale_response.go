@@ -35,7 +35,8 @@ var AllScaleResponse = withV1("X-Response-Signature", Scheme{
 		if echo := m.Header.Get(headerEchoedNonce); echo != "" && echo != sent[0] {
 			return signed{}, fmt.Errorf("%w: %s shows that this answers another request", ErrHeader, headerEchoedNonce)
 		}
-		timestamp, nonce := values[0], values[1]
+		timestamp := values[0]
+		nonce := values[1]
 		at, err := parseUnix(timestamp, time.Second)
 		text := lines(strconv.Itoa(m.Status), m.Request.Path, sent[0], hashHex(m.Request.Body), timestamp, nonce, hashHex(m.Body))
 		return signed{text, at}, err

@@ -110,7 +110,8 @@ func TestVectorsInBothDirections(t *testing.T) {
 func TestEachSchemeHasItsOwnWindow(t *testing.T) {
 	windows := map[string]time.Duration{"allxon": 10 * time.Minute, "balance": 15 * time.Minute}
 	for _, scheme := range verify.Schemes {
-		v, window := vectors(t, scheme)[0], cmp.Or(windows[scheme.Name], 5*time.Minute)
+		v := vectors(t, scheme)[0]
+		window := cmp.Or(windows[scheme.Name], 5*time.Minute)
 		for _, side := range []int{1, -1} {
 			_, err := scheme.Verify(v.received(scheme), secret.New(v.Secret), v.time().Add(time.Duration(side)*window))
 			require.NoError(t, err, scheme.Name)

@@ -30,12 +30,16 @@ func accepted(m verify.Message, key secret.Text, now time.Time) bool {
 	if _, err := webhook.CheckTime(now); err != nil {
 		return false
 	}
-	webhook.Method, webhook.Path, webhook.Query, webhook.BodyHash = m.Method, m.Path, m.Query, sha256.Sum256(m.Body)
+	webhook.Method = m.Method
+	webhook.Path = m.Path
+	webhook.Query = m.Query
+	webhook.BodyHash = sha256.Sum256(m.Body)
 	return webhook.SignedBy(signature, key)
 }
 
 func signed(t require.TestingT, m verify.Message, id, nonce string, key secret.Text) verify.Message {
-	m.Method, m.Header = http.MethodPost, http.Header{}
+	m.Method = http.MethodPost
+	m.Header = http.Header{}
 	_, err := verify.AllScaleWebhook.Sign(m, verify.Stamp{Time: now, ID: id, Nonce: nonce}, key)
 	require.NoError(t, err)
 	return m
@@ -55,7 +59,8 @@ func TestAnySingleChangeToASignedRequestFails(t *testing.T) {
 		require.True(t, accepted(original, key, now))
 
 		for _, part := range []string{"path", "query", "body", "secret", "X-Webhook-Id", "X-Webhook-Timestamp", "X-Webhook-Nonce", "X-Webhook-Signature"} {
-			m, key := original, key
+			m := original
+			key := key
 			m.Header = m.Header.Clone()
 			switch part {
 			case "path":
@@ -77,7 +82,8 @@ func TestAnySingleChangeToASignedRequestFails(t *testing.T) {
 }
 
 func changeOneByte(t *rapid.T, text string) string {
-	at, noise := rapid.IntRange(0, len(text)-1).Draw(t, "at"), rapid.ByteRange(1, 255).Draw(t, "noise")
+	at := rapid.IntRange(0, len(text)-1).Draw(t, "at")
+	noise := rapid.ByteRange(1, 255).Draw(t, "noise")
 	return rapid.SampledFrom([]string{
 		text[:at] + text[at+1:],
 		text[:at] + string([]byte{noise}) + text[at:],
@@ -122,7 +128,8 @@ func FuzzHeaders(f *testing.F) {
 	f.Add(strings.Repeat("x", 256), "281474976710655", "", "v1=")
 
 	f.Fuzz(func(t *testing.T, id, timestamp, nonce, signature string) {
-		m, unchanged := good, true
+		m := good
+		unchanged := true
 		m.Header = http.Header{}
 		for i, value := range []string{id, timestamp, nonce, signature} {
 			m.Header.Set(names[i], value)

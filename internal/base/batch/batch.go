@@ -69,7 +69,8 @@ func (q *Queue[In, Out]) Do(items ...In) []Result[Out] {
 		defer q.handOver()
 		return q.run(items)
 	}
-	if <-g.done; g.results == nil {
+	<-g.done
+	if g.results == nil {
 		return Failed[Out](len(items), ErrTimeout)
 	}
 	return g.results[offset:][:len(items)]
@@ -89,7 +90,8 @@ func (q *Queue[In, Out]) join(items []In) (g *group[In, Out], offset int) {
 		q.waiting = append(q.waiting, fresh)
 	}
 	g = q.waiting[len(q.waiting)-1]
-	offset, g.items = len(g.items), append(g.items, items...)
+	offset = len(g.items)
+	g.items = append(g.items, items...)
 	for _, item := range items {
 		g.weight += q.Weight(item)
 	}
@@ -130,7 +132,8 @@ func (q *Queue[In, Out]) handOver() {
 func (q *Queue[In, Out]) next() *group[In, Out] {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.busy = len(q.waiting) > 0; !q.busy {
+	q.busy = len(q.waiting) > 0
+	if !q.busy {
 		return nil
 	}
 	g := q.waiting[0]

@@ -28,7 +28,8 @@ func doubler(gate <-chan struct{}, batches *[][]int) *Queue[int, int] {
 func TestLoneCallerStartsAtOnceAndLaterOnesShare(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var batches [][]int
-		gate, start := make(chan struct{}), time.Now()
+		gate := make(chan struct{})
+		start := time.Now()
 		queue := doubler(gate, &batches)
 		for item := 1; item <= 8; item++ {
 			go func() { assert.Equal(t, []Result[int]{{Value: 2 * item}}, queue.Do(item)) }()
@@ -45,7 +46,8 @@ func TestLoneCallerStartsAtOnceAndLaterOnesShare(t *testing.T) {
 func TestCallersOfAHungBatchLeaveInTimeAndAreNotRunLater(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var batches [][]int
-		gate, start := make(chan struct{}), time.Now()
+		gate := make(chan struct{})
+		start := time.Now()
 		queue := doubler(gate, &batches)
 		go queue.Do(1)
 		synctest.Wait()

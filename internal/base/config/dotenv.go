@@ -52,7 +52,8 @@ func parseDotenv(text string) dotenv {
 		if closing, quoted := quotes[opening]; quoted && !strings.Contains(value[size:], closing) {
 			for i+1 < len(lines) {
 				i++
-				if e.raw += "\n" + lines[i]; strings.Contains(lines[i], closing) {
+				e.raw += "\n" + lines[i]
+				if strings.Contains(lines[i], closing) {
 					break
 				}
 			}
@@ -80,7 +81,8 @@ func (e entry) value(isSecret bool) (string, error) {
 	opening, size := utf8.DecodeRuneInString(value)
 	if closing, quoted := quotes[opening]; quoted {
 		inner, rest, closed := strings.Cut(value[size:], closing)
-		if rest = trim(rest); !closed || rest != "" && rest[0] != '#' {
+		rest = trim(rest)
+		if !closed || rest != "" && rest[0] != '#' {
 			return "", errors.New("has unbalanced quotes; there are no escapes, so use the other kind of quote around it")
 		}
 		return trim(inner), nil

@@ -97,7 +97,8 @@ func (r resolver) lookup(ctx *kong.Context, flag *kong.Flag) (value, source stri
 
 	isSecret := flag.Target.Type() == reflect.TypeFor[secret.Text]()
 	if raw := os.Getenv(name); raw != "" || os.Getenv(twin) != "" {
-		if value = Unquote(raw); value == "" && raw != "" && isSecret {
+		value = Unquote(raw)
+		if value == "" && raw != "" && isSecret {
 			return "", "", &Error{fmt.Errorf("%s %w", name, errBlank)}
 		}
 		return value, name, nil
@@ -109,7 +110,8 @@ func (r resolver) lookup(ctx *kong.Context, flag *kong.Flag) (value, source stri
 		return "", "", err
 	}
 	source = fmt.Sprintf("%s line %d: %s", r.path, e.line, name)
-	if value, err = e.read(isChosenFreely(name)); err != nil {
+	value, err = e.read(isChosenFreely(name))
+	if err != nil {
 		return "", "", &Error{fmt.Errorf("%s %w", source, err)}
 	}
 	return value, source, nil

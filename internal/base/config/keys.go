@@ -14,10 +14,12 @@ var ErrNoStores = errors.New("no store is configured: set ALLSCALE_API_KEY and A
 
 // Keys reads all that a reload can change.
 func (s Service) Keys() (keys keyring.Keys, err error) {
-	if keys, err = s.Credentials.Keys(); err != nil {
+	keys, err = s.Credentials.Keys()
+	if err != nil {
 		return keys, err
 	}
-	if keys.APIToken, err = s.apiToken(); err == nil {
+	keys.APIToken, err = s.apiToken()
+	if err == nil {
 		keys.Destinations, err = s.destinations(keys.Stores)
 	}
 	return keys, err
@@ -25,10 +27,12 @@ func (s Service) Keys() (keys keyring.Keys, err error) {
 
 // Keys reads every store and secret. With ErrNoStores, the admin token is still set.
 func (c Credentials) Keys() (keys keyring.Keys, err error) {
-	if keys.AdminToken, err = valueOrFile("ADMIN_TOKEN", c.AdminToken, c.AdminTokenFile); err != nil {
+	keys.AdminToken, err = valueOrFile("ADMIN_TOKEN", c.AdminToken, c.AdminTokenFile)
+	if err != nil {
 		return keyring.Keys{}, err
 	}
-	if keys.Stores, err = c.defaultStore(); err != nil {
+	keys.Stores, err = c.defaultStore()
+	if err != nil {
 		return keyring.Keys{}, err
 	}
 	if c.StoresFile != "" {

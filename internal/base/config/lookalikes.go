@@ -49,7 +49,9 @@ func variables() (set map[string]bool, others []string) {
 	set = map[string]bool{}
 	for _, name := range slices.Compact(names) {
 		if slices.Contains(settingNames(), name) {
-			set[name], set[name+fileSuffix], set[strings.TrimSuffix(name, fileSuffix)] = true, true, true
+			set[name] = true
+			set[name+fileSuffix] = true
+			set[strings.TrimSuffix(name, fileSuffix)] = true
 		} else {
 			others = append(others, name)
 		}

@@ -41,7 +41,8 @@ func (s Shop) apiToken() (secret.Text, error) {
 func (s Shop) destinations(stores []keyring.Store) ([]keyring.Destination, error) {
 	file := destinationsFile{yamlFile: yamlFile{s.DestinationsFile, "FORWARD_"}, stores: stores}
 	var err error
-	if file.destinations, err = s.defaultDestination(); err != nil || s.DestinationsFile == "" {
+	file.destinations, err = s.defaultDestination()
+	if err != nil || s.DestinationsFile == "" {
 		return file.destinations, err
 	}
 	if err := file.read("destinations", 0, file.add); err != nil {
@@ -101,25 +102,30 @@ func (f *destinationsFile) add(node *yaml.Node) error {
 		return err
 	}
 	var d keyring.Destination
-	if d.Name, err = readName(node, values, "destination"); err != nil {
+	d.Name, err = readName(node, values, "destination")
+	if err != nil {
 		return err
 	}
 	if slices.ContainsFunc(f.destinations, func(other keyring.Destination) bool { return other.Name == d.Name }) {
 		return at(values["name"], fmt.Errorf("the name %s is used twice", d.Name))
 	}
-	if d.URL, err = f.secret(node, values, "url"); err != nil {
+	d.URL, err = f.secret(node, values, "url")
+	if err != nil {
 		return err
 	}
-	if d.Secret, err = f.secret(node, values, "secret"); err != nil {
+	d.Secret, err = f.secret(node, values, "secret")
+	if err != nil {
 		return err
 	}
-	if d.Previous, err = f.secret(node, values, "secret_previous"); err != nil && !errors.Is(err, errBlank) {
+	d.Previous, err = f.secret(node, values, "secret_previous")
+	if err != nil && !errors.Is(err, errBlank) {
 		return err
 	}
 	if key, err := checkDestination(d); err != nil {
 		return at(cmp.Or(values[key], values[key+"_file"]), fmt.Errorf("%s %w", key, err))
 	}
-	if d.Headers, err = readHeaders(values["headers"]); err != nil {
+	d.Headers, err = readHeaders(values["headers"])
+	if err != nil {
 		return err
 	}
 	if err := f.readFilters(values, &d); err != nil {
@@ -133,13 +139,15 @@ func (f *destinationsFile) readFilters(values map[string]*yaml.Node, d *keyring.
 	isStore := func(name string) bool {
 		return slices.ContainsFunc(f.stores, func(s keyring.Store) bool { return s.Name == name })
 	}
-	if d.Stores, err = readFilter(values["stores"], isStore, "stores must list names of configured stores"); err != nil {
+	d.Stores, err = readFilter(values["stores"], isStore, "stores must list names of configured stores")
+	if err != nil {
 		return err
 	}
 	d.Types, err = readFilter(values["types"], eventType.MatchString,
 		"types must list types of event, such as payment.received or checkout.underpaid, or families such as payout.*")
 	if prefix := values["order_prefix"]; err == nil && prefix != nil {
-		if d.OrderPrefix = prefix.Value; prefix.Kind != yaml.ScalarNode || prefix.Tag == "!!null" || d.OrderPrefix == "" {
+		d.OrderPrefix = prefix.Value
+		if prefix.Kind != yaml.ScalarNode || prefix.Tag == "!!null" || d.OrderPrefix == "" {
 			return at(prefix, errors.New("order_prefix must be some text: put it in quotes, or leave the key out"))
 		}
 	}
@@ -177,7 +185,8 @@ func readHeaders(node *yaml.Node) (headers map[string]secret.Text, err error) {
 		if !headerName.MatchString(name) || ownHeader.MatchString(name) || headers[name].IsSet() {
 			return nil, at(pair[0], errors.New("this is no header's name, is given twice, or is one that the receiver sets itself"))
 		}
-		if headers[name], err = secretValue(pair[1], "a header's value", true); err != nil {
+		headers[name], err = secretValue(pair[1], "a header's value", true)
+		if err != nil {
 			return nil, err
 		}
 	}

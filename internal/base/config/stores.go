@@ -29,22 +29,27 @@ func (f *storesFile) add(node *yaml.Node) error {
 		return err
 	}
 	store := keyring.Store{SignedResponses: f.signedResponses}
-	if store.Name, err = readName(node, values, "store"); err != nil {
+	store.Name, err = readName(node, values, "store")
+	if err != nil {
 		return err
 	}
 	if signed := values["signed_responses"]; signed != nil && signed.Decode(&store.SignedResponses) != nil {
 		return at(signed, errors.New("signed_responses must be true or false"))
 	}
-	if store.APIKey, err = f.secret(node, values, "api_key"); err != nil {
+	store.APIKey, err = f.secret(node, values, "api_key")
+	if err != nil {
 		return err
 	}
-	if store.Secret, err = f.secret(node, values, "api_secret"); err != nil {
+	store.Secret, err = f.secret(node, values, "api_secret")
+	if err != nil {
 		return err
 	}
-	if store.PreviousKey, err = f.secret(node, values, "api_key_previous"); err != nil && !errors.Is(err, errBlank) {
+	store.PreviousKey, err = f.secret(node, values, "api_key_previous")
+	if err != nil && !errors.Is(err, errBlank) {
 		return err
 	}
-	if store.Previous, err = f.secret(node, values, "api_secret_previous"); err != nil && !errors.Is(err, errBlank) {
+	store.Previous, err = f.secret(node, values, "api_secret_previous")
+	if err != nil && !errors.Is(err, errBlank) {
 		return err
 	}
 	if key, err := f.clash(store); err != nil {

@@ -89,7 +89,8 @@ func ReadSecret(name, path string) (secret.Text, error) {
 	}
 	value := Unquote(text)
 	if entry, assigned := parseDotenv(text).entries[name]; assigned {
-		if value, err = entry.read(isChosenFreely(name)); err != nil {
+		value, err = entry.read(isChosenFreely(name))
+		if err != nil {
 			return secret.Text{}, err
 		}
 	}

@@ -15,10 +15,12 @@ type Size int64
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (s *Size) UnmarshalText(text []byte) error {
-	digits, unit := string(text), int64(1)
+	digits := string(text)
+	unit := int64(1)
 	for suffix, size := range map[string]int64{"KiB": 1 << 10, "MiB": 1 << 20} {
 		if rest, found := strings.CutSuffix(digits, suffix); found {
-			digits, unit = strings.TrimSpace(rest), size
+			digits = strings.TrimSpace(rest)
+			unit = size
 		}
 	}
 	count, err := strconv.ParseInt(digits, 10, 32)
@@ -66,7 +68,8 @@ var (
 // UnmarshalText refuses a bare number and the unit m: to misread either could erase what should be kept.
 func (a *Age) UnmarshalText(raw []byte) error {
 	text := strings.ToLower(string(raw))
-	if *a = 0; text == "off" || text == "0" {
+	*a = 0
+	if text == "off" || text == "0" {
 		return nil
 	}
 	parts := append(ageForm.FindStringSubmatch(text), "", "", "")

@@ -112,7 +112,8 @@ func mapping(node *yaml.Node, known []string) (map[string]*yaml.Node, error) {
 	}
 	values := map[string]*yaml.Node{}
 	for pair := range slices.Chunk(node.Content, 2) {
-		key, value := trim(pair[0].Value), pair[1]
+		key := trim(pair[0].Value)
+		value := pair[1]
 		switch {
 		case values[key] != nil:
 			return nil, at(pair[0], fmt.Errorf("%s is given twice", key))
@@ -130,7 +131,8 @@ func mapping(node *yaml.Node, known []string) (map[string]*yaml.Node, error) {
 }
 
 func (f yamlFile) secret(item *yaml.Node, values map[string]*yaml.Node, key string) (secret.Text, error) {
-	node, file := values[key], values[key+"_file"]
+	node := values[key]
+	file := values[key+"_file"]
 	switch {
 	case node != nil && file != nil:
 		return secret.Text{}, at(file, fmt.Errorf("both %s and %[1]s_file are given: keep one", key))

@@ -34,7 +34,8 @@ func (p *Pacer) Busy() {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.sleepsAt = time.Now().Add(After); p.woken != nil {
+	p.sleepsAt = time.Now().Add(After)
+	if p.woken != nil {
 		close(p.woken)
 		p.woken = nil
 	}

@@ -17,7 +17,8 @@ func rounds(t *testing.T, interval, length time.Duration, meanwhile func(*idle.P
 	synctest.Test(t, func(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), length+time.Millisecond)
 		defer cancel()
-		pacer, start := idle.New(interval, func() {}), time.Now()
+		pacer := idle.New(interval, func() {})
+		start := time.Now()
 		go meanwhile(pacer)
 		for pacer.Wait(ctx, time.Second) {
 			seconds = append(seconds, int(time.Since(start).Seconds()))

@@ -33,8 +33,10 @@ func ToStandardError(format string, level slog.Level) (*slog.Logger, *Output) {
 
 // New returns a logger in the format "text" or else JSON.
 func New(out io.Writer, format string, level slog.Level) (*slog.Logger, *Output) {
-	o, options := &Output{out: out}, &slog.HandlerOptions{Level: level}
-	if o.log = slog.New(slog.NewJSONHandler(o, options)); format == "text" {
+	o := &Output{out: out}
+	options := &slog.HandlerOptions{Level: level}
+	o.log = slog.New(slog.NewJSONHandler(o, options))
+	if format == "text" {
 		o.log = slog.New(slog.NewTextHandler(o, options))
 	}
 	return o.log, o
@@ -63,7 +65,8 @@ func (o *Output) Write(line []byte) (int, error) {
 		o.dropped.Add(1)
 		return len(line), nil
 	}
-	if o.waiting = append(o.waiting, line...); o.written == nil {
+	o.waiting = append(o.waiting, line...)
+	if o.written == nil {
 		o.written = make(chan struct{})
 		time.AfterFunc(flushDelay, o.writeWaiting)
 	}
@@ -73,7 +76,8 @@ func (o *Output) Write(line []byte) (int, error) {
 func (o *Output) writeWaiting() {
 	o.mu.Lock()
 	lines := o.waiting
-	o.waiting, o.spare = o.spare[:0], lines
+	o.waiting = o.spare[:0]
+	o.spare = lines
 	o.mu.Unlock()
 
 	if n, err := o.out.Write(lines); err != nil {

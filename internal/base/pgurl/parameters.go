@@ -45,7 +45,8 @@ func (a address) translate() (kept []parameter, notes []string, err error) {
 	var ignored []string
 	security := tlsWishes{jdbc: a.jdbc}
 	for _, p := range a.parameters {
-		name, value := fold(p.name), fold(p.value)
+		name := fold(p.name)
+		value := fold(p.value)
 		libpqName, known := libpqNames[name]
 		wish, err := security.add(name, value)
 		switch {
@@ -70,14 +71,16 @@ func (a address) translate() (kept []parameter, notes []string, err error) {
 	}
 
 	if mode := security.mode(); mode != "" {
-		if kept = append(kept, parameter{"sslmode", mode}); mode != security.sslmode {
+		kept = append(kept, parameter{"sslmode", mode})
+		if mode != security.sslmode {
 			notes = append(notes, "its TLS parameters are read as sslmode="+mode)
 		}
 	}
 	// To Prisma, sslcert is the authority. Without a key it can be no client's certificate.
 	named := func(name string) int { return slices.IndexFunc(kept, func(p parameter) bool { return p.name == name }) }
 	if i := named("sslcert"); i >= 0 && kept[i].value != "" && named("sslkey") < 0 && named("sslrootcert") < 0 && os.Getenv("PGSSLKEY") == "" {
-		kept[i].name, notes = "sslrootcert", append(notes, "sslcert has no sslkey, so it is read as sslrootcert")
+		kept[i].name = "sslrootcert"
+		notes = append(notes, "sslcert has no sslkey, so it is read as sslrootcert")
 	}
 	if len(ignored) > 0 {
 		notes = append(notes, "these parameters are for other clients, and are ignored: "+strings.Join(ignored, ", "))

@@ -76,7 +76,8 @@ func parsePairs(text string, pair *regexp.Regexp, value func(forms []string) str
 		if match == nil {
 			return nil, errForm
 		}
-		parameters, text = append(parameters, parameter{match[1], value(match[2:])}), text[len(match[0]):]
+		parameters = append(parameters, parameter{match[1], value(match[2:])})
+		text = text[len(match[0]):]
 	}
 	return parameters, nil
 }

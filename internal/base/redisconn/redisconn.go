@@ -93,8 +93,13 @@ func openSingle(url string, roots *x509.CertPool, login credentials) (redis.Univ
 	if err != nil {
 		return nil, errURL
 	}
-	o.Protocol, o.MaxRetries, o.DialerRetries, o.DialTimeout, o.ContextTimeoutEnabled = resp2, noRetries, 1, patience.Of(Timeout), true
-	o.CredentialsProvider, o.ConnMaxIdleTime = login, cmp.Or(o.ConnMaxIdleTime, maxIdle)
+	o.Protocol = resp2
+	o.MaxRetries = noRetries
+	o.DialerRetries = 1
+	o.DialTimeout = patience.Of(Timeout)
+	o.ContextTimeoutEnabled = true
+	o.CredentialsProvider = login
+	o.ConnMaxIdleTime = cmp.Or(o.ConnMaxIdleTime, maxIdle)
 	trust(o.TLSConfig, roots)
 	return redis.NewClient(o), nil
 }
@@ -104,8 +109,13 @@ func openSentinel(url string, roots *x509.CertPool, login credentials) (redis.Un
 	if err != nil {
 		return nil, errURL
 	}
-	o.Protocol, o.MaxRetries, o.DialerRetries, o.DialTimeout, o.ContextTimeoutEnabled = resp2, noRetries, 1, patience.Of(Timeout), true
-	o.CredentialsProvider, o.ConnMaxIdleTime = login, cmp.Or(o.ConnMaxIdleTime, maxIdle)
+	o.Protocol = resp2
+	o.MaxRetries = noRetries
+	o.DialerRetries = 1
+	o.DialTimeout = patience.Of(Timeout)
+	o.ContextTimeoutEnabled = true
+	o.CredentialsProvider = login
+	o.ConnMaxIdleTime = cmp.Or(o.ConnMaxIdleTime, maxIdle)
 	trustEachNode(o.TLSConfig, roots)
 	return redis.NewFailoverClient(o), nil
 }
@@ -115,8 +125,13 @@ func openCluster(url string, roots *x509.CertPool, login credentials) (redis.Uni
 	if err != nil {
 		return nil, errURL
 	}
-	o.Protocol, o.MaxRetries, o.DialerRetries, o.DialTimeout, o.ContextTimeoutEnabled = resp2, noRetries, 1, patience.Of(Timeout), true
-	o.CredentialsProvider, o.ConnMaxIdleTime = login, cmp.Or(o.ConnMaxIdleTime, maxIdle)
+	o.Protocol = resp2
+	o.MaxRetries = noRetries
+	o.DialerRetries = 1
+	o.DialTimeout = patience.Of(Timeout)
+	o.ContextTimeoutEnabled = true
+	o.CredentialsProvider = login
+	o.ConnMaxIdleTime = cmp.Or(o.ConnMaxIdleTime, maxIdle)
 	trust(o.TLSConfig, roots)
 	return redis.NewClusterClient(o), nil
 }
@@ -131,7 +146,8 @@ func trust(config *tls.Config, roots *x509.CertPool) {
 // URL names a Sentinel, and the master is another machine.
 func trustEachNode(config *tls.Config, roots *x509.CertPool) {
 	if config != nil {
-		config.RootCAs, config.ServerName = roots, ""
+		config.RootCAs = roots
+		config.ServerName = ""
 	}
 }
 
@@ -143,7 +159,8 @@ func readRoots(caFile string) (*x509.CertPool, error) {
 		if err != nil {
 			return nil, fmt.Errorf("REDIS_CA_FILE: %w", err)
 		}
-		if roots = x509.NewCertPool(); !roots.AppendCertsFromPEM(pem) {
+		roots = x509.NewCertPool()
+		if !roots.AppendCertsFromPEM(pem) {
 			return nil, errors.New("REDIS_CA_FILE holds no PEM certificate")
 		}
 	}

@@ -36,8 +36,10 @@ func translate(given secret.Text) (_ *url.URL, notes []string, err error) {
 	query := parsed.Query()
 	for _, name := range []string{"ssl", "tls"} {
 		if on, err := strconv.ParseBool(query.Get(name)); err == nil {
-			if query.Del(name); on && parsed.Scheme == "redis" {
-				parsed.Scheme, notes = "rediss", append(notes, name+" is read as rediss://")
+			query.Del(name)
+			if on && parsed.Scheme == "redis" {
+				parsed.Scheme = "rediss"
+				notes = append(notes, name+" is read as rediss://")
 			}
 		}
 	}

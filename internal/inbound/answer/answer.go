@@ -104,7 +104,8 @@ func (e Envelope) Outcome() Outcome {
 func Write(w http.ResponseWriter, requestID string, outcome Outcome, message string) {
 	row := table[outcome]
 	header := w.Header()
-	header["Content-Type"], header["X-Request-Id"] = []string{"application/json"}, []string{requestID}
+	header["Content-Type"] = []string{"application/json"}
+	header["X-Request-Id"] = []string{requestID}
 	if row.retryAfter != "" {
 		header.Set("Retry-After", row.retryAfter)
 	}

@@ -114,7 +114,9 @@ func (m Mismatch) otherTarget() string {
 		} {
 			form := m.Sent
 			for _, path := range verify.PathForms(t.path) {
-				if form.Path, form.Query = path, t.query; m.signedBy(m.Store, form) {
+				form.Path = path
+				form.Query = t.query
+				if m.signedBy(m.Store, form) {
 					return m.fixTarget(t)
 				}
 			}
@@ -139,7 +141,8 @@ func (m Mismatch) targets() []target {
 			targets = append(targets, target{prefix + m.Sent.Path, m.Sent.Query, "the path received, after the proxy's " + name + " header"})
 		}
 	}
-	for i, path := 0, m.Sent.Path; i < len(path) && len(targets) < maxTargets; i++ {
+	path := m.Sent.Path
+	for i := 0; i < len(path) && len(targets) < maxTargets; i++ {
 		if path[i] == '/' {
 			targets = append(targets,
 				target{path[i:], m.Sent.Query, "the path received, less a prefix that a proxy added"},
@@ -182,7 +185,8 @@ func (m Mismatch) changedBody() string {
 	} {
 		hash := sha256.Sum256(original.body)
 		for _, form := range m.Tried {
-			if form.BodyHash = hash; m.signedBy(m.Store, form) {
+			form.BodyHash = hash
+			if m.signedBy(m.Store, form) {
 				return "the body was altered after signing: " + original.change +
 					"; no setting allows that, so have the proxy or client pass the bytes untouched (with curl, --data-binary)"
 			}

@@ -9,9 +9,11 @@ import (
 
 const (
 	// What old captures may cost each store: so many at once, then so many a second.
-	replayBurst, replayRate = 100, 1
+	replayBurst = 100
+	replayRate  = 1
 
-	keptFor, maxKept = 10 * time.Minute, 10_000
+	keptFor = 10 * time.Minute
+	maxKept = 10_000
 )
 
 // replayRation bounds the work that untimely requests cause. One that Postgres
@@ -28,7 +30,8 @@ func (r *replayRation) allows(store, fingerprint string) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if time.Since(r.keptSince) > keptFor || len(r.kept) >= maxKept {
-		r.kept, r.keptSince = map[string]bool{}, time.Now()
+		r.kept = map[string]bool{}
+		r.keptSince = time.Now()
 	}
 	if r.stores == nil {
 		r.stores = map[string]*rate.Limiter{}

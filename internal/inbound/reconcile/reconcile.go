@@ -61,13 +61,16 @@ func (r *Reconciler) Check(ctx context.Context, w checkouts.Watch) (Finding, pay
 		return "", 0, err
 	}
 
-	finding, next := Pending, afterAnswer(intent.Status, w.Age)
+	finding := Pending
+	next := afterAnswer(intent.Status, w.Age)
 	switch {
 	case intent.Status < 0:
-		finding, next = NotPaid, checkouts.Next{End: checkouts.EndFinal}
+		finding = NotPaid
+		next = checkouts.Next{End: checkouts.EndFinal}
 	case intent.Payment != nil:
 		// The payment comes first: if this process dies in between, the watch is still open.
-		if finding, next, err = r.confirm(ctx, w, intent.Payment); err != nil {
+		finding, next, err = r.confirm(ctx, w, intent.Payment)
+		if err != nil {
 			return "", 0, err
 		}
 	}
@@ -124,13 +127,15 @@ func (r *Reconciler) poll(ctx context.Context, w checkouts.Watch) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	log, result := r.Log.With("store", w.Store, "checkout_intent_id", w.CheckoutIntentID), "ok"
+	log := r.Log.With("store", w.Store, "checkout_intent_id", w.CheckoutIntentID)
+	result := "ok"
 	defer func() { r.Metrics.IntentChecks.WithLabelValues(result).Inc() }()
 
 	switch {
 	case err != nil:
 		unknown := allscale.HasCode(err, allscale.CodeNotFound, allscale.CodeValidation) || errors.Is(err, allscale.ErrBadID)
-		if result = "error"; unknown {
+		result = "error"
+		if unknown {
 			result = "not_found"
 		}
 		log.Warn("an intent could not be checked", "error", err)

@@ -25,10 +25,12 @@ func TestEveryWatchBacksOffAndEnds(t *testing.T) {
 		var age, pause time.Duration
 		next := c.next(0)
 		require.Equal(t, 2*time.Second, next.In, name)
-		for ; next.End == ""; next = c.next(age) {
+		for next.End == "" {
 			require.GreaterOrEqual(t, next.In, pause, name)
 			require.LessOrEqual(t, next.In, time.Hour, name)
-			age, pause = age+next.In, next.In
+			age += next.In
+			pause = next.In
+			next = c.next(age)
 		}
 		require.Equal(t, c.end, next.End, name)
 		require.True(t, age >= c.lasts && age-pause < c.lasts, "%s ended after %s", name, age)

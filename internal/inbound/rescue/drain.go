@@ -60,7 +60,8 @@ func (d *Drainer) DrainOnce(ctx context.Context) (more bool, err error) {
 	}
 	for _, name := range standing.Own {
 		found, laneErr := d.drainLane(ctx, lane(name))
-		more, err = more || found, errors.Join(err, laneErr)
+		more = more || found
+		err = errors.Join(err, laneErr)
 	}
 	return more, err
 }
@@ -119,7 +120,8 @@ func (s *Stream) takeOver(ctx context.Context, l lane, from string, idle time.Du
 		if entry.Idle >= idle {
 			abandoned = append(abandoned, entry.ID)
 		}
-		if nextFrom = parseID(entry.ID).after(); len(abandoned) == drainBatch {
+		nextFrom = parseID(entry.ID).after()
+		if len(abandoned) == drainBatch {
 			break
 		}
 	}
@@ -166,7 +168,8 @@ func (d *Drainer) deliver(ctx context.Context, key string, entries []redis.XMess
 	var deliveries []store.Delivery
 	for _, entry := range entries {
 		if delivery, authentic := open(entry, d.ring); authentic {
-			ids, deliveries = append(ids, entry.ID), append(deliveries, delivery)
+			ids = append(ids, entry.ID)
+			deliveries = append(deliveries, delivery)
 		} else {
 			strangers = append(strangers, entry)
 		}
@@ -205,7 +208,8 @@ func (d *Drainer) setAside(ctx context.Context, l lane, id string) error {
 func (d *Drainer) ReviewAside(ctx context.Context) error {
 	standing, err := d.standing(ctx)
 	for _, name := range standing.Own {
-		for from := "-"; from != "" && err == nil; {
+		from := "-"
+		for from != "" && err == nil {
 			from, err = d.reviewPage(ctx, lane(name), from)
 		}
 	}

@@ -46,7 +46,13 @@ func open(entry redis.XMessage, ring *keyring.Ring) (store.Delivery, bool) {
 	for i, name := range sealedFields {
 		values[i], _ = entry.Values[name].(string)
 	}
-	version, storeName, kind, webhookID, receivedAt, hold, body := values[0], values[1], values[2], values[3], values[4], values[5], values[6]
+	version := values[0]
+	storeName := values[1]
+	kind := values[2]
+	webhookID := values[3]
+	receivedAt := values[4]
+	hold := values[5]
+	body := values[6]
 	at, err := time.Parse(time.RFC3339Nano, receivedAt)
 	owner, known := ring.ByName(storeName)
 	if version != formatVersion || err != nil || !known {

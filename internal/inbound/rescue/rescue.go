@@ -141,8 +141,11 @@ func (s *Stream) Measure(ctx context.Context, standing roster.Standing) (backlog
 	ctx, cancel := context.WithTimeout(ctx, patience.Of(redisconn.Timeout))
 	defer cancel()
 	for i, name := range standing.Own {
-		l, pipe := lane(name), s.client.Pipeline()
-		depth, aside, first := pipe.XLen(ctx, l.stream()), pipe.XLen(ctx, l.aside()), pipe.XRangeN(ctx, l.stream(), "-", "+", 1)
+		l := lane(name)
+		pipe := s.client.Pipeline()
+		depth := pipe.XLen(ctx, l.stream())
+		aside := pipe.XLen(ctx, l.aside())
+		first := pipe.XRangeN(ctx, l.stream(), "-", "+", 1)
 		if _, err := pipe.Exec(ctx); err != nil {
 			return health.Backlog{}, err
 		}

@@ -67,7 +67,8 @@ func (f *fixture) keep(id string) error {
 
 func (f *fixture) drain() string {
 	var err error
-	for more := true; more && err == nil; {
+	more := true
+	for more && err == nil {
 		more, err = f.DrainOnce(f.t.Context())
 	}
 	require.Equal(f.t, f.refuse != "", err != nil, err)

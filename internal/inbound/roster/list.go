@@ -62,7 +62,9 @@ func (l list) enrol(status monitor.Status, seen store.Marks, former string) {
 			}
 		}
 	}
-	if me.Lineage, me.Seen = status.Lineage, me.Seen.Max(seen); status.Current {
+	me.Lineage = status.Lineage
+	me.Seen = me.Seen.Max(seen)
+	if status.Current {
 		me.Successor = ""
 	}
 	l.Databases[status.Instance] = me
@@ -88,9 +90,12 @@ func (l list) succeed(old, instance string) {
 	if old == instance {
 		return
 	}
-	predecessor, me := l.Databases[old], l.Databases[instance]
-	predecessor.Successor, me.Seen = instance, me.Seen.Max(predecessor.Seen)
-	l.Databases[old], l.Databases[instance] = predecessor, me
+	predecessor := l.Databases[old]
+	me := l.Databases[instance]
+	predecessor.Successor = instance
+	me.Seen = me.Seen.Max(predecessor.Seen)
+	l.Databases[old] = predecessor
+	l.Databases[instance] = me
 }
 
 // takeOver lasts even if the old database is reached again.

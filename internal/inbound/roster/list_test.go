@@ -14,7 +14,9 @@ func reached(instance, lineage, address string) monitor.Status {
 }
 
 func TestACopyStartsAboveItsOriginalAndThenGoesItsOwnWay(t *testing.T) {
-	l, production, staging := decode(""), reached("p", "shop", "here"), reached("s", "shop", "there")
+	l := decode("")
+	production := reached("p", "shop", "here")
+	staging := reached("s", "shop", "there")
 	l.enrol(production, store.Marks{Payment: 9}, "")
 	l.enrol(staging, store.Marks{Payment: 3}, "")
 	require.EqualValues(t, 9, l.standing(staging.Identity).Remembered.Payment)
@@ -26,7 +28,9 @@ func TestACopyStartsAboveItsOriginalAndThenGoesItsOwnWay(t *testing.T) {
 }
 
 func TestADatabaseThatOnlySeemedReplacedGetsItsStreamBack(t *testing.T) {
-	l, production, staging := decode(""), reached("p", "shop", "local proxy"), reached("s", "other", "local proxy")
+	l := decode("")
+	production := reached("p", "shop", "local proxy")
+	staging := reached("s", "other", "local proxy")
 	l.enrol(production, store.Marks{}, "")
 	l.enrol(staging, store.Marks{}, "")
 	require.False(t, l.standing(staging.Identity).Guest())
@@ -41,7 +45,9 @@ func TestADatabaseThatOnlySeemedReplacedGetsItsStreamBack(t *testing.T) {
 }
 
 func TestATakeOverLastsAndKeepsBothStreams(t *testing.T) {
-	l, old, replacement := decode(""), reached("old", "shop", "here"), reached("new", "shop", "there")
+	l := decode("")
+	old := reached("old", "shop", "here")
+	replacement := reached("new", "shop", "there")
 	l.enrol(old, store.Marks{}, "")
 	l.enrol(replacement, store.Marks{}, "")
 	l.takeOver("old", "new")
@@ -56,7 +62,8 @@ func TestADamagedListDoesNoHarm(t *testing.T) {
 	for _, stored := range []string{
 		"junk", "null", `{"databases":{"a":{"seen":{"payment":9223372036854775807}}}}`, `{"databases":{"b":{"successor":"c"},"c":{"successor":"b"}},"addresses":{"x":"b"}}`,
 	} {
-		l, me := decode(stored), reached("a", "shop", "here")
+		l := decode(stored)
+		me := reached("a", "shop", "here")
 		l.enrol(me, store.Marks{Payment: 1}, "")
 		standing := l.standing(me.Identity)
 		require.Equal(t, []string{MainStream}, standing.Own, stored)

@@ -88,7 +88,8 @@ func (r *Roster) TakeOver(ctx context.Context, from string) (replaced string, er
 	var known bool
 	_, err = r.update(ctx, func(l list, instance string) {
 		replaced = cmp.Or(from, l.heir(l.Streams[MainStream]))
-		if _, known = l.Databases[replaced]; known {
+		_, known = l.Databases[replaced]
+		if known {
 			l.takeOver(replaced, instance)
 		}
 		if replaced == instance {
@@ -102,15 +103,18 @@ func (r *Roster) TakeOver(ctx context.Context, from string) (replaced string, er
 }
 
 func (r *Roster) read(ctx context.Context) (stored string, l list, status monitor.Status, err error) {
-	if stored, err = r.client.Get(ctx, Key).Result(); errors.Is(err, redis.Nil) {
+	stored, err = r.client.Get(ctx, Key).Result()
+	if errors.Is(err, redis.Nil) {
 		err = nil
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	l, status = decode(stored), r.db.Status()
+	l = decode(stored)
+	status = r.db.Status()
 	// The list need not say where the database is.
 	address := sha256.Sum256([]byte(status.Address))
-	if status.Address = hex.EncodeToString(address[:8]); status.Instance != "" {
+	status.Address = hex.EncodeToString(address[:8])
+	if status.Instance != "" {
 		former := r.enrolled
 		if former == status.Instance {
 			former = ""

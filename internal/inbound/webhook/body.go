@@ -15,7 +15,8 @@ const SmallBody = 16 << 10
 
 // readBody returns an outcome only if it refuses the request.
 func (rc *Receiver) readBody(x *exchange) (answer.Outcome, string) {
-	limit, size := rc.options.MaxBodyBytes, x.r.ContentLength
+	limit := rc.options.MaxBodyBytes
+	size := x.r.ContentLength
 	var body []byte
 	var err error
 	switch {
@@ -27,7 +28,8 @@ func (rc *Receiver) readBody(x *exchange) (answer.Outcome, string) {
 		body = make([]byte, size)
 		_, err = io.ReadFull(x.r.Body, body)
 	default: // chunked: once it outgrows a small body, expect the largest
-		if body, err = io.ReadAll(io.LimitReader(x.r.Body, min(SmallBody, limit)+1)); err == nil && len(body) > SmallBody {
+		body, err = io.ReadAll(io.LimitReader(x.r.Body, min(SmallBody, limit)+1))
+		if err == nil && len(body) > SmallBody {
 			if !rc.reserve(x, limit) {
 				return answer.Overloaded, ""
 			}

@@ -17,7 +17,8 @@ func clientAddress(r *http.Request, trusted []netip.Prefix) netip.Addr {
 	}
 	hops := strings.FieldsFunc(strings.Join(r.Header.Values("X-Forwarded-For"), ","), func(c rune) bool { return c == ',' })
 	for _, hop := range slices.Backward(hops) {
-		if client = parseAddress(strings.TrimSpace(hop)); !contains(trusted, client) {
+		client = parseAddress(strings.TrimSpace(hop))
+		if !contains(trusted, client) {
 			break
 		}
 	}

@@ -46,7 +46,9 @@ func (rc *Receiver) signedForms(x *exchange) iter.Seq[verify.Webhook] {
 		each := func(query string, paths ...string) bool {
 			for _, path := range paths {
 				form := x.signed
-				if form.Path, form.Query = path, query; !yield(form) {
+				form.Path = path
+				form.Query = query
+				if !yield(form) {
 					return false
 				}
 			}

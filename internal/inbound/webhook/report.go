@@ -21,8 +21,10 @@ import (
 
 // What a stranger can cause is rationed: so many at once, then so many a second.
 const (
-	refusalBurst, refusalRate     = 100, 5
-	diagnosisBurst, diagnosisRate = 20, 1
+	refusalBurst   = 100
+	refusalRate    = 5
+	diagnosisBurst = 20
+	diagnosisRate  = 1
 
 	maxShownPath = 200
 )
@@ -45,12 +47,14 @@ func newReporter(board *health.Board, m *metrics.Metrics, log *slog.Logger) *rep
 }
 
 func (rp *reporter) report(x *exchange) {
-	elapsed, storeName := time.Since(x.arrived), cmp.Or(x.store.Name, keyring.UnknownStore)
+	elapsed := time.Since(x.arrived)
+	storeName := cmp.Or(x.store.Name, keyring.UnknownStore)
 	rp.metrics.Requests.WithLabelValues(storeName, string(x.Outcome)).Inc()
 	rp.metrics.RequestDuration.Observe(elapsed.Seconds())
 
 	status := x.Outcome.Status()
-	level, fields := slog.LevelInfo, append(make([]slog.Attr, 0, 12),
+	level := slog.LevelInfo
+	fields := append(make([]slog.Attr, 0, 12),
 		slog.String("request_id", x.id), slog.String("store", storeName), slog.String("webhook_id", x.signed.ID),
 		slog.String("outcome", string(x.Outcome)), slog.Int("status", status),
 		slog.Int64("duration_us", elapsed.Microseconds()), slog.String("client", x.client.String()))
@@ -67,13 +71,16 @@ func (rp *reporter) report(x *exchange) {
 			rp.suppressed.Add(1)
 			return
 		}
-		if level = slog.LevelWarn; x.Kept == intake.Lost {
+		level = slog.LevelWarn
+		if x.Kept == intake.Lost {
 			level = slog.LevelError
 		}
 		fields = append(fields, rp.remember(x, storeName)...)
 	}
 	// Straight to the handler: Logger would walk the stack for a source line that is not shown.
-	if ctx, handler := x.r.Context(), rp.log.Handler(); handler.Enabled(ctx, level) {
+	ctx := x.r.Context()
+	handler := rp.log.Handler()
+	if handler.Enabled(ctx, level) {
 		line := slog.NewRecord(x.arrived.Add(elapsed), level, "webhook", 0)
 		line.AddAttrs(fields...)
 		_ = handler.Handle(ctx, line) // there is nowhere left to report it

@@ -111,15 +111,18 @@ func (rc *Receiver) handle(kind payload.Kind, step func(*exchange)) http.Handler
 // receive is a request's way, from the wire to the commit.
 func (rc *Receiver) receive(x *exchange) {
 	if len(rc.options.AllowedCIDRs) > 0 && !contains(rc.options.AllowedCIDRs, x.client) {
-		x.Outcome, x.diagnosis = answer.IPNotAllowed, "the client is outside ALLOWED_CIDRS; behind a proxy, set TRUSTED_PROXIES"
+		x.Outcome = answer.IPNotAllowed
+		x.diagnosis = "the client is outside ALLOWED_CIDRS; behind a proxy, set TRUSTED_PROXIES"
 		return
 	}
 	if err := rc.readHeaders(x); err != nil {
-		x.Outcome, x.message = answer.MissingHeader, err.Error()
+		x.Outcome = answer.MissingHeader
+		x.message = err.Error()
 		return
 	}
 	drift, timeErr := x.signed.CheckTime(x.arrived)
-	if x.authentic = rc.authenticate(x); x.authentic {
+	x.authentic = rc.authenticate(x)
+	if x.authentic {
 		x.Result = rc.intake.Accept(x.r.Context(), intake.Request{
 			Delivery: store.Delivery{Store: x.store.Name, Kind: x.kind, WebhookID: x.signed.ID, Body: x.body, ReceivedAt: x.arrived},
 			Nonce:    x.signed.Nonce, BodyHash: x.signed.BodyHash, Secrets: x.store.Secrets(), Untimely: timeErr != nil,
@@ -127,7 +130,8 @@ func (rc *Receiver) receive(x *exchange) {
 	}
 	switch {
 	case timeErr != nil: // the same answer, authentic or not
-		x.Outcome, x.message = answer.TimestampOutOfRange, timeErr.Error()
+		x.Outcome = answer.TimestampOutOfRange
+		x.message = timeErr.Error()
 		return
 	case x.Outcome == answer.InvalidPayload:
 		x.message = x.Verdict.Fault() + "; the request was quarantined"
@@ -139,11 +143,14 @@ func (rc *Receiver) receive(x *exchange) {
 
 // authenticate reads the body and checks the signature. If either fails, it sets the outcome.
 func (rc *Receiver) authenticate(x *exchange) bool {
-	if x.Outcome, x.message = rc.readBody(x); x.Outcome != "" {
+	x.Outcome, x.message = rc.readBody(x)
+	if x.Outcome != "" {
 		return false
 	}
-	if x.signed.BodyHash = sha256.Sum256(x.body); !rc.signatureHolds(x) {
-		x.Outcome, x.diagnosis = answer.SignatureMismatch, rc.explainMismatch(x)
+	x.signed.BodyHash = sha256.Sum256(x.body)
+	if !rc.signatureHolds(x) {
+		x.Outcome = answer.SignatureMismatch
+		x.diagnosis = rc.explainMismatch(x)
 		return false
 	}
 	return true
@@ -168,7 +175,8 @@ func (rc *Receiver) readHeaders(x *exchange) (err error) {
 	} else {
 		x.store, _ = rc.ring.ByAPIKey(key)
 	}
-	if x.signed, x.signature, err = verify.ParseHeaders(x.r.Header); err != nil {
+	x.signed, x.signature, err = verify.ParseHeaders(x.r.Header)
+	if err != nil {
 		return err
 	}
 	if key == "" && x.kind == payload.KindPayment {

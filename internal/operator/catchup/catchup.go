@@ -69,7 +69,8 @@ type tally struct {
 func (t *tally) add(id string, finding reconcile.Finding, status payload.Status, err error) (line string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.done++; t.done%progressEvery == 0 && t.done < t.total {
+	t.done++
+	if t.done%progressEvery == 0 && t.done < t.total {
 		fmt.Fprintf(t.notes, "… %d of %d\n", t.done, t.total)
 	}
 	if err != nil {
@@ -83,7 +84,11 @@ func (t *tally) print(place int, line string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.early[place] = line
-	for line, ready := t.early[t.printed]; ready; line, ready = t.early[t.printed] {
+	for {
+		line, ready := t.early[t.printed]
+		if !ready {
+			return
+		}
 		fmt.Fprint(t.out, line)
 		delete(t.early, t.printed)
 		t.printed++
@@ -94,7 +99,8 @@ func (t *tally) summarise() (allWell bool) {
 	var parts []string
 	unchecked := t.total
 	for _, finding := range slices.Sorted(maps.Keys(t.findings)) {
-		parts, unchecked = append(parts, fmt.Sprintf("%d %s", t.findings[finding], finding)), unchecked-t.findings[finding]
+		parts = append(parts, fmt.Sprintf("%d %s", t.findings[finding], finding))
+		unchecked -= t.findings[finding]
 	}
 	if unchecked > 0 {
 		parts = append(parts, fmt.Sprintf("%d not checked", unchecked))

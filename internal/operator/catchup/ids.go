@@ -70,8 +70,14 @@ func ReadIDs(data []byte, column string) ([]string, error) {
 
 func readRows(text string, separator rune) (rows []row) {
 	reader := csv.NewReader(strings.NewReader(text))
-	reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes = separator, -1, true
-	for cells, err := reader.Read(); err == nil; cells, err = reader.Read() { // with these options, only the end is an error
+	reader.Comma = separator
+	reader.FieldsPerRecord = -1
+	reader.LazyQuotes = true
+	for {
+		cells, err := reader.Read()
+		if err != nil { // with these options, only the end is an error
+			break
+		}
 		for i, cell := range cells {
 			// ="…" and a leading apostrophe are how exports keep an id from becoming a number.
 			cells[i] = strings.TrimPrefix(config.Unquote(strings.TrimPrefix(config.Unquote(strings.TrimRight(cell, ",;")), "=")), "'")

@@ -35,12 +35,14 @@ func Compare(ctx context.Context, queries *backoffice.Queries, kept backoffice.K
 	switch event := payload.Decode(kept.Kind, kept.WebhookID, kept.Body); {
 	case event.Payment != nil:
 		var stored backoffice.Payment
-		if stored, err = queries.Payment(ctx, *kept.EventSeq); err == nil {
+		stored, err = queries.Payment(ctx, *kept.EventSeq)
+		if err == nil {
 			c = comparePayments(stored, event.Payment)
 		}
 	case event.ClaimLink != nil:
 		var stored backoffice.ClaimLinkEvent
-		if stored, err = queries.ClaimLinkEvent(ctx, *kept.EventSeq); err == nil {
+		stored, err = queries.ClaimLinkEvent(ctx, *kept.EventSeq)
+		if err == nil {
 			c = compareClaimLinks(stored, event.ClaimLink)
 		}
 	}

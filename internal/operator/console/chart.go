@@ -39,7 +39,8 @@ func newChart(totals []backoffice.DayTotal, today time.Time, coin string) chart 
 		if coin != "" {
 			value = decimal.RequireFromString(total.AmountCoins) // Postgres's own text
 		}
-		c.Bars[i].Value, c.Total = c.Bars[i].Value.Add(value), c.Total.Add(value)
+		c.Bars[i].Value = c.Bars[i].Value.Add(value)
+		c.Total = c.Total.Add(value)
 		highest = decimal.Max(highest, c.Bars[i].Value)
 	}
 	c.Half = roundUp(highest.Mul(decimal.New(5, -1)))
@@ -48,7 +49,9 @@ func newChart(totals []backoffice.DayTotal, today time.Time, coin string) chart 
 		b := &c.Bars[i]
 		// Rounded up, so that a day with one payment among thousands still shows.
 		b.Height = b.Value.Mul(decimal.NewFromInt(chartHeight)).Div(c.Top).Ceil().IntPart()
-		b.Day, b.X, b.Y = c.First.Add(time.Duration(i)*day), int64(i)*10+1, chartHeight-b.Height
+		b.Day = c.First.Add(time.Duration(i) * day)
+		b.X = int64(i)*10 + 1
+		b.Y = chartHeight - b.Height
 	}
 	return c
 }

@@ -38,7 +38,8 @@ var eventTypes = map[payload.Status]string{
 func (c *Console) checkout(r *http.Request) (page checkoutPage, err error) {
 	ctx := r.Context()
 	filter := backoffice.Filter{Store: parameter(r, "store"), IntentID: payload.Storable(r.URL.Query().Get("id"))}
-	if page.Checkout, err = c.Checkouts.Checkout(ctx, filter.Store, filter.IntentID); err != nil {
+	page.Checkout, err = c.Checkouts.Checkout(ctx, filter.Store, filter.IntentID)
+	if err != nil {
 		return page, err
 	}
 	watches, watchErr := backoffice.IntentList.Page(ctx, c.Queries, filter, 1)

@@ -35,7 +35,10 @@ type query struct {
 }
 
 func readQuery(r *http.Request) (q query, err error) {
-	q.Store, q.Coin, q.text, q.dismissed = parameter(r, "store"), parameter(r, "coin"), parameter(r, "q"), r.URL.Query().Has("dismissed")
+	q.Store = parameter(r, "store")
+	q.Coin = parameter(r, "coin")
+	q.text = parameter(r, "q")
+	q.dismissed = r.URL.Query().Has("dismissed")
 	date := func(name string, into *time.Time) (err error) {
 		if text := parameter(r, name); text != "" {
 			*into, err = when.Parse(text, time.Now())
@@ -56,7 +59,8 @@ func readPosition(text string, ofIntent bool) (at backoffice.Position, err error
 	case text == "":
 		return backoffice.End, nil
 	case ofIntent:
-		at.Intent.CheckoutIntentID, at.Intent.Store = payload.Storable(key.Get("id")), payload.Storable(key.Get("store"))
+		at.Intent.CheckoutIntentID = payload.Storable(key.Get("id"))
+		at.Intent.Store = payload.Storable(key.Get("store"))
 		at.Intent.WatchedAt, err = time.Parse(time.RFC3339Nano, key.Get("at"))
 	default:
 		at.Seq, err = strconv.ParseInt(text, 10, 64)
@@ -85,7 +89,8 @@ func whole[T any](leaf backoffice.Leaf[T], err error) (backoffice.Findings[T], e
 
 func (c *Console) browsePayments(ctx context.Context, q query, limit int) (backoffice.Findings[backoffice.Payment], error) {
 	filter := q.common()
-	if filter.Match = q.Match; q.text == "" {
+	filter.Match = q.Match
+	if q.text == "" {
 		return whole(c.Queries.BrowsePayments(ctx, filter, q.before, limit))
 	}
 	terms, err := c.terms(ctx, q.text)
@@ -107,7 +112,9 @@ func (c *Console) browsePayouts(ctx context.Context, q query, limit int) (backof
 
 func (c *Console) browseQuarantine(ctx context.Context, q query, limit int) (backoffice.Findings[backoffice.Kept], error) {
 	filter := q.common()
-	if filter.Coin, filter.Outcome = "", store.Quarantined; q.dismissed {
+	filter.Coin = ""
+	filter.Outcome = store.Quarantined
+	if q.dismissed {
 		filter.Outcome = store.Dismissed
 	}
 	return whole(backoffice.DeliveryList.Browse(ctx, c.Queries, filter, q.before, limit))
@@ -137,17 +144,20 @@ func listed[T any](c *Console, browse browser[T]) func(*http.Request) (list[T], 
 			return list[T]{}, err
 		}
 		found, err := browse(r.Context(), q, pageSize)
-		path, values := strings.TrimRight(r.URL.Path, "/"), r.URL.Query()
+		path := strings.TrimRight(r.URL.Path, "/")
+		values := r.URL.Query()
 		f := listFrame{
 			Path: path, Query: r.URL.Query(), Filter: q.Filter, Filtered: q.Filter != backoffice.Filter{}, Bounded: found.Bounded, Partial: found.Partial,
 		}
 		for _, known := range c.Ring.Keys().Stores {
 			f.Stores = append(f.Stores, known.Name)
 		}
-		if values.Del("before"); q.before != backoffice.End {
+		values.Del("before")
+		if q.before != backoffice.End {
 			f.Newest = "?" + values.Encode()
 		}
-		if f.Download = path + ".csv?" + values.Encode(); found.Older != nil {
+		f.Download = path + ".csv?" + values.Encode()
+		if found.Older != nil {
 			values.Set("before", writePosition(*found.Older))
 			f.Older = "?" + values.Encode()
 		}
@@ -157,7 +167,8 @@ func listed[T any](c *Console, browse browser[T]) func(*http.Request) (list[T], 
 
 func (c *Console) payments(r *http.Request) (page list[backoffice.Judged], err error) {
 	payments, err := listed(c, c.browsePayments)(r)
-	if page.listFrame = payments.listFrame; err == nil {
+	page.listFrame = payments.listFrame
+	if err == nil {
 		page.Rows, err = c.Queries.Judge(r.Context(), payments.Rows...)
 	}
 	return page, err
@@ -167,19 +178,24 @@ func (c *Console) payments(r *http.Request) (page list[backoffice.Judged], err e
 func download[T any](c *Console, shape export.Shape[T], browse browser[T]) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		q, err := readQuery(r)
-		file, started := shape.Writer("csv", w), false
-		for next := &q.before; err == nil && next != nil; {
+		file := shape.Writer("csv", w)
+		started := false
+		next := &q.before
+		for err == nil && next != nil {
 			q.before = *next
 			ctx, cancel := context.WithTimeout(r.Context(), queryTimeout)
 			var found backoffice.Findings[T]
 			found, err = browse(ctx, q, downloadRows)
-			if cancel(); err == nil && found.Partial {
+			cancel()
+			if err == nil && found.Partial {
 				err = errors.New("the search index is still being built, so the file would be incomplete")
 			} else if err == nil {
 				w.Header().Set("Content-Type", "text/csv; charset=utf-8")
 				w.Header().Set("Content-Disposition", "attachment")
 				_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(time.Minute)) // at worst, the server's own stands
-				next, started, err = found.Older, true, file.Write(found.Rows)
+				next = found.Older
+				started = true
+				err = file.Write(found.Rows)
 			}
 		}
 		if status, problem := explain(err); err != nil && !started {

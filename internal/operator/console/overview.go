@@ -28,7 +28,8 @@ type overviewPage struct {
 
 // overview leaves Postgres alone while it is down: the health is what matters then.
 func (c *Console) overview(r *http.Request) (page overviewPage, err error) {
-	if page.Health = c.Board.State(); page.Health.Postgres != nil {
+	page.Health = c.Board.State()
+	if page.Health.Postgres != nil {
 		return page, nil //nolint:nilerr // The page shows it.
 	}
 	totals, err := c.Queries.DayTotals(r.Context())
@@ -36,11 +37,14 @@ func (c *Console) overview(r *http.Request) (page overviewPage, err error) {
 		return page, err
 	}
 	today := time.Now().UTC().Truncate(day)
-	if page.Coins, err = coinTotals(totals, today); err != nil {
+	page.Coins, err = coinTotals(totals, today)
+	if err != nil {
 		return page, err
 	}
-	page.Chart, page.TroubleDays = newChart(totals, today, parameter(r, "coin")), troubleDays
-	if page.Concerns, err = c.concerns(r.Context(), today); err != nil {
+	page.Chart = newChart(totals, today, parameter(r, "coin"))
+	page.TroubleDays = troubleDays
+	page.Concerns, err = c.concerns(r.Context(), today)
+	if err != nil {
 		return page, err
 	}
 	latest, err := c.Queries.BrowsePayments(r.Context(), backoffice.Filter{}, backoffice.End, latestPayments)
@@ -76,7 +80,8 @@ func coinTotals(totals []backoffice.DayTotal, today time.Time) ([]coinTotal, err
 		}
 		i := slices.IndexFunc(coins, func(c coinTotal) bool { return c.Symbol == total.CoinSymbol && c.Test == total.Test })
 		if i < 0 {
-			i, coins = len(coins), append(coins, coinTotal{Symbol: total.CoinSymbol, Test: total.Test})
+			i = len(coins)
+			coins = append(coins, coinTotal{Symbol: total.CoinSymbol, Test: total.Test})
 		}
 		coins[i].Payments += total.Payments
 		coins[i].All = coins[i].All.Add(amount)

@@ -37,7 +37,8 @@ func (c *Console) payment(r *http.Request) (page paymentPage, err error) {
 	}
 	page.Judged = judged[0]
 	page.Deliveries, err = c.Queries.PaymentDeliveries(r.Context(), page.Seq, maxDeliveries+1)
-	if page.Truncated = len(page.Deliveries) > maxDeliveries; page.Truncated {
+	page.Truncated = len(page.Deliveries) > maxDeliveries
+	if page.Truncated {
 		page.Deliveries = page.Deliveries[:maxDeliveries]
 	}
 	return page, err
@@ -49,7 +50,8 @@ type deliveryPage struct {
 }
 
 func (c *Console) delivery(r *http.Request) (page deliveryPage, err error) {
-	if page.Kept, err = c.Queries.Kept(r.Context(), pathID(r)); err != nil {
+	page.Kept, err = c.Queries.Kept(r.Context(), pathID(r))
+	if err != nil {
 		return page, err
 	}
 	page.Conflict, err = conflict.Compare(r.Context(), c.Queries, page.Kept)

@@ -83,16 +83,20 @@ func (c *Console) search(r *http.Request) (searchPage, error) {
 	if err != nil || len(terms) == 0 {
 		return page, err
 	}
-	if page.Payments, err = c.Queries.SearchPayments(ctx, terms, backoffice.Filter{}, backoffice.End, foundRows); err != nil {
+	page.Payments, err = c.Queries.SearchPayments(ctx, terms, backoffice.Filter{}, backoffice.End, foundRows)
+	if err != nil {
 		return page, err
 	}
-	if page.Judged, err = c.Queries.Judge(ctx, page.Payments.Rows...); err != nil {
+	page.Judged, err = c.Queries.Judge(ctx, page.Payments.Rows...)
+	if err != nil {
 		return page, err
 	}
-	if page.Intents, err = c.Queries.SearchIntents(ctx, terms, foundRows); err != nil {
+	page.Intents, err = c.Queries.SearchIntents(ctx, terms, foundRows)
+	if err != nil {
 		return page, err
 	}
-	if page.Payouts, err = c.Queries.SearchPayouts(ctx, terms, foundRows); err != nil {
+	page.Payouts, err = c.Queries.SearchPayouts(ctx, terms, foundRows)
+	if err != nil {
 		return page, err
 	}
 	page.Quarantine, err = c.Queries.SearchQuarantine(ctx, terms, foundRows)

@@ -18,7 +18,8 @@ const dialTimeout = 5 * time.Second
 // is away is a warning, since its events wait for it.
 func (e *exam) checkDestinations(ctx context.Context, destinations []keyring.Destination) {
 	for _, d := range destinations {
-		setting, origin := "destination "+d.Name, d.Origin()
+		setting := "destination " + d.Name
+		origin := d.Origin()
 		remote, err := connect(ctx, origin)
 		e.expect(err == nil, setting, origin.String()+" takes connections; no event was sent",
 			Warn, fmt.Sprintf("%s cannot be reached directly from here, so events would wait: %v", origin, err))

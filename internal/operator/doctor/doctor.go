@@ -100,7 +100,8 @@ func (e *exam) checkSettings() (keyring.Keys, *allscale.Client) {
 	}
 
 	for _, store := range keys.Stores {
-		key, secret := store.KeySetting(), store.SecretSetting()
+		key := store.KeySetting()
+		secret := store.SecretSetting()
 		if !strings.HasPrefix(store.APIKey.Reveal(), "st_") || !strings.HasPrefix(store.Secret.Reveal(), "st_") {
 			e.add(Warn, "store "+store.Name, fmt.Sprintf("AllScale's keys and secrets start with st_: copy %s and %s again", key, secret))
 		}
@@ -124,7 +125,8 @@ func (e *exam) checkSettings() (keyring.Keys, *allscale.Client) {
 }
 
 func (e *exam) checkCredentials(ctx context.Context, client *allscale.Client, store keyring.Store) {
-	key, secret := store.KeySetting(), store.SecretSetting()
+	key := store.KeySetting()
+	secret := store.SecretSetting()
 	clock, err := client.Ping(ctx, store)
 	e.expect(err == nil, "store "+store.Name, fmt.Sprintf("AllScale accepts %s and %s", key, secret), Fail, fmt.Sprint(err))
 	if !clock.IsZero() {

@@ -125,9 +125,11 @@ func (e *exam) checkRedisServer(ctx context.Context, client redis.UniversalClien
 			"or where the host has no such setting, keep a replica")
 
 	policy := info["maxmemory_policy"]
-	level, victims := Warn, "nonces"
+	level := Warn
+	victims := "nonces"
 	if strings.HasPrefix(policy, "allkeys") || policy == "optimistic-volatile" { // Upstash's goes on to any key
-		level, victims = Fail, "rescued payments"
+		level = Fail
+		victims = "rescued payments"
 	}
 	e.expect(policy == "noeviction", redisURL, "there is no eviction (maxmemory-policy noeviction)",
 		level, fmt.Sprintf("eviction by %s can delete %s: set maxmemory-policy noeviction", policy, victims))

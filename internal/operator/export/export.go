@@ -120,7 +120,8 @@ func (w *jsonWriter[T]) Write(page []T) error {
 		default:
 			chunk = append(chunk, "[\n"...)
 		}
-		chunk, w.started = append(chunk, object...), true
+		chunk = append(chunk, object...)
+		w.started = true
 	}
 	_, err := w.out.Write(chunk)
 	return err
@@ -144,7 +145,8 @@ type csvWriter[T any] struct {
 func (w *csvWriter[T]) Write(page []T) error {
 	var records [][]string
 	if !w.started {
-		records, w.started = append(records, w.csvHeader), true
+		records = append(records, w.csvHeader)
+		w.started = true
 	}
 	for _, p := range page {
 		record := w.csvRow(p)

@@ -41,8 +41,11 @@ func (s Shape[T]) Write(ctx context.Context, queries *backoffice.Queries, l List
 	if l.Follow && l.Format == "json" {
 		l.Format = "jsonl"
 	}
-	w, left := s.Writer(l.Format, out), cmp.Or(l.First, math.MaxInt)
-	for away, first := false, true; ; first = false {
+	w := s.Writer(l.Format, out)
+	left := cmp.Or(l.First, math.MaxInt)
+	away := false
+	first := true
+	for {
 		page, err := s.List.Page(ctx, queries, l.Filter, min(pageRows, left))
 		switch {
 		case l.Follow && ctx.Err() != nil:
@@ -57,13 +60,15 @@ func (s Shape[T]) Write(ctx context.Context, queries *backoffice.Queries, l List
 			WarnOfUnknownStore(ctx, queries, l.Store, notes)
 		}
 		away = err != nil
+		first = false
 		if err := w.Write(page); err != nil {
 			return err
 		}
 		if len(page) > 0 {
 			s.List.Pass(&l.Filter, page[len(page)-1])
 		}
-		if left -= len(page); left == 0 || len(page) < pageRows && !l.Follow {
+		left -= len(page)
+		if left == 0 || len(page) < pageRows && !l.Follow {
 			return w.Close()
 		} else if len(page) < pageRows {
 			time.Sleep(followInterval)
@@ -72,7 +77,8 @@ func (s Shape[T]) Write(ctx context.Context, queries *backoffice.Queries, l List
 }
 
 func (s Shape[T]) skipToLatest(ctx context.Context, queries *backoffice.Queries, l *Listing, notes io.Writer) error {
-	latest, resuming := 0, l.AfterSeq > 0
+	latest := 0
+	resuming := l.AfterSeq > 0
 	if l.Latest != nil {
 		latest = *l.Latest
 	} else if l.Format == "table" && !resuming && l.First == 0 {

@@ -14,7 +14,9 @@ const (
 	sweptRows   = 2000
 	stepTimeout = time.Minute
 	// The pause after a sweep grows with the rows that it read, so that sweeping stays a small load.
-	minPause, pauseForEachRow, maxPause = 2 * time.Second, time.Millisecond, time.Hour
+	minPause        = 2 * time.Second
+	pauseForEachRow = time.Millisecond
+	maxPause        = time.Hour
 )
 
 // Retention erases by age. Each sweep starts from the oldest payment, so it needs
@@ -54,7 +56,8 @@ func (r *Retention) SweepIfDue(ctx context.Context) (more bool, err error) {
 }
 
 func repeat(ctx context.Context, step func(context.Context) (more bool, err error)) (err error) {
-	for more := true; more && err == nil; {
+	more := true
+	for more && err == nil {
 		stepCtx, cancel := context.WithTimeout(ctx, stepTimeout)
 		more, err = step(stepCtx)
 		cancel()
@@ -82,7 +85,8 @@ func (s *sweep) payments(ctx context.Context) (more bool, err error) {
 
 func (s *sweep) deliveries(ctx context.Context) (more bool, err error) {
 	var due erasure.Personal
-	if due.DeliveryIDs, s.open, err = s.Eraser.AgedDeliveries(ctx, s.before, sweptRows); err != nil {
+	due.DeliveryIDs, s.open, err = s.Eraser.AgedDeliveries(ctx, s.before, sweptRows)
+	if err != nil {
 		return false, err
 	}
 	return len(due.DeliveryIDs) == sweptRows, s.erase(ctx, due)

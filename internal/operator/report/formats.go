@@ -101,7 +101,8 @@ func (s *summary) writeCSV(out io.Writer) error {
 	records := [][]string{{
 		"section", "day", "store", "unit", "test", "event", "count", "amount", "fee", "net", "fee_unknown", "net_unknown", "since", "until", "zone", "clock",
 	}}
-	since, until := s.Since.In(s.Zone).Format(time.RFC3339), s.Until.In(s.Zone).Format(time.RFC3339)
+	since := s.Since.In(s.Zone).Format(time.RFC3339)
+	until := s.Until.In(s.Zone).Format(time.RFC3339)
 	if s.Since.IsZero() {
 		since = ""
 	}
@@ -109,7 +110,8 @@ func (s *summary) writeCSV(out io.Writer) error {
 		for _, l := range s.linesOf(section) {
 			var feeUnknown, netUnknown string
 			if section == payments {
-				feeUnknown, netUnknown = counted(l.fee.unknown), counted(l.net.unknown)
+				feeUnknown = counted(l.fee.unknown)
+				netUnknown = counted(l.net.unknown)
 			}
 			records = append(records, []string{
 				string(section), l.day, export.Defused(l.store), export.Defused(l.unit), strconv.FormatBool(l.test), export.Defused(l.event), counted(l.count),

@@ -55,7 +55,8 @@ func (s *sum) add(amount *string) {
 		s.unknown++
 		return
 	}
-	s.total, s.known = s.total.Add(decimal.RequireFromString(*amount)), s.known+1 // Postgres's own text
+	s.total = s.total.Add(decimal.RequireFromString(*amount))
+	s.known++ // Postgres's own text
 }
 
 // String is empty if none is known, which is not the same as 0.
@@ -148,8 +149,10 @@ func (s *summary) period() []string {
 func (s *summary) remarks() (remarks []string) {
 	var all, withoutFee, withoutAmount int64
 	for _, l := range s.lines {
-		if withoutAmount += l.amount.unknown; l.section == payments {
-			all, withoutFee = all+l.count, withoutFee+max(l.fee.unknown, l.net.unknown)
+		withoutAmount += l.amount.unknown
+		if l.section == payments {
+			all += l.count
+			withoutFee += max(l.fee.unknown, l.net.unknown)
 		}
 	}
 	say := func(applies bool, remark string) {

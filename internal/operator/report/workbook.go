@@ -20,7 +20,8 @@ import (
 )
 
 const (
-	summarySheet, paymentsSheet = "Summary", "Payments"
+	summarySheet  = "Summary"
+	paymentsSheet = "Payments"
 	// Excel keeps no more digits of a number.
 	excelDigits = 15
 )
@@ -87,7 +88,8 @@ func (w *workbook) prepare() (err error) {
 		err = cmp.Or(err, styleErr)
 		return id
 	}
-	bold, right := &excelize.Font{Bold: true, Family: "Calibri"}, &excelize.Alignment{Horizontal: "right", Indent: 1}
+	bold := &excelize.Font{Bold: true, Family: "Calibri"}
+	right := &excelize.Alignment{Horizontal: "right", Indent: 1}
 	w.heading = style(excelize.Style{Font: bold})
 	w.figureHeading = style(excelize.Style{Font: bold, Alignment: right})
 	w.figure = style(excelize.Style{Alignment: right})
@@ -187,7 +189,8 @@ func (w *workbook) writeSummary(s *summary) error {
 		rows = append(rows, []excelize.Cell{text(sentence)})
 	}
 	for _, section := range sections {
-		columns, lines := s.columns(section), s.linesOf(section)
+		columns := s.columns(section)
+		lines := s.linesOf(section)
 		table := make([][]excelize.Cell, 1+len(lines))
 		for _, c := range columns {
 			table[0] = append(table[0], w.headings(c.title)...)

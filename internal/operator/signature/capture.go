@@ -45,7 +45,8 @@ func Parse(data []byte) (verify.Message, error) {
 func parseFirstLine(line string) (m verify.Message, err error) {
 	switch words := strings.Fields(line); {
 	case len(words) >= 2 && strings.HasPrefix(words[0], "HTTP/"):
-		if m.Status, err = strconv.Atoi(words[1]); err == nil && m.Status > 0 {
+		m.Status, err = strconv.Atoi(words[1])
+		if err == nil && m.Status > 0 {
 			return m, nil
 		}
 	case len(words) == 3 && strings.HasPrefix(words[2], "HTTP/"):

@@ -32,6 +32,9 @@ func Check(scheme verify.Scheme, message verify.Message, store keyring.Store, no
 // Explain says why a webhook's signature did not match.
 func Explain(m verify.Message, store keyring.Store) string {
 	sent, signature, _ := verify.ParseHeaders(m.Header) // Check has read them all
-	sent.Method, sent.Path, sent.Query, sent.BodyHash = m.Method, m.Path, m.Query, sha256.Sum256(m.Body)
+	sent.Method = m.Method
+	sent.Path = m.Path
+	sent.Query = m.Query
+	sent.BodyHash = sha256.Sum256(m.Body)
 	return diagnose.Mismatch{Sent: sent, Tried: []verify.Webhook{sent}, Signature: signature, Header: m.Header, Body: m.Body, Store: store}.Explain()
 }

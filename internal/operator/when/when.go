@@ -59,7 +59,8 @@ var (
 func back(text string, now time.Time) (time.Time, error) {
 	lower := strings.TrimSuffix(strings.ToLower(text), " ago")
 	year, month, day := now.Date()
-	today, yesterday := StartOfDay(year, month, day, now.Location()), StartOfDay(year, month, day-1, now.Location())
+	today := StartOfDay(year, month, day, now.Location())
+	yesterday := StartOfDay(year, month, day-1, now.Location())
 	if at, named := map[string]time.Time{"now": now, "today": today, "yesterday": yesterday}[lower]; named {
 		return at, nil
 	}

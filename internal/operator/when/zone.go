@@ -22,7 +22,8 @@ func (z *Zone) UnmarshalText(raw []byte) (err error) {
 	}
 	for _, spelling := range []string{name, string(titled), strings.ToUpper(name)} {
 		// "Local" would leave a report unable to say its zone.
-		if z.Location, err = time.LoadLocation(spelling); err == nil && z.Location != time.Local {
+		z.Location, err = time.LoadLocation(spelling)
+		if err == nil && z.Location != time.Local {
 			return nil
 		}
 	}
@@ -46,7 +47,8 @@ type Month struct{ first time.Time }
 func (m *Month) UnmarshalText(raw []byte) error {
 	var ok bool
 	layouts := []string{"2006-1", "2006/1", "2006.1", "1/2006", "1.2006", "1-2006", "Jan 2006", "January 2006", "2006年1月"}
-	if m.first, ok = first(layouts, strings.Join(strings.Fields(string(raw)), " ")); !ok {
+	m.first, ok = first(layouts, strings.Join(strings.Fields(string(raw)), " "))
+	if !ok {
 		return fmt.Errorf("%q is not a month such as 2026-11", raw)
 	}
 	return nil

@@ -62,7 +62,8 @@ func newShop(d keyring.Destination, connections int, timeout time.Duration) *sho
 		password, _ := user.Password()
 		basic := base64.StdEncoding.EncodeToString([]byte(user.Username() + ":" + password))
 		s.header.Set("Authorization", "Basic "+basic)
-		s.secrets, s.url.User = append(s.secrets, basic, cmp.Or(password, user.Username())), nil
+		s.secrets = append(s.secrets, basic, cmp.Or(password, user.Username()))
+		s.url.User = nil
 	}
 	s.secrets = append(s.secrets, s.url.RawQuery)
 	for _, values := range s.url.Query() {
@@ -74,7 +75,8 @@ func newShop(d keyring.Destination, connections int, timeout time.Duration) *sho
 	}
 	for _, signing := range []secret.Text{d.Secret, d.Previous} {
 		if key, err := keyring.SigningKey(signing); err == nil {
-			s.keys, s.secrets = append(s.keys, key), append(s.secrets, strings.TrimPrefix(signing.Reveal(), keyring.SigningKeyPrefix))
+			s.keys = append(s.keys, key)
+			s.secrets = append(s.secrets, strings.TrimPrefix(signing.Reveal(), keyring.SigningKeyPrefix))
 		}
 	}
 	return s
@@ -130,7 +132,8 @@ func (s *shop) request(event feed.Event) *http.Request {
 	}
 
 	header := maps.Clone(s.header)
-	header["Webhook-Id"], header["Webhook-Timestamp"] = []string{event.ID}, []string{timestamp}
+	header["Webhook-Id"] = []string{event.ID}
+	header["Webhook-Timestamp"] = []string{timestamp}
 	header["Webhook-Signature"] = []string{strings.Join(signatures, " ")}
 	// GetBody lets net/http start again on a new connection if it could write nothing to an old one.
 	open := func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }

@@ -65,7 +65,8 @@ func (a *API) register(c *call) ([]byte, error) {
 }
 
 func (a *API) target(c *call) (storeName, intentID string, err error) {
-	storeName, intentID = c.r.PathValue("store"), strings.TrimSpace(c.r.PathValue("intent_id"))
+	storeName = c.r.PathValue("store")
+	intentID = strings.TrimSpace(c.r.PathValue("intent_id"))
 	if _, known := a.Ring.ByName(storeName); !known {
 		return "", "", &problem{Status: http.StatusNotFound, Field: "store", Detail: "no store has this name in the receiver's settings"}
 	}
@@ -104,7 +105,8 @@ func readRegistration(c *call) (r checkouts.Registration, err error) {
 		} `json:"price"`
 		Test bool `json:"test"`
 	}
-	if raw = bytes.TrimSpace(bytes.TrimPrefix(raw, []byte("\uFEFF"))); len(raw) > 0 {
+	raw = bytes.TrimSpace(bytes.TrimPrefix(raw, []byte("\uFEFF")))
+	if len(raw) > 0 {
 		if err := json.Unmarshal(raw, &body, json.RejectUnknownMembers(true)); err != nil {
 			return r, explainJSON(err)
 		}

@@ -16,8 +16,9 @@ import (
 )
 
 const (
-	defaultLimit, maxLimit = 100, 1000
-	maxWaitSeconds         = 60
+	defaultLimit   = 100
+	maxLimit       = 1000
+	maxWaitSeconds = 60
 )
 
 func (a *API) events(c *call) ([]byte, error) {
@@ -47,7 +48,8 @@ func (a *API) events(c *call) ([]byte, error) {
 		if i > 0 {
 			body = append(body, ',')
 		}
-		body, after = event.AppendJSON(body), event.Seq
+		body = event.AppendJSON(body)
+		after = event.Seq
 	}
 	if len(events) > 0 {
 		a.Feed.GivenOut(after)
@@ -69,7 +71,8 @@ func number(query url.Values, name string, usual, least, most int64) (int64, err
 // await holds neither a connection nor an active place while it waits.
 func (a *API) await(c *call, after int64, limit int, wait time.Duration) (events []feed.Event, err error) {
 	timeUp := time.After(wait)
-	for waiting := false; ; waiting = true {
+	waiting := false
+	for {
 		next := a.Feed.NextEvent()
 		err = a.query(c, func(ctx context.Context) (err error) {
 			events, err = a.Feed.Events(ctx, after, limit)
@@ -83,6 +86,7 @@ func (a *API) await(c *call, after int64, limit int, wait time.Duration) (events
 				return nil, tooMany("long polls", maxWaiters)
 			}
 			defer a.waiters.Release(1)
+			waiting = true
 			_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(wait + 30*time.Second))
 		}
 		if !a.sleep(c, next, timeUp) {
@@ -93,12 +97,14 @@ func (a *API) await(c *call, after int64, limit int, wait time.Duration) (events
 
 // sleep reports whether there may be a new event.
 func (a *API) sleep(c *call, next <-chan struct{}, timeUp <-chan time.Time) bool {
-	for a.rest(c); ; a.Pacer.Busy() { // other replicas' events are seen only while awake
+	a.rest(c)
+	for {
 		select {
 		case <-next:
 			c.active = a.active.Acquire(c.r.Context(), 1) == nil
 			return c.active
 		case <-time.After(idle.After / 2):
+			a.Pacer.Busy() // other replicas' events are seen only while awake
 			continue
 		case <-timeUp:
 		case <-a.closing:

@@ -55,8 +55,11 @@ type API struct {
 // Before serves the API while API_TOKEN is set, and passes all else on to the
 // webhooks. It takes no POST, so it can never shadow WEBHOOK_PATH.
 func (a *API) Before(webhooks http.Handler) http.Handler {
-	a.active, a.queries, a.waiters = semaphore.NewWeighted(maxActive), semaphore.NewWeighted(maxQueries), semaphore.NewWeighted(maxWaiters)
-	a.closing, a.sometimes.Interval = make(chan struct{}), time.Minute
+	a.active = semaphore.NewWeighted(maxActive)
+	a.queries = semaphore.NewWeighted(maxQueries)
+	a.waiters = semaphore.NewWeighted(maxWaiters)
+	a.closing = make(chan struct{})
+	a.sometimes.Interval = time.Minute
 
 	routes := http.NewServeMux()
 	routes.Handle("GET /v1/events", a.handle(a.events))
@@ -118,12 +121,14 @@ func (a *API) handle(route func(*call) (body []byte, err error)) http.HandlerFun
 			body, err = route(c)
 		}
 
-		status, header := http.StatusOK, w.Header()
+		status := http.StatusOK
+		header := w.Header()
 		header.Set("Content-Type", "application/json")
 		header.Set("Cache-Control", "no-store")
 		if err != nil {
 			p := a.explain(r, err)
-			if status = p.Status; status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable {
+			status = p.Status
+			if status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable {
 				header.Set("Retry-After", "1")
 			}
 			header.Set("Content-Type", "application/problem+json")
@@ -139,7 +144,8 @@ func (a *API) authorise(c *call) error {
 	scheme, given, _ := strings.Cut(c.r.Header.Get("Authorization"), " ")
 	token := a.Ring.Keys().APIToken
 	// By their hashes, so that not even the length shows in the time taken.
-	want, got := sha256.Sum256([]byte(token.Reveal())), sha256.Sum256([]byte(strings.TrimSpace(given)))
+	want := sha256.Sum256([]byte(token.Reveal()))
+	got := sha256.Sum256([]byte(strings.TrimSpace(given)))
 	if subtle.ConstantTimeCompare(want[:], got[:]) != 1 || !token.IsSet() || !strings.EqualFold(scheme, "Bearer") {
 		c.w.Header().Set("WWW-Authenticate", "Bearer")
 		return &problem{Status: http.StatusUnauthorized, Field: "Authorization", Detail: "send API_TOKEN as Authorization: Bearer"}
@@ -148,7 +154,8 @@ func (a *API) authorise(c *call) error {
 }
 
 func (a *API) activate(c *call) error {
-	if c.active = a.active.TryAcquire(1); !c.active {
+	c.active = a.active.TryAcquire(1)
+	if !c.active {
 		return tooMany("requests", maxActive)
 	}
 	return nil

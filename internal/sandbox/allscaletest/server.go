@@ -70,7 +70,8 @@ func (s *Server) Calls() []string {
 func (s *Server) intercept(r *http.Request, reply *Reply) {
 	s.mu.Lock()
 	s.calls = append(s.calls, r.URL.Path)
-	call, tamper := len(s.calls), s.tamper
+	call := len(s.calls)
+	tamper := s.tamper
 	s.mu.Unlock()
 	if tamper != nil {
 		tamper(call, reply)

@@ -31,7 +31,10 @@ func (r *run) startDemo(ctx context.Context, instance Instance) (stop func(), er
 		go func() { _ = server.Serve(r.standIn) }() // until it is closed
 		r.deliverFirstSample(ctx, backoffice.New(db), instance)
 	}
-	return func() { _ = server.Close(); db.Close() }, err
+	return func() {
+		_ = server.Close()
+		db.Close()
+	}, err
 }
 
 func (i Instance) deliver(ctx context.Context, body []byte) error {

@@ -21,7 +21,8 @@ func (r *run) providePostgres(ctx context.Context) error {
 		return fmt.Errorf("%w. Install it with `sudo apt-get install postgresql` or `brew install postgresql@17` "+
 			"(`make run` does that for you), or set DATABASE_URL to a database that you have", err)
 	}
-	r.DatabaseURL, r.notes = secret.New(url), append(r.notes, "Postgres is private to this folder, and keeps its data in "+dir+".")
+	r.DatabaseURL = secret.New(url)
+	r.notes = append(r.notes, "Postgres is private to this folder, and keeps its data in "+dir+".")
 	return err
 }
 
@@ -31,7 +32,8 @@ func (r *run) provideRedis(ctx context.Context) error {
 	}
 	url, err := r.workspace.StartRedis(ctx)
 	if errors.Is(err, localdb.ErrNotInstalled) {
-		url, err = config.NoRedis, nil
+		url = config.NoRedis
+		err = nil
 		r.notes = append(r.notes, "Redis is not installed, so nonce checks and the rescue stream are off. Payments are still stored once. "+
 			"To turn them on: `sudo apt-get install redis-server` or `brew install redis`.")
 	}

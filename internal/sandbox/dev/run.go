@@ -40,7 +40,8 @@ func Run(ctx context.Context, settings config.Service, current func() (config.Se
 	}
 	defer workspace.Close()
 	r := &run{Service: settings, workspace: workspace}
-	if r.keys, r.demo, err = workspace.keys(settings); err != nil {
+	r.keys, r.demo, err = workspace.keys(settings)
+	if err != nil {
 		return err
 	}
 	if err := errors.Join(r.providePostgres(ctx), r.provideRedis(ctx), r.provideAddresses(ctx), r.provideAllScale(ctx)); err != nil {

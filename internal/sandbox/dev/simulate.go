@@ -27,7 +27,8 @@ import (
 func (i Instance) Simulate(ctx context.Context, registry *checkouts.Registry, outcome standin.Outcome, intentID string, out io.Writer) (err error) {
 	if intentID == "" {
 		orderID := "order_test_" + sample.RandomHex(3)
-		if intentID, err = i.createCheckout(ctx, orderID); err != nil {
+		intentID, err = i.createCheckout(ctx, orderID)
+		if err != nil {
 			return err
 		}
 		if err := registry.Register(ctx, i.Store, intentID, checkouts.Registration{OrderID: &orderID, Price: &checkouts.Price{Amount: "12.34", Currency: "USD"}, Test: true}); err != nil {

@@ -25,7 +25,8 @@ func (r *run) noteShopSettings(instance Instance) error {
 		lines = append(lines, "RECEIVER_URL="+config.LocalURL(instance.ListenAddr, ""), "API_TOKEN="+r.workspace.APIToken)
 	}
 	if destinations := r.keys.Destinations; len(destinations) > 0 && destinations[0].Secret.Reveal() == r.workspace.ForwardSecret {
-		lines, r.notes = append(lines, "FORWARD_SECRET="+r.workspace.ForwardSecret), append(r.notes, fmt.Sprintf("Events go to %s.", destinations[0].Origin()))
+		lines = append(lines, "FORWARD_SECRET="+r.workspace.ForwardSecret)
+		r.notes = append(r.notes, fmt.Sprintf("Events go to %s.", destinations[0].Origin()))
 	}
 	if len(lines) > 0 {
 		r.notes = append(r.notes, "\nSettings for your shop, which last, and are also in "+shopSettingsPath+":\n\n  "+strings.Join(lines, "\n  "))

@@ -85,8 +85,10 @@ func (w *Workspace) remember() error {
 		postgresDir = filepath.Join(sharedRoot, "dev-"+random()[:8])
 	}
 	w.PostgresDir = cmp.Or(w.PostgresDir, postgresDir)
-	w.APIKey, w.APISecret = cmp.Or(w.APIKey, "st_demo_key_"+random()), cmp.Or(w.APISecret, "st_demo_secret_"+random())
-	w.ForwardSecret, w.APIToken = cmp.Or(w.ForwardSecret, keyring.NewSigningSecret()), cmp.Or(w.APIToken, "demo_token_"+random())
+	w.APIKey = cmp.Or(w.APIKey, "st_demo_key_"+random())
+	w.APISecret = cmp.Or(w.APISecret, "st_demo_secret_"+random())
+	w.ForwardSecret = cmp.Or(w.ForwardSecret, keyring.NewSigningSecret())
+	w.APIToken = cmp.Or(w.APIToken, "demo_token_"+random())
 	return errors.Join(os.WriteFile(filepath.Join(Folder, ".gitignore"), []byte("*\n"), 0o600), writeJSON(memoryPath, w.memory))
 }
 
@@ -94,7 +96,9 @@ func (w *Workspace) remember() error {
 func (w *Workspace) keys(settings config.Service) (keys keyring.Keys, demo bool, err error) {
 	given, err := settings.Credentials.Keys()
 	if errors.Is(err, config.ErrNoStores) {
-		settings.AllscaleAPIKey, settings.AllscaleAPISecret, demo = secret.New(w.APIKey), secret.New(w.APISecret), true
+		settings.AllscaleAPIKey = secret.New(w.APIKey)
+		settings.AllscaleAPISecret = secret.New(w.APISecret)
+		demo = true
 	} else if len(given.Stores) == 1 { // they may have been pasted into a .env that the shop shares
 		demo = given.Stores[0].APIKey.Reveal() == w.APIKey && given.Stores[0].Secret.Reveal() == w.APISecret
 	}
@@ -143,13 +147,15 @@ func (w *Workspace) start(ctx context.Context, dir string, port *int,
 	if err != nil {
 		return nil, err
 	}
-	w.servers, *port = append(w.servers, server), server.Port
+	w.servers = append(w.servers, server)
+	*port = server.Port
 	return server, writeJSON(memoryPath, w.memory)
 }
 
 // address has the port that it had last time, or at first the usual one, unless that is taken.
 func (w *Workspace) address(ctx context.Context, port *int, usual int) (_ string, err error) {
-	if *port, err = localdb.FreePort(ctx, cmp.Or(*port, usual)); err != nil {
+	*port, err = localdb.FreePort(ctx, cmp.Or(*port, usual))
+	if err != nil {
 		return "", err
 	}
 	return "127.0.0.1:" + strconv.Itoa(*port), writeJSON(memoryPath, w.memory)

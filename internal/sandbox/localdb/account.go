@@ -35,15 +35,18 @@ func Reachable(dir string) bool {
 		return true
 	}
 	dir, err := filepath.EvalSymlinks(dir)
-	for ; err == nil; dir = filepath.Dir(dir) {
+	if err != nil {
+		return false
+	}
+	for {
 		if info, err := os.Stat(dir); err != nil || info.Mode()&0o001 == 0 {
 			return false
 		}
 		if dir == filepath.Dir(dir) {
 			return true
 		}
+		dir = filepath.Dir(dir)
 	}
-	return false
 }
 
 // TempDir is os.MkdirTemp in a place that is Reachable.

@@ -55,7 +55,8 @@ func StartPostgres(ctx context.Context, dir string, port int, settings ...string
 			return nil, err
 		}
 	}
-	if port, err = FreePort(ctx, port); err != nil {
+	port, err = FreePort(ctx, port)
+	if err != nil {
 		return nil, err
 	}
 
@@ -77,7 +78,9 @@ func initdb(ctx context.Context, bin, data string, account *syscall.Credential) 
 		return err
 	}
 	cmd := exec.CommandContext(ctx, filepath.Join(bin, "initdb"), "-D", draft, "-U", "postgres", "-A", "trust", "-E", "UTF8", "--locale=C")
-	cmd.Dir, cmd.Env, cmd.SysProcAttr = filepath.Dir(data), childEnv(), &syscall.SysProcAttr{Credential: account}
+	cmd.Dir = filepath.Dir(data)
+	cmd.Env = childEnv()
+	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: account}
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return fmt.Errorf("initdb: %w\n%s", err, output)
 	}
@@ -89,7 +92,8 @@ func initdb(ctx context.Context, bin, data string, account *syscall.Credential) 
 func FindPostgres(ctx context.Context, major string) (string, error) {
 	var homes []string
 	if onPath, err := exec.LookPath("postgres"); err == nil {
-		if onPath, err = filepath.EvalSymlinks(onPath); err == nil {
+		onPath, err = filepath.EvalSymlinks(onPath)
+		if err == nil {
 			homes = append(homes, filepath.Dir(onPath))
 		}
 	}
@@ -98,12 +102,14 @@ func FindPostgres(ctx context.Context, major string) (string, error) {
 		homes = append(homes, matches...)
 	}
 
-	best, newest := "", MinPostgres-1
+	best := ""
+	newest := MinPostgres - 1
 	for _, home := range homes {
 		output, _ := exec.CommandContext(ctx, filepath.Join(home, "postgres"), "--version").Output()
 		if match := majorVersion.FindStringSubmatch(string(output)); match != nil && (major == "" || major == match[1]) {
 			if version, _ := strconv.Atoi(match[1]); version > newest {
-				best, newest = home, version
+				best = home
+				newest = version
 			}
 		}
 	}

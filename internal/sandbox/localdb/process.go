@@ -84,26 +84,32 @@ func (s *Server) launch() error {
 	}
 	defer log.Close()
 	cmd := exec.Command(s.Program, s.Args...) //nolint:noctx // Stop ends it, in good order.
-	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.Env = s.Dir, log, log, append(childEnv(), s.Env...)
+	cmd.Dir = s.Dir
+	cmd.Stdout = log
+	cmd.Stderr = log
+	cmd.Env = append(childEnv(), s.Env...)
 	// Its own group, so that Ctrl-C reaches the receiver first and requests can finish.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Credential: s.Account}
 	endWithParent(cmd.SysProcAttr, s.Quit)
 
-	started, exited := make(chan error), make(chan struct{})
+	started := make(chan error)
+	exited := make(chan struct{})
 	go func() {
 		defer close(exited)
 		// To Linux the parent is this thread, so it must outlive the child.
 		runtime.LockOSThread()
 		defer runtime.UnlockOSThread()
 		err := cmd.Start()
-		if started <- err; err == nil {
+		started <- err
+		if err == nil {
 			_ = cmd.Wait()
 		}
 	}()
 	if err := <-started; err != nil {
 		return err
 	}
-	s.process, s.exited = cmd.Process, exited
+	s.process = cmd.Process
+	s.exited = exited
 	return nil
 }
 
@@ -136,11 +142,13 @@ func (s *Server) Stop() {
 // below the range given to outgoing connections, which could take it meanwhile.
 func FreePort(ctx context.Context, preferred int) (int, error) {
 	var listen net.ListenConfig
-	port, err := preferred, errors.New("none was tried")
+	port := preferred
+	err := errors.New("none was tried")
 	for range 100 {
 		if port != 0 {
 			var listener net.Listener
-			if listener, err = listen.Listen(ctx, "tcp", loopback(port)); err == nil {
+			listener, err = listen.Listen(ctx, "tcp", loopback(port))
+			if err == nil {
 				return port, listener.Close()
 			}
 		}

@@ -14,14 +14,16 @@ import (
 func StartRedis(ctx context.Context, dir string, port int, args ...string) (*Server, error) {
 	program, err := exec.LookPath("redis-server")
 	if err != nil {
-		if program, err = exec.LookPath("valkey-server"); err != nil {
+		program, err = exec.LookPath("valkey-server")
+		if err != nil {
 			return nil, fmt.Errorf("redis-server %w", ErrNotInstalled)
 		}
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	if port, err = FreePort(ctx, port); err != nil {
+	port, err = FreePort(ctx, port)
+	if err != nil {
 		return nil, err
 	}
 	server := &Server{

@@ -85,7 +85,8 @@ func Edit(body []byte, kind payload.Kind, isSample bool, changes []string) (_ []
 	given := map[string]string{}
 	for _, change := range changes {
 		path, value, ok := strings.Cut(change, "=")
-		if path = strings.TrimSpace(path); !ok || path == "" {
+		path = strings.TrimSpace(path)
+		if !ok || path == "" {
 			return nil, nil, fmt.Errorf("%q is not field=value", change)
 		}
 		field, _, _ := strings.Cut(path, ".")
@@ -94,7 +95,8 @@ func Edit(body []byte, kind payload.Kind, isSample bool, changes []string) (_ []
 		} else if !slices.Contains(known, field) {
 			warnings = append(warnings, fmt.Sprintf("%s is no field of this webhook, so the receiver will ignore it: did you mean %s?", field, nearest(field, known)))
 		}
-		if body, err = Set(body, path, value); err != nil {
+		body, err = Set(body, path, value)
+		if err != nil {
 			return nil, nil, fmt.Errorf("%s: %w", path, err)
 		}
 		given[path] = strings.Trim(value, `"`)
@@ -108,9 +110,11 @@ func Edit(body []byte, kind payload.Kind, isSample bool, changes []string) (_ []
 }
 
 func fields(kind payload.Kind, body []byte) []string {
-	example, more := Payment(), "status"
+	example := Payment()
+	more := "status"
 	if kind == payload.KindClaimLink {
-		example, more = ClaimLink(), "refund_tx_hash"
+		example = ClaimLink()
+		more = "refund_tx_hash"
 	}
 	known, _ := members(example)
 	own, _ := members(body)
@@ -142,11 +146,14 @@ func inStep(given map[string]string) map[string]string {
 	}
 	for number, symbol := range Currencies {
 		if given["currency"] == strconv.FormatInt(number, 10) || given["currency_symbol"] == symbol {
-			follow["currency"], follow["currency_symbol"] = strconv.FormatInt(number, 10), symbol
+			follow["currency"] = strconv.FormatInt(number, 10)
+			follow["currency_symbol"] = symbol
 		}
 	}
 	if given["amount_cents"] == "null" || given["currency"] == "null" { // priced in the coin
-		follow["amount_cents"], follow["currency"], follow["currency_symbol"] = "null", "null", "null"
+		follow["amount_cents"] = "null"
+		follow["currency"] = "null"
+		follow["currency_symbol"] = "null"
 	}
 	return follow
 }

@@ -115,7 +115,8 @@ func Do(request *http.Request) (Reply, error) {
 	}
 	defer response.Body.Close()
 	reply := Reply{Status: response.StatusCode, Header: response.Header}
-	if reply.Body, err = io.ReadAll(io.LimitReader(response.Body, 4<<20)); err != nil {
+	reply.Body, err = io.ReadAll(io.LimitReader(response.Body, 4<<20))
+	if err != nil {
 		return Reply{}, err
 	}
 	_ = json.Unmarshal(reply.Body, &reply.Envelope)

@@ -37,7 +37,8 @@ var Outcomes = []Outcome{
 func Find(name string) (Outcome, error) {
 	names := make([]string, len(Outcomes))
 	for i, outcome := range Outcomes {
-		if names[i] = outcome.Name; strings.EqualFold(name, outcome.Name) {
+		names[i] = outcome.Name
+		if strings.EqualFold(name, outcome.Name) {
 			return outcome, nil
 		}
 	}
@@ -75,17 +76,24 @@ func (s *Server) advance(id string, status payload.Status) (Checkout, error) {
 		return c, fmt.Errorf("%w: it is %s", errOver, c.Intent.Status.Name())
 	}
 
-	i, amount := &c.Intent, decimal.RequireFromString(c.Intent.AmountCoins)
-	if i.Status = status; status == payload.StatusUnderpaid {
+	i := &c.Intent
+	amount := decimal.RequireFromString(c.Intent.AmountCoins)
+	i.Status = status
+	if status == payload.StatusUnderpaid {
 		amount = amount.Div(decimal.New(2, 0))
 	}
 	if status != payload.StatusTimeout { // coins were sent
-		i.ChainID, i.PaymentMethodType, i.ActualPaidAmount = new(int64(sample.Sepolia)), 1, new(amount.StringFixed(coinPlaces))
-		i.TxHash, i.TxFrom, i.TxTo = new("0x"+sample.RandomHex(32)), new("0x"+sample.RandomHex(20)), new("0x"+sample.RandomHex(20))
+		i.ChainID = new(int64(sample.Sepolia))
+		i.PaymentMethodType = 1
+		i.ActualPaidAmount = new(amount.StringFixed(coinPlaces))
+		i.TxHash = new("0x" + sample.RandomHex(32))
+		i.TxFrom = new("0x" + sample.RandomHex(20))
+		i.TxTo = new("0x" + sample.RandomHex(20))
 	}
 	if status == payload.StatusConfirmed {
 		fee := decimal.Max(amount.Mul(feeRate), leastFee).Round(coinPlaces)
-		i.ServiceFeeAmount, i.NetIncomeAmount = new(fee.StringFixed(coinPlaces)), new(amount.Sub(fee).StringFixed(coinPlaces))
+		i.ServiceFeeAmount = new(fee.StringFixed(coinPlaces))
+		i.NetIncomeAmount = new(amount.Sub(fee).StringFixed(coinPlaces))
 	}
 	return c, s.save(c)
 }
@@ -97,7 +105,8 @@ func (c Checkout) Over() bool {
 
 // webhook is a new transaction each time. Its names are not all the API's.
 func (c Checkout) webhook() []byte {
-	i, unique := c.Intent, sample.RandomHex(6)
+	i := c.Intent
+	unique := sample.RandomHex(6)
 	if i.Currency == nil {
 		i.AmountCents = nil
 	}

@@ -116,9 +116,12 @@ func (s *Server) create(r *http.Request, body []byte) (json.RawMessage, error) {
 	amount := decimal.New(*o.AmountCents, -2)
 	if o.Currency != nil {
 		symbol := sample.Currencies[*o.Currency]
-		i.CurrencySymbol, i.CurrencyRate, amount = &symbol, new(rates[symbol]), amount.Mul(decimal.RequireFromString(rates[symbol]))
+		i.CurrencySymbol = &symbol
+		i.CurrencyRate = new(rates[symbol])
+		amount = amount.Mul(decimal.RequireFromString(rates[symbol]))
 	}
-	if i.AmountCoins = amount.StringFixed(coinPlaces); amount.LessThanOrEqual(leastFee) {
+	i.AmountCoins = amount.StringFixed(coinPlaces)
+	if amount.LessThanOrEqual(leastFee) {
 		return nil, refusal{http.StatusBadRequest, codeTooSmall, "the amount is below the minimum: it must come to more than 0.10 " + i.CoinSymbol}
 	}
 	if err := s.Put(Checkout{Intent: i, Description: o.Description, UserName: o.UserName, RedirectURL: o.RedirectURL, Extra: o.Extra}); err != nil {

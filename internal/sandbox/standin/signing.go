@@ -92,7 +92,8 @@ func (s *Server) signed(answer route) http.HandlerFunc {
 		case err != nil:
 			reply.Refuse(http.StatusInternalServerError, codeInternal, err.Error())
 		default:
-			reply.Status, reply.Body = http.StatusOK, fmt.Sprintf(`{"code":0,"payload":%s,"error":null,"request_id":%q}`, result, reply.requestID)
+			reply.Status = http.StatusOK
+			reply.Body = fmt.Sprintf(`{"code":0,"payload":%s,"error":null,"request_id":%q}`, result, reply.requestID)
 		}
 		if s.Tamper != nil {
 			s.Tamper(r, &reply)
@@ -123,7 +124,8 @@ func (s *Server) authenticate(r *http.Request, body []byte) error {
 			return refuse(codeUnknownKey, "the header "+name+" is missing")
 		}
 	}
-	timestamp, nonce := r.Header.Get("X-Timestamp"), r.Header.Get("X-Nonce")
+	timestamp := r.Header.Get("X-Timestamp")
+	nonce := r.Header.Get("X-Nonce")
 	seconds, err := strconv.ParseInt(timestamp, 10, 64)
 	text := lines(r.Method, r.URL.EscapedPath(), r.URL.RawQuery, timestamp, nonce, hash(body))
 	switch off := time.Since(time.Unix(seconds, 0)).Abs(); {

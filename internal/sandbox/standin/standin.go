@@ -70,7 +70,8 @@ type Intent struct {
 
 // Handler serves the API, and the checkout pages. Call it once, and first.
 func (s *Server) Handler() http.Handler {
-	s.checkouts, s.nonces = map[string]Checkout{}, map[string]time.Time{}
+	s.checkouts = map[string]Checkout{}
+	s.nonces = map[string]time.Time{}
 	routes := http.NewServeMux()
 	routes.Handle("GET /v1/test/ping", s.signed(ping))
 	routes.Handle("GET /v1/test/fail", s.signed(fail))

@@ -43,7 +43,8 @@ func (c client) call(method, path, body string, spoil ...func(*verify.Stamp, htt
 	c.t.Helper()
 	request, err := http.NewRequestWithContext(c.t.Context(), method, c.url+path, strings.NewReader(body))
 	require.NoError(c.t, err)
-	stamp, after := verify.Stamp{Key: "st_key", Time: time.Now(), Nonce: rand.Text()}, http.Header{}
+	stamp := verify.Stamp{Key: "st_key", Time: time.Now(), Nonce: rand.Text()}
+	after := http.Header{}
 	for _, change := range spoil {
 		change(&stamp, after)
 	}

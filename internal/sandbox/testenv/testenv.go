@@ -99,8 +99,12 @@ func startInTempDir(start starter, settings []string) (server *localdb.Server, s
 	}
 	// Another package's tests may take the same free port first.
 	for range 3 {
-		if server, err = start(context.Background(), dir, 0, settings...); err == nil {
-			return server, func() { server.Stop(); _ = os.RemoveAll(dir) }, nil
+		server, err = start(context.Background(), dir, 0, settings...)
+		if err == nil {
+			return server, func() {
+				server.Stop()
+				_ = os.RemoveAll(dir)
+			}, nil
 		}
 	}
 	return nil, nil, errors.Join(fmt.Errorf("%w (`make test` installs what the tests need)", err), os.RemoveAll(dir))

@@ -103,9 +103,11 @@ type Judged struct {
 
 // Judge adds what stands beside the payments' rows.
 func (q *Queries) Judge(ctx context.Context, payments ...Payment) ([]Judged, error) {
-	judged, seqs := make([]Judged, len(payments)), make([]int64, len(payments))
+	judged := make([]Judged, len(payments))
+	seqs := make([]int64, len(payments))
 	for i, p := range payments {
-		judged[i].Payment, seqs[i] = p, p.Seq
+		judged[i].Payment = p
+		seqs[i] = p.Seq
 	}
 	rows, _ := q.db.General.Query(ctx, `
 		SELECT coalesce(match, 'unregistered'), order_id, (SELECT erased_at FROM allscale.erasures WHERE kind = 'payment' AND number = seq)

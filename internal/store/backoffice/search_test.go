@@ -16,7 +16,8 @@ import (
 
 func index(t *testing.T, db *storetest.Rooms) {
 	t.Helper()
-	for more := true; more; {
+	more := true
+	for more {
 		var err error
 		more, err = db.IndexForSearch(t.Context())
 		require.NoError(t, err)
@@ -93,10 +94,13 @@ func TestBoundedPagesMissNothing(t *testing.T) {
 			require.NoError(t, err)
 			require.NotEmpty(t, want)
 			var got []backoffice.Payment
-			for next := &backoffice.End; next != nil; {
+			next := &backoffice.End
+			for next != nil {
 				leaf, err := db.BrowsePayments(t.Context(), filter, *next, 13)
 				require.NoError(t, err)
-				got, next, bounded = append(got, leaf.Rows...), leaf.Older, bounded || leaf.Bounded
+				got = append(got, leaf.Rows...)
+				next = leaf.Older
+				bounded = bounded || leaf.Bounded
 			}
 			slices.Reverse(got)
 			require.Equal(t, seqsOf(want), seqsOf(got), "%+v, indexed %v", filter, indexed)

@@ -136,9 +136,13 @@ type Progress struct {
 // Save writes progress as one, renews the lease, and reports whether an operator has paused the destination.
 // It does not wait for the disk: to lose it only sends some events again.
 func (o *Outbox) Save(ctx context.Context, p Progress) (paused bool, err error) {
-	seqs, problems, waits := make([]int64, len(p.Refused)), make([]string, len(p.Refused)), make([]time.Duration, len(p.Refused))
+	seqs := make([]int64, len(p.Refused))
+	problems := make([]string, len(p.Refused))
+	waits := make([]time.Duration, len(p.Refused))
 	for i, r := range p.Refused {
-		seqs[i], problems[i], waits[i] = r.Seq, r.Error, time.Until(r.RetryAt) // by Postgres's clock from here on
+		seqs[i] = r.Seq
+		problems[i] = r.Error
+		waits[i] = time.Until(r.RetryAt) // by Postgres's clock from here on
 	}
 	err = o.db.General.QueryRow(ctx, `
 		WITH held AS (

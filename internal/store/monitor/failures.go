@@ -39,7 +39,8 @@ func (m *Monitor) CommitSucceeded() {
 	f := &m.failures
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.last, f.refused = nil, nil
+	f.last = nil
+	f.refused = nil
 }
 
 // CommitFailed is how the recorder reports one, with the first webhook of its batch.
@@ -47,7 +48,9 @@ func (m *Monitor) CommitFailed(err error, webhookID string) {
 	f := &m.failures
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.doubted, f.last, f.lastAt = true, err, time.Now()
+	f.doubted = true
+	f.last = err
+	f.lastAt = time.Now()
 	if store.RefusesRow(err) && len(f.refused) < refusalsInARow && !slices.Contains(f.refused, webhookID) {
 		f.refused = append(f.refused, webhookID)
 	}
@@ -56,7 +59,8 @@ func (m *Monitor) CommitFailed(err error, webhookID string) {
 func (f *failures) takeDoubt() (doubted bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	doubted, f.doubted = f.doubted, false
+	doubted = f.doubted
+	f.doubted = false
 	return doubted
 }
 

@@ -56,9 +56,11 @@ func (a row) appendTo(wire []byte, plain bool) (_ []byte, err error) {
 	case event.ClaimLink != nil:
 		claimLink, err = json.Marshal(event.ClaimLink)
 	case event.Unconfirmed != nil:
-		outcome, reason = store.Ignored, event.Unconfirmed.String()
+		outcome = store.Ignored
+		reason = event.Unconfirmed.String()
 	default:
-		outcome, reason = store.Quarantined, store.ReasonInvalid+": "+event.Fault.Error()
+		outcome = store.Quarantined
+		reason = store.ReasonInvalid + ": " + event.Fault.Error()
 	}
 
 	r := newComposite(wire)

@@ -75,22 +75,28 @@ func TestAnyOrderAndGroupingOfDuplicatesLeavesOneRow(t *testing.T) {
 	property.Check(t, func(t *rapid.T) {
 		run++
 		name := fmt.Sprint("run", run)
-		byWebhook, byTransaction, bodies := map[int]sent{}, map[int]sent{}, map[sent]bool{}
+		byWebhook := map[int]sent{}
+		byTransaction := map[int]sent{}
+		bodies := map[sent]bool{}
 		for _, group := range rapid.SliceOfN(rapid.SliceOfN(anySent, 1, 6), 1, 4).Draw(t, "batches") {
 			var arrivals []record.Arrival
 			var want []string
 			for _, s := range group {
 				a := storetest.Payment(fmt.Sprint("w", s.webhook), fmt.Sprint("t", s.transaction), fmt.Sprint("i", s.transaction), fmt.Sprint(s.amount), strings.Repeat(" ", s.spacing))
-				a.Store, bodies[s] = name, true
+				a.Store = name
+				bodies[s] = true
 				known, seen := byTransaction[s.transaction]
 				_, idTaken := byWebhook[s.webhook]
 				outcome := conflict
 				if seen && known.amount == s.amount {
 					outcome = "duplicate"
 				} else if !seen && !idTaken {
-					outcome, byWebhook[s.webhook], byTransaction[s.transaction] = "stored", s, s
+					outcome = "stored"
+					byWebhook[s.webhook] = s
+					byTransaction[s.transaction] = s
 				}
-				arrivals, want = append(arrivals, a), append(want, outcome)
+				arrivals = append(arrivals, a)
+				want = append(want, outcome)
 			}
 			require.Equal(t, want, db.Commit(t, arrivals...))
 		}
@@ -120,7 +126,8 @@ func TestAnyAmountSurvivesToPostgresAndBack(t *testing.T) {
 	var n int
 	property.Check(t, func(t *rapid.T) {
 		n++
-		amount, id := rapid.StringMatching(`(0|[1-9][0-9]{0,77})(\.[0-9]{1,78})?`).Draw(t, "amount"), fmt.Sprint(n)
+		amount := rapid.StringMatching(`(0|[1-9][0-9]{0,77})(\.[0-9]{1,78})?`).Draw(t, "amount")
+		id := fmt.Sprint(n)
 		cents := rapid.Int64Min(0).Draw(t, "cents")
 		db.Commit(t, storetest.Payment(id, id, id, amount, fmt.Sprintf(`,"amount_cents":%d`, cents)))
 		stored, err := db.Payments(context.Background(), backoffice.Filter{IntentID: id}, 2)
@@ -197,12 +204,14 @@ func TestAReaderFollowingSeqMissesNothing(t *testing.T) {
 
 	var filter backoffice.Filter
 	seen := 0
-	for last := false; !last; {
+	last := false
+	for !last {
 		last = finished.Load()
 		page, err := replicas[0].Payments(t.Context(), filter, payments)
 		require.NoError(t, err)
 		for _, p := range page {
-			seen, filter.AfterSeq = seen+1, p.Seq
+			seen++
+			filter.AfterSeq = p.Seq
 		}
 	}
 	require.Equal(t, payments, seen)

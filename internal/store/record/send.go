@@ -25,7 +25,8 @@ func (r *Recorder) send(ctx context.Context, rows []row) (_ []Result, err error)
 	if cap(r.wire) > 8*fullBatch { // not worth keeping for ordinary rows
 		r.wire = nil
 	}
-	if r.wire, err = appendArrivals(r.wire[:0], rows); err != nil {
+	r.wire, err = appendArrivals(r.wire[:0], rows)
+	if err != nil {
 		return nil, err
 	}
 	conn, err := r.db.Recording.Acquire(ctx)
@@ -62,7 +63,8 @@ func callRecord(ctx context.Context, conn *pgx.Conn, arrivals []byte, seen store
 	if err != nil {
 		return nil, err
 	}
-	pg, binary := conn.PgConn(), []int16{pgx.BinaryFormatCode}
+	pg := conn.PgConn()
+	binary := []int16{pgx.BinaryFormatCode}
 	params := [][]byte{arrivals, appendInt64(nil, seen.Payment), appendInt64(nil, seen.Payout)}
 	if direct {
 		reply := pg.ExecPrepared(ctx, recordStatement, params, binary, nil).Read()
@@ -91,7 +93,8 @@ func prepareIfDirect(ctx context.Context, conn *pgx.Conn) (direct bool, err erro
 	if err := conn.QueryRow(ctx, `SELECT pg_backend_pid()`).Scan(&pid); err != nil {
 		return false, err
 	}
-	if direct = pid == conn.PgConn().PID(); direct {
+	direct = pid == conn.PgConn().PID()
+	if direct {
 		if _, err := conn.Exec(ctx, `SET default_transaction_isolation = 'read committed'`); err != nil {
 			return false, err
 		}
@@ -111,10 +114,12 @@ func appendArrivals(wire []byte, rows []row) (_ []byte, err error) {
 		plain := false
 		if p := r.Event.Payment; p != nil {
 			plain = p.WebhookID != "" && r.Hold == "" && !seen[p.WebhookID] && !seen[p.TransactionID] && !seen[p.CheckoutIntentID]
-			seen[p.TransactionID], seen[p.CheckoutIntentID] = true, true
+			seen[p.TransactionID] = true
+			seen[p.CheckoutIntentID] = true
 		}
 		seen[r.WebhookID] = true
-		if wire, err = r.appendTo(wire, plain); err != nil {
+		wire, err = r.appendTo(wire, plain)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -45,7 +45,8 @@ func (c *composite) begin(oid int, present bool, length int) bool {
 	if !present {
 		length = nullLength
 	}
-	c.wire, c.fields = appendInt32(appendInt32(c.wire, oid), length), c.fields+1
+	c.wire = appendInt32(appendInt32(c.wire, oid), length)
+	c.fields++
 	return present
 }
 
@@ -90,7 +91,8 @@ func (c *composite) int64(oid int, value *int64) {
 
 func (c *composite) boolean(value bool) {
 	c.begin(pgtype.BoolOID, true, 1)
-	if c.wire = append(c.wire, 0); value {
+	c.wire = append(c.wire, 0)
+	if value {
 		c.wire[len(c.wire)-1] = 1
 	}
 }

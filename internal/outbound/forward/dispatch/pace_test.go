@@ -14,11 +14,13 @@ import (
 // failFor sends to a shop that fails everything, on a made-up clock, and returns the pauses.
 func failFor(t *Pace, span time.Duration, fresh bool) (pauses []time.Duration) {
 	start := time.Now()
-	for now := start; now.Sub(start) < span; {
+	now := start
+	for now.Sub(start) < span {
 		t.lastStart = now
 		t.note(&Failure{}, fresh, now)
 		pause := t.opensAt(fresh).Sub(now)
-		pauses, now = append(pauses, pause), now.Add(pause)
+		pauses = append(pauses, pause)
+		now = now.Add(pause)
 	}
 	return pauses
 }
