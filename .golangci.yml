@@ -69,8 +69,8 @@ linters:
         console:
           list-mode: lax
           files:
-            - "**/internal/operator/{console,conflict,export,forwarding,when}/**"
-            - "**/internal/store/{backoffice,checkouts,feed}/**"
+            - "**/internal/operator/{casework,conflict,console,export,forwarding,story,when}/**"
+            - "**/internal/store/{backoffice,cases,checkouts,feed}/**"
             - "**/internal/store/*.go"
             - "!$test"
           allow:
@@ -78,11 +78,14 @@ linters:
             - *payload
             - github.com/allscalereceiver/allscale-receiver/internal/store$
             - github.com/allscalereceiver/allscale-receiver/internal/store/backoffice
+            - github.com/allscalereceiver/allscale-receiver/internal/store/cases
             - github.com/allscalereceiver/allscale-receiver/internal/store/checkouts
             - github.com/allscalereceiver/allscale-receiver/internal/store/feed
+            - github.com/allscalereceiver/allscale-receiver/internal/operator/casework
             - github.com/allscalereceiver/allscale-receiver/internal/operator/conflict
             - github.com/allscalereceiver/allscale-receiver/internal/operator/export
             - github.com/allscalereceiver/allscale-receiver/internal/operator/forwarding
+            - github.com/allscalereceiver/allscale-receiver/internal/operator/story
             - github.com/allscalereceiver/allscale-receiver/internal/operator/when
           deny: [{pkg: github.com/allscalereceiver/allscale-receiver/internal/, desc: the console must not reach the recorder}]
         outbound-not-recorder:

@@ -2,7 +2,7 @@ openapi: 3.0.3
 info:
   title: The shop's API of the AllScale webhook receiver
   version: "1"
-  description: It is on the public listener while API_TOKEN is set. Objects may gain fields, and payouts may gain types.
+  description: It is on the public listener while API_TOKEN is set. Objects may gain fields, and events may gain types.
   license: {name: MIT}
 security: [{token: []}]
 
@@ -55,7 +55,7 @@ paths:
                   required: [amount, currency]
                   properties:
                     amount: {oneOf: [{type: string}, {type: number}], description: In whole units. A number is read exactly., example: "12.34"}
-                    currency: {type: string, description: A code or a coin., example: USD}
+                    currency: {oneOf: [{type: string}, {type: integer}], description: A code or a coin or AllScale's number for a currency., example: USD}
                 test: {type: boolean, default: false, description: Whether test coins may pay it.}
       responses:
         "200": {$ref: "#/components/responses/Checkout"}
@@ -116,7 +116,7 @@ components:
 
     Checkout:
       type: object
-      required: [store, checkout_intent_id, order_id, price, test, registered_at, status, status_name, payments]
+      required: [store, checkout_intent_id, order_id, price, test, registered_at, status, status_name, paid, payments]
       properties:
         store: {type: string}
         checkout_intent_id: {type: string}
@@ -126,7 +126,8 @@ components:
         registered_at: {type: string, format: date-time, nullable: true}
         status: {type: integer, nullable: true, description: AllScale's number when it was last asked. It may lag behind payments.}
         status_name: {$ref: "#/components/schemas/Text"}
-        payments: {type: array, maxItems: 20, items: {$ref: "#/components/schemas/Payment"}}
+        paid: {type: boolean, description: Its order has a matched payment through any checkout or was fulfilled by hand.}
+        payments: {type: array, maxItems: 20, description: The data of their payment.received events., items: {$ref: "#/components/schemas/Payment"}}
 
     Event:
       type: object
@@ -143,9 +144,23 @@ components:
           properties:
             type: {type: string, enum: [payment.received]}
             data: {$ref: "#/components/schemas/Payment"}
+        - title: MatchedEvent
+          description: A payment is accepted after its payment.received said otherwise.
+          properties:
+            type: {type: string, enum: [payment.matched]}
+            data:
+              allOf:
+                - $ref: "#/components/schemas/Payment"
+                - type: object
+                  required: [matched_by]
+                  properties:
+                    match: {type: string, enum: [matched]}
+                    matched_by: {type: string, enum: [registration, operator]}
         - title: CheckoutEvent
           properties:
-            type: {type: string, enum: [checkout.underpaid, checkout.rejected, checkout.failed, checkout.canceled, checkout.expired, checkout.in_review]}
+            type:
+              type: string
+              enum: [checkout.underpaid, checkout.rejected, checkout.failed, checkout.canceled, checkout.expired, checkout.in_review, checkout.gave_up, checkout.not_found]
             data: {$ref: "#/components/schemas/CheckoutStatus"}
         - title: PayoutEvent
           properties:
@@ -154,10 +169,11 @@ components:
 
     Payment:
       type: object
-      required: [seq, store, checkout_intent_id, order_id, amount_coins, coin_symbol, source, received_at, price, test, match]
+      required: [seq, store, checkout_intent_id, order_id, amount_coins, coin_symbol, source, received_at, price, expected, test, match]
       properties:
         match: {type: string, enum: [matched, unregistered, test_coins, wrong_amount, paid_twice]}
         price: {$ref: "#/components/schemas/Price"}
+        expected: {type: object, nullable: true, description: The registered price., allOf: [{$ref: "#/components/schemas/Price"}]}
         test: {type: boolean, description: The coins are worth nothing.}
         seq: {type: integer, format: int64}
         store: {type: string}
@@ -188,12 +204,12 @@ components:
       properties:
         store: {type: string}
         checkout_intent_id: {type: string}
-        status: {type: integer}
+        status: {type: integer, nullable: true, description: Null only if AllScale never described it.}
         order_id: {$ref: "#/components/schemas/Text"}
         status_name: {$ref: "#/components/schemas/Text"}
         coin_symbol: {$ref: "#/components/schemas/Text"}
-        amount_coins: {$ref: "#/components/schemas/Amount"}
-        actual_paid_amount: {$ref: "#/components/schemas/Amount"}
+        amount_coins: {$ref: "#/components/schemas/Amount"} # what was asked
+        actual_paid_amount: {$ref: "#/components/schemas/Amount"} # what was paid
         service_fee_amount: {$ref: "#/components/schemas/Amount"}
         net_income_amount: {$ref: "#/components/schemas/Amount"}
 

@@ -83,7 +83,7 @@ func TestACheckoutsStoryAndWhatNeedsAttention(t *testing.T) {
 		return map[bool]int{true: http.StatusTeapot, false: http.StatusOK}[e.Data.Match == "paid_twice"]
 	})
 	r := d.serve(shop.settings()...)
-	require.Regexp(t, `^Overview Needs attention .* days Nothing\.`, r.page(t, "/"))
+	require.Regexp(t, `^Overview Needs attention All cases Nothing\.`, r.page(t, "/"))
 
 	const story = "/checkout?store=default&id=a"
 	api.SetIntent("a", 4)
@@ -102,12 +102,12 @@ func TestACheckoutsStoryAndWhatNeedsAttention(t *testing.T) {
 	d.register("b", "B-1", "99")
 	r.order("b")
 	r.expect("422 invalid_payload", r.payment("amount_coins=lots"))
-	r.awaitText("/", `1 with a wrong amount .*1 paid twice .*1 underpaid .*1 in review .*1 quarantined .*1 undelivered to default .*Postgres`)
+	r.awaitText("/", `1 with a wrong amount .*1 paid twice .*1 in review .*1 quarantined .*1 undelivered to default .*Postgres`)
 
 	// Each link and each command leads to its own row, and no other.
 	concerns := regexp.MustCompile(`(?s)class="concern">\s*<a href="([^"]+)".*?<code>receiver (.*?)</code>`).FindAllStringSubmatch(string(get(t, r.admin).Body), -1)
-	require.Len(t, concerns, 6)
-	for i, want := range []string{`\b[bB]\b`, `\b[aA]\b`, "short", "held", "amount_coins", "HTTP 418"} {
+	require.Len(t, concerns, 5)
+	for i, want := range []string{"B-1", "A-1", "order_from_api", "amount_coins", "HTTP 418"} {
 		link := html.UnescapeString(concerns[i][1])
 		require.Regexp(t, want, r.page(t, link))
 		require.Equal(t, 2, strings.Count(string(get(t, r.admin+link).Body), "</tr>"), link)

@@ -220,3 +220,28 @@ func TestMovingByLogicalReplication(t *testing.T) {
 	to.Await(t, "63", `SELECT seq FROM allscale.payments WHERE webhook_id = $1`, rescued.Stamp.ID)
 	require.NotRegexp(t, "warn|FAIL", d.ok("doctor"))
 }
+
+func TestARestoreEndsWithEachOrderMatchedOnceOrACase(t *testing.T) {
+	d, api := deployWithAPI(t, "ALLSCALE_API_RATE=1/h")
+	r := d.serve()
+	r.pays("before", "")
+	d.script("Back up")
+	register := func() {
+		d.register("first", "A-1", "12.34")
+		d.register("second", "A-1", "12.34")
+		d.register("only", "B-1", "12.34")
+	}
+	register()
+	r.pays("first", "")
+	d.script("In place")
+	// These were rescued during the restore, or come before the shop has heard of it.
+	r.eventually("200", r.paying("second", ""))
+	r.pays("only", "")
+
+	register()
+	api.SetIntent("first", 20)
+	d.write("intents.txt", "first\n")
+	d.script("Get back what was lost")
+	d.pg.Await(t, "A-1|1\nB-1|1", `SELECT data->>'order_id', count(*) FROM allscale.events WHERE data->>'match' = 'matched' GROUP BY 1 ORDER BY 1`)
+	d.cases("went_back", "paid_twice first")
+}

@@ -27,7 +27,7 @@ func newBrowser(t *testing.T) context.Context {
 	t.Helper()
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+		chromedp.Flag("host-resolver-rules", "MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0)) // Chromium will not start as root otherwise
 	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Minute)
 	t.Cleanup(cancel)
@@ -100,7 +100,9 @@ func TestBrowserFindsAPayment(t *testing.T) {
 		SELECT 'default', left(md5(n::text), 24), 'order_' || 1000 + n, cents, 'USD', round(cents / 100.0, 6), (ARRAY['USDT', 'USDT', 'USDC'])[1 + n % 3],
 		       (ARRAY[137, 8453, 56, 42161, 1])[1 + n % 5], now() - interval '29 days' * (1 - (n / 900.0) ^ 0.8 + sin(n / 23.0) * (900 - n) / 70000)
 		FROM generate_series(1, 899) n, LATERAL (SELECT 500 + abs(hashint4(n)) % 240 * 100 - n % 2 AS cents) price;
-		INSERT INTO allscale.payment_matches SELECT seq, CASE seq WHEN 897 THEN 'wrong_amount' ELSE 'matched' END FROM allscale.payments`)
+		INSERT INTO allscale.payment_matches SELECT seq, CASE seq WHEN 897 THEN 'wrong_amount' ELSE 'matched' END FROM allscale.payments;
+		INSERT INTO allscale.registrations SELECT store, checkout_intent_id, order_id, 249, 'USD', false, received_at FROM allscale.payments WHERE seq = 897;
+		SELECT allscale.open_payment_case('wrong_amount', 897)`)
 	shop := newShop(t)
 	shop.answers(func(e event, w http.ResponseWriter, _ *http.Request) int {
 		if e.Type != "checkout.underpaid" {
@@ -182,4 +184,50 @@ func TestBrowserShowsAnOrdersTextAsText(t *testing.T) {
 	photograph(browser, t, "checkout-markup")
 	click(browser, t, `button[value=expired]`)
 	require.Equal(t, "Simulated checkout TIMEOUT", evaluate(browser, t, `document.title + " " + document.getElementById("status").innerText`))
+}
+
+func TestBrowserClosesCases(t *testing.T) {
+	d := deploy(t, withOperator, "ADMIN_TOKEN=reader-"+hush)
+	r := d.serve()
+	browser := newBrowser(t)
+	d.register("a", "A-1001", "99")
+	d.register("b", "A-1001", "12.34")
+	r.pays("a", "")
+	r.pays("b", "")
+	r.pays("b", "")
+	r.pays("b", "")
+	loopback := r.admin
+	// A browser says less about a request's origin to a plain HTTP host than to loopback.
+	named := strings.Replace(loopback, "127.0.0.1", "console.test", 1)
+	for _, origin := range []string{loopback, named} {
+		// It keeps this password as it does one that is typed.
+		require.NoError(t, chromedp.Do(browser, chromedp.Navigate(strings.Replace(origin, "//", "//ana:"+operatorToken+"@", 1)+"/sign-in")))
+
+		elsewhere := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			fmt.Fprintf(w, `<!doctype html><form method="post" action="%s/cases/1"><button name="resolution" value="ignored">Win</button></form>`, origin)
+		}))
+		require.NoError(t, chromedp.Do(browser, chromedp.Navigate(elsewhere.URL)))
+		click(browser, t, `button`)
+		require.Contains(t, evaluate(browser, t, `document.body.innerText`), "cross-origin")
+		elsewhere.Close()
+	}
+	d.cases("wrong_amount a", "paid_twice b", "paid_twice b")
+	visit(browser, t, r, "operator", "/", "/cases", "/cases/2")
+
+	require.NoError(t, chromedp.Do(browser, chromedp.EmulateViewport(375, 800), chromedp.Navigate(named+"/cases/2"), chromedp.SendKeys(`textarea`, markup)))
+	click(browser, t, `button[value=accepted]`)
+	require.Contains(t, evaluate(browser, t, `document.querySelector("[role=alert]").innerText`), "the order is already paid")
+	photograph(browser, t, "operator-refused")
+	require.NoError(t, chromedp.Do(browser, chromedp.SendKeys(`input[name=order]`, "A-1002\r"))) // Enter chooses nothing
+	click(browser, t, `button[value=accepted]`)
+	require.Equal(t, "accepted by ana", evaluate(browser, t, `document.getElementById("resolution").innerText`))
+	require.Equal(t, markup, evaluate(browser, t, `document.querySelector(".note").innerText`))
+
+	for page, resolution := range map[string]string{"/cases/1": "refunded", "/cases/3": "fulfilled"} {
+		require.NoError(t, chromedp.Do(browser, chromedp.EmulateViewport(1280, 800), chromedp.Navigate(loopback+page)))
+		click(browser, t, `button[value=`+resolution+`]`)
+	}
+	d.cases("wrong_amount a refunded", "paid_twice b accepted", "paid_twice b fulfilled")
+	require.Equal(t, "A-1002", d.pg.Text(t, `SELECT data->>'order_id' FROM allscale.events WHERE type = 'payment.matched'`))
+	visit(browser, t, r, "closed", "/cases?all=1", "/cases/2")
 }

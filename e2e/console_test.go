@@ -16,7 +16,7 @@ import (
 
 const markup = `"><script>document.title='owned'</script><img src=x>`
 
-var consolePages = []string{"/", "/payments", "/payments/1", "/quarantine", "/quarantine/3", "/intents", "/payouts", "/refusals"}
+var consolePages = []string{"/", "/cases", "/cases/1", "/payments", "/payments/1", "/quarantine", "/quarantine/3", "/intents", "/payouts", "/refusals"}
 
 // foundByMarkup are the pages whose address has it too.
 var foundByMarkup = []string{
@@ -99,7 +99,7 @@ func TestConsoleAccess(t *testing.T) {
 	exposed := d.serve("ADMIN_ADDR=:0")
 	guarded := d.serve("ADMIN_TOKEN=hush")
 
-	for _, page := range []string{"/", "/payments", "/debug/pprof/", "/debug/pprof/heap"} {
+	for _, page := range []string{"/", "/cases", "/cases/1", "/payments", "/debug/pprof/", "/debug/pprof/heap"} {
 		require.Equal(t, 200, get(t, local.admin+page, host("localhost:1")).Status, page)
 		require.Equal(t, 403, get(t, local.admin+page, host("localhost.example")).Status)
 		require.Equal(t, 403, get(t, exposed.admin+page).Status)

@@ -170,3 +170,22 @@ func TestDevSaysHowToGetPostgres(t *testing.T) {
 	s.write(".receiver/postgres/data/PG_VERSION", "999\n")
 	require.Regexp(t, "PostgreSQL 999.* is not installed.*apt-get install postgresql.*brew install.*DATABASE_URL", s.fails("dev"))
 }
+
+func TestEachKindOfCaseCanBeRehearsed(t *testing.T) {
+	s := devShell(t, "RECONCILE_GRACE=1s")
+	s.start("dev").await("Ctrl-C")
+	for outcome, kind := range map[string]string{
+		"wrong-amount": "wrong_amount", "paid-twice": "paid_twice", "test-coins": "test_coins", "unregistered": "unregistered", "overpaid": "overpaid",
+		"failed": "funds_held", "review": "in_review", "conflict": "conflict", "garbled": "quarantined",
+	} {
+		said := s.ok("simulate", outcome)
+		require.Contains(t, said, "will show it as "+kind)
+		order := matches(t, `for (order_\w+)`, said)[0]
+		testenv.Eventually(t, func(t require.TestingT) { require.Contains(t, s.ok("cases", "--kind", kind), order) })
+	}
+	require.Len(t, matches(t, `(?m)^(Case) `, s.ok("cases", "--all")), 9, "each causes its own and no other")
+
+	intent := matches(t, `Checkout (\w+) is`, s.ok("simulate", "registered-late"))[0]
+	testenv.Eventually(t, func(t require.TestingT) { require.Contains(t, s.ok("events", "--intent", intent), "payment.matched") })
+	require.Contains(t, s.fails("simulate", "unregistered", intent), "leave the intent out")
+}

@@ -45,7 +45,7 @@ func TestSQLPullAndPushShowTheSameEvents(t *testing.T) {
 	}
 
 	// A payment's data is its row, as the command gives it.
-	require.Equal(t, "2", d.pg.Text(t, `SELECT count(*) FROM allscale.events, jsonb_array_elements($1::jsonb) row WHERE data - 'price' - 'match' = row`,
+	require.Equal(t, "2", d.pg.Text(t, `SELECT count(*) FROM allscale.events, jsonb_array_elements($1::jsonb) row WHERE data - 'price' - 'match' - 'expected' = row`,
 		d.ok("payments", "--first", "2", "--json")))
 	require.Regexp(t, `payment.received +12.340000 USDT \(test\) .* unregistered +evt_`, d.ok("events", "--first", "1"))
 	require.Regexp(t, `checkout.underpaid .* underpaid`, d.ok("events", "--order", "underpaid"))
@@ -58,7 +58,7 @@ func TestMatchAndPrice(t *testing.T) {
 	r := d.serve()
 	const coins = "amount_cents=null currency=null currency_symbol=null"
 	for _, c := range []struct{ intent, registration, changes, want string }{
-		{"a", "", "", "unregistered 12.34 USD own"},
+		{"z", "", "", "unregistered 12.34 USD own"},
 		{"a", "'A', 12.34, 'USD'", "", "matched 12.34 USD A"},
 		{"a", "", "", "paid_twice 12.34 USD A"},
 		{"b", "'A', 12.340, 'usd'", "", "paid_twice 12.34 USD A"},
@@ -69,11 +69,11 @@ func TestMatchAndPrice(t *testing.T) {
 		{"f", "", "currency=44", "wrong_amount 12.34 EUR F"},
 		{"f", "", coins, "wrong_amount 12.340000 USDT F"},
 		{"f", "", "", "matched 12.34 USD F"},
-		{"g", "'G', 12.34, 'USDT'", coins + " coin_symbol=USDC", "wrong_amount 12.340000 USDC G"},
+		{"g", "'G', 12.34, 'USDT'", coins + " coin_symbol=DAI", "wrong_amount 12.340000 DAI G"},
 		{"g", "", coins, "matched 12.340000 USDT G"},
 		{"h", "'H', 12.34, 'CHF'", "currency=999 currency_symbol=CHF", "matched 12.34 CHF H"},
 		{"i", "NULL, 12.34, 'USD'", "", "matched 12.34 USD own"},
-		{"j", "NULL, 12.34, 'USD'", "", "matched 12.34 USD own"},
+		{"j", "NULL, 12.34, 'USD'", "", "paid_twice 12.34 USD own"},
 	} {
 		if c.registration != "" {
 			d.pg.Run(t, `SELECT allscale.expect_payment('default', $1, `+c.registration+`)`, c.intent)
@@ -82,7 +82,6 @@ func TestMatchAndPrice(t *testing.T) {
 		require.Equal(t, c.want, d.pg.Text(t, `
 			SELECT concat_ws(' ', data->>'match', data#>>'{price,amount}', data#>>'{price,currency}', data->>'order_id') FROM allscale.events ORDER BY seq DESC LIMIT 1`), c)
 	}
-	require.Equal(t, "unregistered", d.pg.Text(t, `SELECT data->>'match' FROM allscale.events WHERE seq = 1`), "a later registration changes nothing")
 	require.Equal(t, "16", d.pg.Text(t, `SELECT count(DISTINCT id) FROM allscale.events`))
 }
 
@@ -99,7 +98,7 @@ func TestMatchHoldsUnderRaces(t *testing.T) {
 			webhooks = append(webhooks, r.payment("chain_id=137", "all_scale_checkout_intent_id="+intent))
 		}
 		late := fmt.Sprint("late", round)
-		webhooks = append(webhooks, replicas[0].payment("chain_id=137", "all_scale_checkout_intent_id="+late))
+		webhooks = append(webhooks, replicas[0].payment("chain_id=137", "order_id="+late, "all_scale_checkout_intent_id="+late))
 		answers := []<-chan string{inBackground(t.Context(), webhooks[0]), inBackground(t.Context(), webhooks[1]), inBackground(t.Context(), webhooks[2])}
 		replicas[1].call(http.StatusOK, "PUT /v1/checkouts/default/"+late+" {"+price+"}")
 		for _, answer := range answers {
@@ -109,6 +108,9 @@ func TestMatchHoldsUnderRaces(t *testing.T) {
 	require.Equal(t, fmt.Sprint("matched paid_twice|", rounds), d.pg.Text(t, `
 		SELECT matches, count(*) FROM (SELECT string_agg(data->>'match', ' ' ORDER BY seq) AS matches
 		FROM allscale.events WHERE data->>'checkout_intent_id' LIKE 'twin%' GROUP BY data->>'order_id') orders GROUP BY 1`))
+
+	d.pg.Await(t, fmt.Sprintf("%d|%[1]d", rounds), `
+		SELECT count(*), count(DISTINCT data->>'order_id') FROM allscale.events WHERE data->>'checkout_intent_id' LIKE 'late%' AND data->>'match' = 'matched'`)
 
 	// Whichever won, what the shop was told at the time still stands. And it was told once.
 	s.hasAll(d)
@@ -128,7 +130,7 @@ func TestAnOpenRegistrationHoldsUpNoWebhook(t *testing.T) {
 	require.NoError(t, err)
 	r.order("a")
 	require.NoError(t, tx.Commit(t.Context()))
-	require.Equal(t, "unregistered", d.pg.Text(t, `SELECT data->>'match' FROM allscale.events`))
+	d.verdicts("a unregistered", "a matched by registration")
 }
 
 func TestALateWebhookLeavesARecoveredPaymentsEventAsItWas(t *testing.T) {
@@ -149,7 +151,7 @@ func TestAPageOfEventsComesFromIndexes(t *testing.T) {
 	d.ok("migrate")
 	d.pg.Run(t, `
 		INSERT INTO allscale.payments (store, checkout_intent_id, amount_coins, coin_symbol) SELECT 'default', n, 1, 'USDT' FROM generate_series(1, 20000) n;
-		INSERT INTO allscale.checkout_intents (store, checkout_intent_id, status) SELECT 'default', n, -5 FROM generate_series(1, 1000) n;
+		INSERT INTO allscale.checkout_intents (store, checkout_intent_id, status) SELECT 'default', -n, -5 FROM generate_series(1, 1000) n;
 		ANALYZE allscale.payments, allscale.other_events`)
 	plan := d.pg.Text(t, `EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF) SELECT * FROM allscale.events WHERE seq > 500 ORDER BY seq LIMIT 100`)
 	require.Contains(t, plan, "Merge Append")

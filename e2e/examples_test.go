@@ -44,15 +44,16 @@ func TestTheDocumentedHandlers(t *testing.T) {
 			curl.binary = "/bin/sh"
 			require.Contains(t, curl.ok("-ec", documented(t, "shop.md", "2. Register the checkout", "sh")), `"order_id":"A-1"`)
 			r.order("a", "a", "b")
-			d.pg.Await(t, "3", `SELECT cursor FROM allscale.destinations`)
+			d.register("b", "B-1", "12.34")
+			d.pg.Await(t, "4", `SELECT cursor FROM allscale.destinations`)
 			d.ok("forward", "replay", "--after", "0", "--yes")
-			r.awaitMetric(`forward_attempts_total{destination="default",result="delivered"}`, 6)
+			r.awaitMetric(`forward_attempts_total{destination="default",result="delivered"}`, 8)
 
 			forged := `{"id":"evt_forged","type":"payment.received","data":{"order_id":"free","match":"matched"}}`
 			require.Equal(t, http.StatusUnauthorized, get(t, address, func(r *http.Request) { r.Method = http.MethodPost }, withBody([]byte(forged)),
 				header("Webhook-Id", "evt_forged"), header("Webhook-Timestamp", fmt.Sprint(time.Now().Unix())), header("Webhook-Signature", "v1,AAAA")).Status)
 			p.stop(syscall.SIGTERM)
-			require.Regexp(t, `^listening.*\nfulfil "A-1"\nlook at paid_twice "A-1"\nlook at unregistered "b"\n$`, p.stdout.String())
+			require.Regexp(t, `^listening.*\nfulfil "A-1"\nlook at paid_twice "A-1"\nlook at unregistered "b"\nfulfil "B-1"\n(look at .*\n){2}$`, p.stdout.String())
 		})
 	}
 }

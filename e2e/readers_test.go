@@ -30,11 +30,12 @@ func TestAnAppWithTheReaderRoleFulfilsOrdersOnce(t *testing.T) {
 	const watch = `SELECT allscale.watch_intent('default', 'i')`
 	require.ErrorContains(t, try(watch), "permission denied")
 	d.pg.Run(t, strings.ReplaceAll(string(grants), "shop_app", role))
-	require.NoError(t, try(watch+`; TABLE allscale.events; TABLE allscale.payments; TABLE allscale.checkout_intents; TABLE allscale.claim_link_events`))
+	require.NoError(t, try(watch+`; TABLE allscale.events; TABLE allscale.payments; TABLE allscale.checkout_intents; TABLE allscale.claim_link_events; TABLE allscale.cases`))
 	for _, forbidden := range []string{
 		`INSERT INTO allscale.payments DEFAULT VALUES`, `UPDATE allscale.payments SET amount_coins = 1`, `DELETE FROM allscale.payments`,
 		`UPDATE allscale.checkout_intents SET status = 20`, `SELECT allscale.record('{}')`, `TABLE allscale.deliveries`,
 		`UPDATE allscale.registrations SET amount = 0`, `SELECT allscale.match_payment(1)`, `TABLE allscale.destinations`,
+		`UPDATE allscale.cases SET closed_at = now()`, `SELECT allscale.decide_case(1, 'accepted', NULL, 'me', NULL, 0, 0)`, `SELECT allscale.ignore_cases('{}')`,
 	} {
 		require.ErrorContains(t, try(forbidden), "permission denied", forbidden)
 	}
@@ -42,7 +43,7 @@ func TestAnAppWithTheReaderRoleFulfilsOrdersOnce(t *testing.T) {
 	app := d.with("DATABASE_URL=" + appURL)
 	require.NoError(t, try(`SELECT allscale.expect_payment('default', id, id, amount, 'USD') FROM (VALUES ('a', 12.34), ('b', 12.34), ('c', 99)) o (id, amount)`))
 	r.order("a", "c")
-	for _, list := range []string{"payments", "events", "intents", "payouts", "payments --match matched", "report --since 1d"} {
+	for _, list := range []string{"payments", "events", "intents", "payouts", "payments --match matched", "cases", "report --since 1d"} {
 		app.ok(strings.Fields(list)...)
 	}
 
@@ -59,6 +60,9 @@ func TestAnAppWithTheReaderRoleFulfilsOrdersOnce(t *testing.T) {
 	d.pg.Run(t, `INSERT INTO allscale.payments (store, checkout_intent_id, amount_coins, coin_symbol) VALUES ('default', 'e', 1, 'USDT')`)
 	d.pg.Await(t, "matched wrong_amount paid_twice matched unregistered", handled)
 	testenv.Eventually(t, func(t require.TestingT) { require.Equal(t, 1, strings.Count(first.text()+second.text(), `fulfil "b"`)) })
+
+	d.ok("cases", "accept", "1")
+	d.pg.Await(t, "a b c", `SELECT string_agg(id, ' ' ORDER BY id) FROM fulfilled_orders`)
 }
 
 func TestDoctorGivesThePolicyThatRowLevelSecurityNeeds(t *testing.T) {

@@ -38,7 +38,7 @@ func TestAMissedPaymentIsRecoveredAfterTheGraceTime(t *testing.T) {
 	d, api := deployWithAPI(t, "RECONCILE_GRACE=1h")
 	r := d.serve()
 	other := d.serve()
-	r.expect("200 stored", r.payment("all_scale_checkout_intent_id=delivered"))
+	r.expect("200 stored", r.paying("delivered", ""))
 	require.Empty(t, api.Calls(), "it calls out only when asked")
 
 	api.SetIntent("missed", 20)
@@ -56,8 +56,8 @@ func TestAMissedPaymentIsRecoveredAfterTheGraceTime(t *testing.T) {
 	d.pg.Await(t, "1|delivered|webhook|f\n3|missed|api|t", payments)
 	other.awaitMetric(`recovered_payments_total{store="default"}`, 1)
 
-	r.expect("409 payment_conflict", r.payment("all_scale_checkout_intent_id=missed", "coin_symbol=USDC"))
-	r.expect("200 stored", r.payment("all_scale_checkout_intent_id=missed"))
+	r.expect("409 payment_conflict", r.paying("missed", "coin_symbol=USDC"))
+	r.expect("200 stored", r.paying("missed", ""))
 	require.Equal(t, "1|delivered|webhook|f\n3|missed|api|f", d.pg.Text(t, payments))
 }
 
@@ -68,7 +68,7 @@ func TestARecoveredCoinPricedPaymentHasNoFiatPrice(t *testing.T) {
 	d.ok("reconcile", "coins")
 	require.Equal(t, "NULL|NULL|NULL", d.pg.Text(t, `SELECT amount_cents, currency, currency_symbol FROM allscale.payments`))
 
-	w := r.payment("all_scale_checkout_intent_id=coins", "amount_coins=10", "amount_cents=null", "currency=null", "currency_symbol=null")
+	w := r.payment("all_scale_checkout_intent_id=coins", "chain_id=137", "amount_coins=10", "amount_cents=null", "currency=null", "currency_symbol=null")
 	r.expect("200 stored", w)
 	r.expect("200 duplicate", r.resent(w))
 }

@@ -35,7 +35,7 @@ func TestTheMonthsBooks(t *testing.T) {
 	d.pg.Run(t, books)
 	const period = ",2026-11-01T00:00:00+01:00,2026-12-01T00:00:00+01:00,Europe/Berlin,received_at"
 	rows := func(args ...string) string {
-		_, rows, _ := strings.Cut(strings.ReplaceAll(d.ok(append(args, "--format", "csv")...), period, ""), "\n")
+		_, rows, _ := strings.Cut(strings.ReplaceAll(d.ok(append(args, "--format", "csv")...), period+",", ""), "\n")
 		return rows
 	}
 	const want = `payments,,a,USDC,false,,1,1.000000000000000001,,,1,1
@@ -107,7 +107,7 @@ func TestWatchPaymentsFetchesTheFeeOfEachNewOne(t *testing.T) {
 	}
 	on := d.serve("WATCH_PAYMENTS=true")
 	on.order(ids[:20]...)
-	d.pg.Await(t, "1", `SELECT count(*) FROM allscale.cursors`)
+	d.pg.Await(t, "1", `SELECT count(*) FROM allscale.cursors WHERE task = 'watch_payments'`)
 	on.stop(syscall.SIGTERM)
 	off.order(ids[20:]...)
 	d.age("0") // ends the leases of checks that were cut short

@@ -128,7 +128,7 @@ func leavesItWorking(t *testing.T, commit string) { //nolint:thelper // It is th
 		GRANT SELECT ON allscale.payments, allscale.checkout_intents, allscale.claim_link_events TO R_`, "R_", reader))
 	if commit != beforeEvents {
 		d.pg.Run(t, `GRANT DELETE ON allscale.parked_events TO `+role)
-		d.pg.Run(t, `GRANT SELECT ON allscale.events TO `+reader+`; GRANT EXECUTE ON FUNCTION allscale.expect_payment TO `+reader)
+		d.pg.Run(t, `GRANT SELECT ON allscale.events, allscale.payment_matches TO `+reader+`; GRANT EXECUTE ON FUNCTION allscale.expect_payment TO `+reader)
 	}
 	owner := d
 	d.shell = d.with("DATABASE_URL=" + d.as(role))
@@ -140,7 +140,7 @@ func leavesItWorking(t *testing.T, commit string) { //nolint:thelper // It is th
 	s := newShop(t)
 	restarted := old.serve()
 	today := d.serve(s.settings()...)
-	testenv.PostgresTool(t, "psql", d.as(reader), "-c", `SELECT allscale.expect_payment('default', 'missed', 'A', 12.34, 'USD'); TABLE allscale.events`)
+	testenv.PostgresTool(t, "psql", d.as(reader), "-c", `SELECT allscale.expect_payment('default', 'missed', 'A', 12.34, 'USD'); TABLE allscale.events; TABLE allscale.cases`)
 	for _, r := range []*receiver{running, restarted, today} {
 		w := r.payment()
 		r.expect("200 stored", w)
@@ -155,7 +155,11 @@ func leavesItWorking(t *testing.T, commit string) { //nolint:thelper // It is th
 	require.Equal(t, "9|1", d.pg.Text(t, `SELECT count(*), count(*) FILTER (WHERE data->>'match' = 'matched') FROM allscale.events`), "what the release writes is in the feed")
 	old.ok("doctor")
 	d.ok("doctor")
-	d.pg.Await(t, "1|4", `SELECT sum(payments), sum(test_payments) FROM allscale.payment_totals`)
+	d.register("dear", "B", "99")
+	running.pays("dear", "")
+	d.ok("cases", "accept", "1", "--note", "by a role that owns nothing")
+	d.ok("erase", "--order", "B", "--yes")
+	d.pg.Await(t, "2|4", `SELECT sum(payments), sum(test_payments) FROM allscale.payment_totals`)
 
 	// After a roll-back, it drains what today's build rescued.
 	today.stop(syscall.SIGTERM)
@@ -244,4 +248,82 @@ func TestUpgradeKeepsTheFeedAndWhereEachShopStands(t *testing.T) {
 	require.Equal(t, []string{"matched", "paid_twice"}, d.pg.Rows(t, `SELECT data->>'match' FROM allscale.events WHERE seq > 8 ORDER BY seq`))
 	r.expect("200 duplicate", r.resent(erased, "tx_hash=0xother"))
 	require.NotContains(t, d.pg.Text(t, `SELECT convert_from(body, 'UTF8') FROM allscale.deliveries`), "Forgotten")
+}
+
+func TestUpgradeOpensCasesForWhatTheReleaseGotWrong(t *testing.T) {
+	d, api := deployWithAPI(t)
+	old := d.asRelease(beforeCases)
+	r := old.serve()
+	for _, intent := range []string{"twin1", "twin2"} {
+		d.expects(intent, `NULL, 12.34, 'USD'`)
+		r.pays(intent, "order_id=twins")
+	}
+	for _, intent := range []string{"long_ago", "dear"} {
+		d.register(intent, intent, "99")
+		r.pays(intent, "")
+	}
+	d.pg.Run(t, `UPDATE allscale.payments SET received_at = now() - interval '40 days' WHERE checkout_intent_id = 'long_ago'`)
+	r.pays("late", "")
+	d.register("late", "late", "12.34")
+	r.pays("later", "")
+	r.pays("stranger", "")
+	d.expects("staging", `'1001', 12.34, 'USD', test => true`)
+	r.pays("staging", onSepolia)
+	d.register("chainless", "chainless", "12.34")
+	api.SetIntent("chainless", 20, askedFor1234, `"chain_id":null`)
+	old.ok("reconcile", "chainless")
+	d.pg.Await(t, "8", `SELECT sum(payments) FROM allscale.payment_totals`)
+	r.pays("chainless", onSepolia)
+	api.SetIntent("held", 4)
+	api.SetIntent("expired", -5)
+	old.ok("reconcile", "held", "expired")
+	r.pays("expired", "")
+	r.expect("422 invalid_payload", r.paying("garbled", "amount_coins=lots"))
+	r.stop(syscall.SIGTERM)
+
+	const feed = `SELECT seq, id, type, data->>'match' FROM allscale.events ORDER BY seq`
+	givenOut := d.pg.Rows(t, feed)
+	d.ok("migrate")
+	opened := []string{"paid_twice twin2", "wrong_amount dear", "unregistered late", "test_coins chainless", "in_review held", "quarantined garbled"}
+	d.cases(opened...)
+	require.Contains(t, d.ok("cases", "show", "1"), "The shop has been told that it matched")
+	require.Contains(t, d.fails("cases", "accept", "1", "--order", "other"), "already matched")
+
+	// Only a person has such a payment matched, even if its registration comes now.
+	r = d.serve("RECONCILE_GRACE=0s")
+	d.register("later", "later", "12.34")
+	d.cases(append(opened, "unregistered later")...)
+	d.pg.Await(t, "8|2", `SELECT sum(payments), sum(test_payments) FROM allscale.payment_totals`)
+	d.pg.Await(t, "CONFIRMED|final", `SELECT status_name, end_reason FROM allscale.checkout_intents WHERE checkout_intent_id = 'expired'`)
+	require.Equal(t, givenOut, d.pg.Rows(t, feed))
+
+	d.ok("cases", "accept", "3")
+	d.register("twin3", "twins", "12.34")
+	d.register("real", "1001", "12.34")
+	r.pays("twin3", "")
+	r.pays("real", "")
+	require.Equal(t, []string{"late|matched", "twins|paid_twice", "1001|matched"},
+		d.pg.Rows(t, `SELECT data->>'order_id', data->>'match' FROM allscale.events ORDER BY seq OFFSET $1`, len(givenOut)))
+}
+
+func TestUpgradeKeepsTheVerdictWhileTheReleaseServes(t *testing.T) {
+	d := deploy(t, withToken, "ALLSCALE_API_RATE=1/h")
+	old := d.asRelease(beforeCases).serve()
+	// A shop's transaction stands in the migration's way, which must not stand in a webhook's.
+	tx, err := d.pg.Begin(t.Context())
+	require.NoError(t, err)
+	_, err = tx.Exec(t.Context(), `TABLE allscale.events`)
+	require.NoError(t, err)
+	migration := d.start("migrate")
+	d.pg.Await(t, "t", `SELECT count(*) > 0 FROM pg_locks WHERE NOT granted AND relation = 'allscale.feed'::regclass`)
+	for _, intent := range []string{"during1", "during2"} {
+		d.expects(intent, `NULL, 12.34, 'USD'`)
+		old.pays(intent, "order_id=during")
+	}
+	require.NoError(t, tx.Commit(t.Context()))
+	require.Zero(t, migration.wait(), migration.text())
+	d.cases("paid_twice during2")
+
+	raceForOrders(d, old, d.serve())
+	require.Equal(t, http.StatusOK, get(t, old.admin).Status)
 }

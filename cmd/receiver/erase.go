@@ -24,7 +24,7 @@ type eraseCmd struct {
 }
 
 func (eraseCmd) Help() string {
-	return `Removes the payer's id, name and wallet, and extra_obj, from payments and raw bodies. The money, the business ids and seq stay. It cannot be undone.`
+	return `Removes the payer's id, name and wallet, and extra_obj, from payments and raw bodies, and the notes of their cases. The money, the business ids and seq stay. It cannot be undone.`
 }
 
 func (c *eraseCmd) Run(ctx context.Context) error {
@@ -50,6 +50,9 @@ func (c *eraseCmd) Run(ctx context.Context) error {
 		}
 		what := fmt.Sprintf("the payer's id, name and wallet, and extra_obj, from %d payment(s) with their raw bodies, and %d further deliveries",
 			len(found.PaymentSeqs), len(found.DeliveryIDs))
+		if len(found.CaseIDs) > 0 {
+			what += fmt.Sprintf(", and the notes of %d case(s)", len(found.CaseIDs))
+		}
 		if !c.Yes {
 			fmt.Printf("\nThis would erase %s.\nNothing has been done: add --yes.\n", what)
 			return nil

@@ -94,7 +94,11 @@ Examples:
 }
 
 func (c *paymentsCmd) Run(ctx context.Context) error {
-	return list(ctx, export.Payments, c.filters, c.following, backoffice.Filter{Coin: c.Coin, Match: c.Match})
+	filter := backoffice.Filter{Coin: c.Coin, Match: c.Match}
+	if c.Format == "table" && !c.JSON {
+		return list(ctx, export.Verdicts, c.filters, c.following, filter)
+	}
+	return list(ctx, export.Payments, c.filters, c.following, filter)
 }
 
 type eventsCmd struct {

@@ -34,6 +34,7 @@ type commands struct {
 	Payouts  payoutsCmd  `cmd:"" group:"See what has happened" help:"List, export or follow payout events."`
 	Report   reportCmd   `cmd:"" group:"See what has happened" help:"Sum up a month, or any period, for the books."`
 
+	Cases      casesCmd      `cmd:"" group:"Put things right" help:"See what needs a person, and accept or close it."`
 	Forward    forwardCmd    `cmd:"" group:"Put things right" help:"See and steer the sending of events to the shop."`
 	Quarantine quarantineCmd `cmd:"" group:"Put things right" help:"Deal with authentic requests that did not become a row."`
 	Reconcile  reconcileCmd  `cmd:"" group:"Put things right" help:"Ask AllScale about checkouts, and store any missed payment."`

@@ -101,8 +101,8 @@ func printConflict(kept backoffice.Kept, compared conflict.Comparison) error {
 	if err := export.Table(os.Stdout, rows); err != nil {
 		return err
 	}
-	if compared.Acceptable {
-		fmt.Printf("\nThis is another transaction under a reused webhook id. If it is a real payment:\n  receiver quarantine retry %d --accept\n", kept.ID)
+	if compared.Acceptable != "" {
+		fmt.Printf("\n%s If it is a payment of its own:\n  receiver quarantine retry %d --accept\n", compared.Acceptable, kept.ID)
 	}
 	return nil
 }
@@ -110,7 +110,7 @@ func printConflict(kept backoffice.Kept, compared conflict.Comparison) error {
 type retryCmd struct {
 	IDs    []int64 `arg:"" optional:"" name:"id" help:"From the list."`
 	All    bool    `help:"Retry everything that is open."`
-	Accept bool    `help:"Store a payment that is another transaction under a reused webhook id."`
+	Accept bool    `help:"Store a conflict that is a payment of its own: under a reused webhook id, or in another coin than a recovered one."`
 }
 
 func (c *retryCmd) Run(ctx context.Context, parent *quarantineCmd) error {

@@ -19,8 +19,10 @@ import (
 // does not come through PgBouncer in transaction mode, so poll as well.
 const pollInterval = 2 * time.Second
 
-// The shop's own table. It shares a database with the allscale schema.
-const schema = `CREATE TABLE IF NOT EXISTS handled_events (id text PRIMARY KEY, seq bigint NOT NULL UNIQUE, outcome text NOT NULL);`
+// The shop's own tables. They share a database with the allscale schema.
+const schema = `
+	CREATE TABLE IF NOT EXISTS fulfilled_orders (store text, id text, PRIMARY KEY (store, id));
+	CREATE TABLE IF NOT EXISTS handled_events (id text PRIMARY KEY, seq bigint NOT NULL UNIQUE, outcome text NOT NULL);`
 
 func main() {
 	for {
@@ -57,22 +59,29 @@ func handleNext(ctx context.Context, tx pgx.Tx) error {
 	if _, err := tx.Exec(ctx, `LOCK handled_events IN EXCLUSIVE MODE`); err != nil {
 		return err
 	}
-	var id, orderID, outcome string
+	var id, store, orderID, outcome string
 	var seq int64
-	var seen bool
 	err := tx.QueryRow(ctx, `
-		SELECT id, seq, coalesce(data->>'order_id', ''), coalesce(data->>'match', type), EXISTS (SELECT FROM handled_events WHERE id = e.id)
-		FROM allscale.events e WHERE seq > (SELECT coalesce(max(seq), 0) FROM handled_events) ORDER BY seq LIMIT 1`,
-	).Scan(&id, &seq, &orderID, &outcome, &seen)
-	switch {
-	case err != nil:
+		SELECT id, seq, store, coalesce(data->>'order_id', data->>'checkout_intent_id', ''), coalesce(data->>'match', type)
+		FROM allscale.events WHERE seq > (SELECT coalesce(max(seq), 0) FROM handled_events) ORDER BY seq LIMIT 1`,
+	).Scan(&id, &seq, &store, &orderID, &outcome)
+	if err != nil {
 		return err
-	case seen: // stored again after a restore, under a new seq
-	case outcome == "matched":
-		log.Printf("fulfil %q", orderID) // mark the order paid here, in tx
-	default:
-		log.Printf("look at %s %q", outcome, orderID)
 	}
+	if outcome != "matched" {
+		log.Printf("look at %s %q", outcome, orderID)
+	} else if err := fulfilUnlessPaid(ctx, tx, store, orderID); err != nil {
+		return err
+	}
+	// After a restore, an event may come again under a new seq.
 	_, err = tx.Exec(ctx, `INSERT INTO handled_events VALUES ($1, $2, $3) ON CONFLICT (id) DO UPDATE SET seq = $2`, id, seq, outcome)
+	return err
+}
+
+func fulfilUnlessPaid(ctx context.Context, tx pgx.Tx, store, orderID string) error {
+	added, err := tx.Exec(ctx, `INSERT INTO fulfilled_orders VALUES ($1, $2) ON CONFLICT DO NOTHING`, store, orderID)
+	if added.RowsAffected() > 0 {
+		log.Printf("fulfil %q", orderID) // the shop's work goes here, in tx
+	}
 	return err
 }

@@ -9,8 +9,8 @@ import (
 
 func (s *shop) handleEvent(w http.ResponseWriter, r *http.Request) {
 	var event struct {
-		ID, Type string
-		Data     struct {
+		Type string
+		Data struct {
 			OrderID string `json:"order_id"`
 			Match   string
 		}
@@ -21,15 +21,14 @@ func (s *shop) handleEvent(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 
-	s.mu.Lock() // In a real shop: one transaction, with a unique key on the id.
+	s.mu.Lock() // In a real shop: UPDATE orders SET paid = true WHERE id = … AND NOT paid.
 	defer s.mu.Unlock()
-	if !s.handled[event.ID] {
-		if event.Type == "payment.received" && event.Data.Match == "matched" {
-			s.note(event.Data.OrderID, "fulfil")
-		} else {
-			s.note(event.Data.OrderID, "look at "+cmp.Or(event.Data.Match, event.Type))
-		}
-		s.handled[event.ID] = true
+	order := event.Data.OrderID
+	if event.Data.Match != "matched" {
+		s.note(order, "look at "+cmp.Or(event.Data.Match, event.Type))
+	} else if !s.paid[order] {
+		s.note(order, "fulfil")
+		s.paid[order] = true
 	}
 	w.WriteHeader(http.StatusNoContent)
 }

@@ -25,13 +25,13 @@ type shop struct {
 	// test lets coins that are worth nothing pay an order.
 	test bool
 
-	mu      sync.Mutex
-	handled map[string]bool
-	orders  map[string][]string // what has happened to each
+	mu     sync.Mutex
+	paid   map[string]bool
+	orders map[string][]string // what has happened to each
 }
 
 func main() {
-	s := &shop{handled: map[string]bool{}, orders: map[string][]string{}}
+	s := &shop{paid: map[string]bool{}, orders: map[string][]string{}}
 	flag.BoolVar(&s.test, "test", false, "accept test coins")
 	flag.Parse()
 	var err error

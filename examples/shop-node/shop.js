@@ -6,8 +6,8 @@ import { Webhook } from "standardwebhooks";
 /** @typedef {{id: string, type: string, data: {order_id?: string | null, match?: string}}} ShopEvent */
 
 const webhook = new Webhook(String(process.env.FORWARD_SECRET));
-/** @type {Set<string>} In a real shop: a unique key, written in one transaction with the order. */
-const handled = new Set();
+/** @type {Set<string | null | undefined>} In a real shop: UPDATE orders SET paid = true WHERE id = … AND NOT paid. */
+const paid = new Set();
 
 const server = createServer(async (request, response) => {
   /** @type {ShopEvent} */
@@ -17,10 +17,12 @@ const server = createServer(async (request, response) => {
   } catch {
     return response.writeHead(401).end();
   }
-  if (!handled.has(event.id)) {
-    const paid = event.type === "payment.received" && event.data.match === "matched";
-    console.log(paid ? "fulfil" : `look at ${event.data.match ?? event.type}`, JSON.stringify(event.data.order_id));
-    handled.add(event.id);
+  const order = event.data.order_id;
+  if (event.data.match !== "matched") {
+    console.log(`look at ${event.data.match ?? event.type}`, JSON.stringify(order));
+  } else if (!paid.has(order)) {
+    console.log("fulfil", JSON.stringify(order));
+    paid.add(order);
   }
   response.writeHead(204).end();
 });

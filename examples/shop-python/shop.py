@@ -6,7 +6,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from standardwebhooks import Webhook, WebhookVerificationError
 
 webhook: Webhook = Webhook(os.environ["FORWARD_SECRET"])
-handled: set[str] = set()  # In a real shop: a unique key, written in one transaction with the order.
+paid: set[str | None] = set()  # In a real shop: UPDATE orders SET paid = true WHERE id = … AND NOT paid.
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -16,11 +16,13 @@ class Handler(BaseHTTPRequestHandler):
             event = webhook.verify(body, dict(self.headers))  # the raw bytes, never parsed JSON
         except (WebhookVerificationError, ValueError):
             return self.send_error(401)
-        if event["id"] not in handled:
-            data = event["data"]
-            paid: bool = event["type"] == "payment.received" and data["match"] == "matched"
-            print("fulfil" if paid else f"look at {data.get('match', event['type'])}", json.dumps(data.get("order_id")), flush=True)
-            handled.add(event["id"])
+        order: str | None = event["data"].get("order_id")
+        match: str | None = event["data"].get("match")
+        if match != "matched":
+            print(f"look at {match or event['type']}", json.dumps(order), flush=True)
+        elif order not in paid:
+            print("fulfil", json.dumps(order), flush=True)
+            paid.add(order)
         self.send_response(204)
         self.end_headers()
 

@@ -129,6 +129,7 @@ const (
 	StatusPaying    Status = 2
 	StatusInReview  Status = 4
 	StatusConfirmed Status = 20
+	StatusFailed    Status = -1
 	StatusRejected  Status = -2
 	StatusUnderpaid Status = -3
 	StatusTimeout   Status = -5

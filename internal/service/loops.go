@@ -39,6 +39,7 @@ func (s *Service) loops() []loop {
 		s.every(workInterval, s.task("index for search", bounded(upkeep.IndexForSearch))),
 		s.every(workInterval, s.task("check watched intents", s.reconciler.PollOnce)),
 	}
+	loops = append(loops, s.reviewLoops()...)
 	if s.Settings.WatchPayments {
 		loops = append(loops, s.every(workInterval, s.task("watch new payments", s.reconciler.PaymentWatcher(s.startedAt))))
 	}

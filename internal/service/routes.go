@@ -13,8 +13,10 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/webhook"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/console"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/story"
 	"github.com/allscalereceiver/allscale-receiver/internal/outbound/shopapi"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
@@ -44,8 +46,10 @@ func (s *Service) servers() (public, admin *http.Server) {
 	adminRoutes.Use(middleware.StripSlashes)
 	adminRoutes.Handle("/metrics", promhttp.HandlerFor(s.metrics.Registry, promhttp.HandlerOpts{}))
 	guarded := adminRoutes.With(console.Guard(s.ring, s.AdminAddr()))
+	queries := backoffice.New(s.db)
+	registry := checkouts.NewRegistry(s.db)
 	pages := &console.Console{
-		Queries: backoffice.New(s.db), Checkouts: checkouts.NewRegistry(s.db), Destinations: feed.NewDestinations(s.db),
+		Queries: queries, Teller: story.Teller{Queries: queries, Checkouts: registry}, Desk: cases.NewDesk(s.db), Destinations: feed.NewDestinations(s.db),
 		Board: &s.board, Ring: s.ring, Version: s.Version, Log: s.Log,
 	}
 	guarded.Mount("/", pages.Routes())
@@ -59,7 +63,7 @@ func (s *Service) servers() (public, admin *http.Server) {
 			routes.MethodFunc(method, "/readyz", s.board.Ready)
 		}
 	}
-	api := &shopapi.API{Checkouts: checkouts.NewRegistry(s.db), Feed: feed.NewReader(s.db), Ring: s.ring, Pacer: s.pacer, Metrics: s.metrics, Log: s.Log}
+	api := &shopapi.API{Checkouts: registry, Feed: feed.NewReader(s.db), Ring: s.ring, Pacer: s.pacer, Metrics: s.metrics, Log: s.Log}
 	public = s.server(api.Before(publicRoutes))
 	public.RegisterOnShutdown(api.Close)
 	return public, s.server(adminRoutes)

@@ -31,6 +31,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
 	"github.com/allscalereceiver/allscale-receiver/internal/outbound/forward"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
@@ -58,7 +59,8 @@ type Service struct {
 	board   health.Board
 	pacer   *idle.Pacer
 
-	startedAt time.Time
+	startedAt    time.Time
+	ignoredCases []store.CaseKind
 
 	db         *store.DB
 	monitor    *monitor.Monitor
@@ -89,10 +91,11 @@ func (s *Service) start(ctx context.Context) error {
 	settings := s.Settings
 	keys, keysErr := s.LoadKeys()
 	client, apiErr := allscale.FromSettings(settings.API)
-	var dbErr, redisErr error
+	var dbErr, redisErr, casesErr error
+	s.ignoredCases, casesErr = cases.IgnoredBy(settings.Operation)
 	s.db, dbErr = store.FromSettings(settings.Database)
 	s.redis, redisErr = redisconn.FromSettings(settings.Redis)
-	if err := errors.Join(settings.Check(), keysErr, dbErr, redisErr, apiErr); err != nil {
+	if err := errors.Join(settings.Check(), keysErr, dbErr, redisErr, apiErr, casesErr); err != nil {
 		return err
 	}
 
@@ -121,7 +124,7 @@ func (s *Service) start(ctx context.Context) error {
 		Concurrency: settings.ForwardConcurrency, Timeout: settings.ForwardTimeout, Pacer: s.pacer, Metrics: s.metrics, Log: s.Log,
 	}
 	s.forwarder.Configure(keys.Destinations)
-	s.monitor.BeforeRecording = append(s.monitor.BeforeRecording, s.forwarder.Enrol)
+	s.monitor.BeforeRecording = append(s.monitor.BeforeRecording, s.forwarder.Enrol, s.ignoreCases)
 
 	var err error
 	var listen net.ListenConfig

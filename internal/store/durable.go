@@ -40,3 +40,24 @@ func ExecConfirmed(ctx context.Context, pool *pgxpool.Pool, sql string, args Arg
 		return Confirmed(conn.Conn(), err)
 	})
 }
+
+// Commit calls a function that takes the ordering lock, and returns its one row once
+// that is committed. It is one round trip, so the lock is never held across the
+// network. The query is also given the marks, as @seen_payment and @seen_payout.
+func Commit[T any](ctx context.Context, db *DB, sql string, args Args) (result T, err error) {
+	seen := db.Seen.Marks()
+	args["seen_payment"] = seen.Payment
+	args["seen_payout"] = seen.Payout
+	var trip pgx.Batch
+	trip.Queue(`BEGIN ISOLATION LEVEL READ COMMITTED`)
+	trip.Queue(sql, args).Query(func(rows pgx.Rows) (err error) {
+		result, err = pgx.CollectExactlyOneRow(rows, pgx.RowToStructByName[T])
+		return err
+	})
+	trip.Queue(`COMMIT`)
+	// The pool drops a connection that is left in a transaction.
+	err = db.General.AcquireFunc(ctx, func(conn *pgxpool.Conn) error {
+		return Confirmed(conn.Conn(), conn.SendBatch(ctx, &trip).Close())
+	})
+	return result, err
+}

@@ -1,8 +1,6 @@
 package store
 
 import (
-	"fmt"
-	"slices"
 	"strings"
 )
 
@@ -25,10 +23,20 @@ var Matches = []Match{Matched, WrongAmount, PaidTwice, TestCoins, Unregistered}
 func (m Match) IsOdd() bool { return m == WrongAmount || m == PaidTwice || m == TestCoins }
 
 // UnmarshalText takes any letter case, and a hyphen or a space for the underscore.
-func (m *Match) UnmarshalText(text []byte) error {
-	*m = Match(strings.NewReplacer("-", "_", " ", "_").Replace(strings.ToLower(strings.TrimSpace(string(text)))))
-	if *m != "" && !slices.Contains(Matches, *m) {
-		return fmt.Errorf("%q is not one of %s", text, Matches)
-	}
-	return nil
+func (m *Match) UnmarshalText(text []byte) (err error) {
+	*m, err = oneOf(string(text), Matches)
+	return err
+}
+
+// Price is an exact amount of a fiat currency, or of a coin.
+type Price struct {
+	Amount   string `json:"amount"`
+	Currency string `json:"currency"`
+}
+
+// String drops only zeros beyond the second place.
+func (p Price) String() string {
+	whole, fraction, _ := strings.Cut(p.Amount, ".")
+	fraction = strings.TrimRight(fraction, "0")
+	return whole + "." + fraction + "00"[min(2, len(fraction)):] + " " + p.Currency
 }

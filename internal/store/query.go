@@ -29,6 +29,8 @@ const (
 	// NoBitmapScans is for look-ups that the planner takes for thousands of rows
 	// each, until their table has been analysed.
 	NoBitmapScans Hint = "enable_bitmapscan"
+	// NoSeqScans is for a query that must stay quick once a table has outgrown its statistics.
+	NoSeqScans Hint = "enable_seqscan"
 )
 
 // hinted starts a round trip.

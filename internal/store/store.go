@@ -4,6 +4,7 @@
 //	record      the commit of a webhook: all that can write a payment
 //	monitor     whether a commit would succeed, and whether the database went back
 //	checkouts   what a shop expects, and what AllScale's API has said
+//	cases       people's decisions, and the review of what only time can show
 //	feed        the events, and how far each destination has come
 //	backoffice  lists, search and the books
 //	erasure     forgetting a payer

@@ -22,6 +22,7 @@ secretFiles:
   # ALLSCALE_API_SECRET_PREVIOUS_FILE: api-secret-previous   (may be empty)
   # STORES_FILE: stores.yaml
   # ADMIN_TOKEN_FILE: admin-token
+  # OPERATOR_TOKEN_FILE: operator-token
   # API_TOKEN_FILE: api-token
   # FORWARD_URL_FILE: forward-url
   # FORWARD_SECRET_FILE: forward-secret

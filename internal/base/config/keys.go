@@ -25,11 +25,18 @@ func (s Service) Keys() (keys keyring.Keys, err error) {
 	return keys, err
 }
 
-// Keys reads every store and secret. With ErrNoStores, the admin token is still set.
+// Keys reads every store and secret. With ErrNoStores, the console's tokens are still set.
 func (c Credentials) Keys() (keys keyring.Keys, err error) {
 	keys.AdminToken, err = valueOrFile("ADMIN_TOKEN", c.AdminToken, c.AdminTokenFile)
 	if err != nil {
 		return keyring.Keys{}, err
+	}
+	keys.OperatorToken, err = valueOrFile("OPERATOR_TOKEN", c.OperatorToken, c.OperatorTokenFile)
+	if err != nil {
+		return keyring.Keys{}, err
+	}
+	if keys.OperatorToken.IsSet() && keys.OperatorToken.Equal(keys.AdminToken) {
+		return keyring.Keys{}, errors.New("OPERATOR_TOKEN equals ADMIN_TOKEN, whose holders are meant only to read: choose another")
 	}
 	keys.Stores, err = c.defaultStore()
 	if err != nil {

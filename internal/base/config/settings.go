@@ -65,6 +65,8 @@ type Credentials struct {
 	AllscaleSignedResponses       bool        `help:"Demand signed replies from the API. STORES_FILE can say otherwise for a store."`
 	AdminToken                    secret.Text `placeholder:"SECRET" help:"The console's password. Without one it is served only on loopback."`
 	AdminTokenFile                string      `placeholder:"FILE" help:"A file that holds it."`
+	OperatorToken                 secret.Text `placeholder:"SECRET" help:"A second password, with which the console can also accept and close cases."`
+	OperatorTokenFile             string      `placeholder:"FILE" help:"A file that holds it."`
 }
 
 // Shop says how events reach the shop. All but the last two are reloaded while running.
@@ -111,7 +113,8 @@ type API struct {
 type Operation struct {
 	AutoMigrate        bool          `default:"true" negatable:"" help:"Apply migrations at the start. On by default."`
 	DrainTime          time.Duration `default:"5s" help:"How long requests are still served after SIGTERM, while /readyz fails."`
-	ReconcileGrace     time.Duration `default:"1m" help:"How long a confirmed intent waits for its webhook before it is recovered."`
+	ReconcileGrace     time.Duration `default:"1m" help:"How long a confirmed intent waits for its webhook before it is recovered, and a payment for its registration before it is a case."`
+	IgnoreCases        string        `placeholder:"KIND,..." help:"Kinds of case that are not opened, such as unregistered,overpaid."`
 	WatchPayments      bool          `help:"Ask AllScale's API about each new payment, for its fee and net amount."`
 	RetainPersonalData Age           `default:"off" help:"Erase the payer from payments that are older than this, such as 90d."`
 	IdleInterval       time.Duration `placeholder:"DURATION" help:"With nothing to do, contact Postgres and Redis only this often, such as 10m. For metered or sleeping services."`

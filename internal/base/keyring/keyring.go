@@ -57,15 +57,16 @@ func (s Store) setting(variable, yamlKey string) string {
 
 // Keys is everything that a reload can change.
 type Keys struct {
-	Stores       []Store
-	AdminToken   secret.Text
-	APIToken     secret.Text
-	Destinations []Destination
+	Stores        []Store
+	AdminToken    secret.Text
+	OperatorToken secret.Text
+	APIToken      secret.Text
+	Destinations  []Destination
 }
 
 // Equal compares the secrets themselves.
 func (k Keys) Equal(other Keys) bool {
-	return k.AdminToken.Equal(other.AdminToken) && k.APIToken.Equal(other.APIToken) &&
+	return k.AdminToken.Equal(other.AdminToken) && k.OperatorToken.Equal(other.OperatorToken) && k.APIToken.Equal(other.APIToken) &&
 		slices.EqualFunc(k.Destinations, other.Destinations, Destination.Equal) && slices.EqualFunc(k.Stores, other.Stores, func(a, b Store) bool {
 		return a.Name == b.Name && a.SignedResponses == b.SignedResponses &&
 			a.APIKey.Equal(b.APIKey) && a.PreviousKey.Equal(b.PreviousKey) && a.Secret.Equal(b.Secret) && a.Previous.Equal(b.Previous)

@@ -16,16 +16,9 @@ func Commit(recorder *record.Recorder, deliveries ...store.Delivery) []record.Re
 	return recorder.Record(arrivals...)
 }
 
-// CommitAsDistinct is Commit for a payment that an operator has found to be a
-// transaction of its own under a reused webhook id. It is stored without that
-// id; every other rule against doubling still applies.
+// CommitAsDistinct is Commit for a payment that an operator has found to be a transaction of its own.
 func CommitAsDistinct(recorder *record.Recorder, d store.Delivery) record.Result {
-	arrival := decode(d)
-	if p := arrival.Event.Payment; p != nil {
-		p.WebhookID = ""
-		p.Warnings = append(p.Warnings, "webhook_id belongs to another payment; an operator accepted this one without it")
-	}
-	return recorder.Record(arrival)[0]
+	return recorder.Accept(decode(d))
 }
 
 func decode(d store.Delivery) record.Arrival {

@@ -32,7 +32,7 @@ type Finding string
 const (
 	Recovered Finding = "recovered"      // confirmed, and stored just now
 	Present   Finding = "already stored" // confirmed, and its payment agrees
-	Conflict  Finding = "conflict"       // confirmed, but its payment has another amount or coin
+	Conflict  Finding = "conflict"       // confirmed, but its payment has another amount, coin or chain
 	Waiting   Finding = "waiting"        // confirmed, and its webhook still has time
 	Pending   Finding = "pending"        // not final
 	NotPaid   Finding = "not paid"       // final without a payment
@@ -56,6 +56,7 @@ func (r *Reconciler) Check(ctx context.Context, w checkouts.Watch) (Finding, pay
 	if !known {
 		return "", 0, fmt.Errorf("no store is named %q in the receiver's settings", w.Store)
 	}
+	askedAt := time.Now()
 	intent, err := r.Client.Intent(ctx, credentials, w.CheckoutIntentID)
 	if err != nil {
 		return "", 0, err
@@ -74,7 +75,7 @@ func (r *Reconciler) Check(ctx context.Context, w checkouts.Watch) (Finding, pay
 			return "", 0, err
 		}
 	}
-	return finding, intent.Status, r.Watches.SaveIntent(ctx, w.Store, intent, next)
+	return finding, intent.Status, r.Watches.SaveIntent(ctx, w.Store, intent, askedAt, next)
 }
 
 func (r *Reconciler) confirm(ctx context.Context, w checkouts.Watch, payment *payload.Payment) (Finding, checkouts.Next, error) {
@@ -145,7 +146,7 @@ func (r *Reconciler) poll(ctx context.Context, w checkouts.Watch) error {
 		log.Warn("a payment was recovered from the API: its webhook never came")
 	case finding == Conflict:
 		result = "conflict"
-		log.Error("the API and the stored payment disagree on the amount or coin")
+		log.Error("the API and the stored payment disagree on the amount, coin or chain")
 	}
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"strconv"
+	"strings"
 
 	"github.com/shopspring/decimal"
 
@@ -23,8 +24,8 @@ type Line struct {
 // Comparison is of the two, field by field.
 type Comparison struct {
 	Lines []Line
-	// Acceptable is true for another transaction under a reused webhook id.
-	Acceptable bool
+	// Acceptable says why it may be a payment of its own, if it may.
+	Acceptable string
 }
 
 // Compare returns no lines for a delivery that is no conflict.
@@ -52,9 +53,20 @@ func Compare(ctx context.Context, queries *backoffice.Queries, kept backoffice.K
 	return c, err
 }
 
+func acceptable(stored backoffice.Payment, sent *payload.Payment) string {
+	switch {
+	case stored.TransactionID != nil && *stored.TransactionID != sent.TransactionID:
+		return "This is another transaction under a reused webhook id."
+	case stored.TransactionID == nil && !strings.EqualFold(stored.CoinSymbol, sent.CoinSymbol):
+		return "This is in another coin than the recovered payment. It may be that same payment, so compare the two with AllScale."
+	default:
+		return ""
+	}
+}
+
 func comparePayments(stored backoffice.Payment, sent *payload.Payment) Comparison {
 	return Comparison{
-		Acceptable: stored.TransactionID != nil && *stored.TransactionID != sent.TransactionID,
+		Acceptable: acceptable(stored, sent),
 		Lines: []Line{
 			texts("webhook_id", stored.WebhookID, &sent.WebhookID),
 			texts("transaction_id", stored.TransactionID, &sent.TransactionID),

@@ -3,17 +3,13 @@ package console
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
 	"time"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/forwarding"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
-	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
-
-// troubleDays is how long something that cannot be marked as dealt with stays on the overview.
-const troubleDays = 30
 
 // concern is one line of what needs attention.
 type concern struct {
@@ -23,28 +19,16 @@ type concern struct {
 	What, Advice, Link, Command string
 }
 
-func (c *Console) concerns(ctx context.Context, today time.Time) ([]concern, error) {
-	since := today.AddDate(0, 0, -troubleDays)
-	trouble, troubleErr := c.Queries.Trouble(ctx, since)
+func (c *Console) concerns(ctx context.Context) (all []concern, _ error) {
+	open, casesErr := c.Queries.OpenCases(ctx)
 	destinations, err := c.Destinations.AtAGlance(ctx)
-	if err := cmp.Or(troubleErr, err); err != nil {
+	if err := cmp.Or(casesErr, err); err != nil {
 		return nil, err
 	}
 
-	date := since.Format(time.DateOnly)
-	counted := func(count int64, what, advice, link, command string) concern {
-		return concern{count, count == backoffice.MostCounted, what, advice, link, command}
-	}
-	odd := func(count int64, what, advice string, match store.Match) concern {
-		return counted(count, what, advice, fmt.Sprintf("/payments?match=%s&since=%s", match, date), fmt.Sprintf("receiver payments --match %s --since %s", match, date))
-	}
-	all := []concern{
-		odd(trouble.WrongAmount, "with a wrong amount", "Settle the difference, or refund.", store.WrongAmount),
-		odd(trouble.PaidTwice, "paid twice", "Refund the second payment.", store.PaidTwice),
-		odd(trouble.TestCoins, "paid in test coins", "Do not fulfil these.", store.TestCoins),
-		counted(trouble.Underpaid, "underpaid", "AllScale refunds these.", "/intents?status=underpaid&since="+date, "receiver intents --status underpaid --since "+date),
-		counted(trouble.InReview, "in review", "AllScale is checking by hand.", "/intents?status=in_review", "receiver intents --status in_review"),
-		counted(trouble.Quarantined, "quarantined", "Retry or dismiss each.", "/quarantine", "receiver quarantine list"),
+	for _, kind := range store.CaseKinds {
+		words := casework.Of(kind)
+		all = append(all, concern{open[kind], false, words.Counted, words.Advice, "/cases?kind=" + string(kind), "receiver cases --kind " + string(kind)})
 	}
 	for _, d := range destinations {
 		// What is only on its way needs nobody.

@@ -1,5 +1,5 @@
-// Package console is the operator's read-only view, rendered on the server from
-// embedded files. It runs no script and loads nothing from elsewhere, and text
+// Package console is the operator's view, rendered on the server from embedded
+// files. It can close a case, and change nothing else. It runs no script and loads nothing from elsewhere, and text
 // from a payload is only ever shown as text.
 package console
 
@@ -19,10 +19,11 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/story"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
-	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
@@ -36,12 +37,11 @@ type badRequest struct{ error }
 
 var errBadCursor = badRequest{errors.New("this link is damaged: its page position cannot be read")}
 
-// Console is handed only ways to read.
+// Console is handed ways to read, and the desk.
 type Console struct {
-	Queries   *backoffice.Queries
-	Checkouts interface {
-		Checkout(ctx context.Context, storeName, intentID string) (checkouts.Checkout, error)
-	}
+	Queries      *backoffice.Queries
+	Teller       story.Teller
+	Desk         *cases.Desk
 	Destinations interface {
 		AtAGlance(context.Context) ([]feed.Destination, error)
 		Undelivered(ctx context.Context, name string, dismissed bool, limit int) ([]feed.Undelivered, error)
@@ -57,6 +57,11 @@ func (c *Console) Routes() http.Handler {
 	routes := chi.NewRouter()
 	routes.Get("/", page(c, "overview", "Overview", c.overview))
 	routes.Get("/search", page(c, "search", "Search", c.search))
+	routes.Get("/cases", page(c, "cases", "Cases", listed(c, c.browseCases)))
+	routes.Get("/cases.csv", download(c, export.Cases, c.browseCases))
+	routes.Get("/cases/{id}", page(c, "case", "Cases", c.showCase))
+	routes.With(c.forOperators).Post("/cases/{id}", c.decide())
+	routes.With(c.forOperators).Get("/sign-in", signedIn)
 	routes.Get("/payments", page(c, "payments", "Payments", c.payments))
 	routes.Get("/payments.csv", download(c, export.Payments, c.browsePayments))
 	routes.Get("/payments/{id}", page(c, "payment", "Payments", c.payment))
@@ -78,33 +83,43 @@ func (c *Console) Routes() http.Handler {
 type link struct{ Title, Path string }
 
 var sections = []link{
-	{"Overview", "/"}, {"Payments", "/payments"}, {"Checkouts", "/intents"}, {"Payouts", "/payouts"},
+	{"Overview", "/"}, {"Cases", "/cases"}, {"Payments", "/payments"}, {"Checkouts", "/intents"}, {"Payouts", "/payouts"},
 	{"Quarantine", "/quarantine"}, {"Forwarding", "/forwarding"}, {"Refusals", "/refusals"},
 }
 
 // frame is what the layout gets. It shows the Problem, or else the page's Content.
 type frame[T any] struct {
-	Section  string
-	Sections []link
-	Version  string
-	Query    string
-	Problem  string
-	Content  T
+	Section    string
+	Sections   []link
+	Version    string
+	Query      string
+	Problem    string
+	IsOperator bool
+	Content    T
 }
 
-// page renders templates/<name>.html with what load returns.
+// page shows what load returns.
 func page[T any](c *Console, name, section string, load func(*http.Request) (T, error)) http.HandlerFunc {
-	layout := template.Must(template.New("layout.html").Funcs(formats).
-		ParseFS(files, "templates/layout.html", "templates/parts.html", "templates/"+name+".html"))
-
+	show := view[T](c, name, section)
 	return func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), queryTimeout)
 		defer cancel()
 		content, err := load(r.WithContext(ctx))
-
 		status, problem := explain(err)
-		f := frame[T]{Section: section, Sections: sections, Version: c.Version, Query: parameter(r, "q"), Problem: problem, Content: content}
+		show(w, r, status, problem, content)
+	}
+}
 
+// view renders templates/<name>.html.
+func view[T any](c *Console, name, section string) func(w http.ResponseWriter, r *http.Request, status int, problem string, content T) {
+	layout := template.Must(template.New("layout.html").Funcs(formats).
+		ParseFS(files, "templates/layout.html", "templates/parts.html", "templates/"+name+".html"))
+
+	return func(w http.ResponseWriter, r *http.Request, status int, problem string, content T) {
+		f := frame[T]{
+			Section: section, Sections: sections, Version: c.Version, Query: parameter(r, "q"),
+			Problem: problem, IsOperator: isOperator(c.Ring, r), Content: content,
+		}
 		var html bytes.Buffer
 		if err := layout.Execute(&html, f); err != nil {
 			c.Log.Error("a console page could not be rendered", "page", name, "error", err)
@@ -112,6 +127,10 @@ func page[T any](c *Console, name, section string, load func(*http.Request) (T, 
 			return
 		}
 		w.Header().Set("Content-Type", "text/html; charset=utf-8")
+		if f.IsOperator {
+			// Under no-referrer a form's Origin is null, and over plain HTTP that is all that shows where it came from.
+			w.Header().Set("Referrer-Policy", "same-origin")
+		}
 		w.WriteHeader(status)
 		_, _ = html.WriteTo(w)
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
@@ -37,6 +38,13 @@ var formats = template.FuncMap{
 	"statuses":    payload.Statuses,
 	"matches":     func() []store.Match { return store.Matches },
 	"day":         dayOrNothing,
+
+	"kinds":     func() []store.CaseKind { return store.CaseKinds },
+	"happened":  casework.Happened,
+	"advice":    casework.Advice,
+	"canAccept": casework.CanAccept,
+	"commands":  casework.Commands,
+	"closed":    casework.Closed,
 }
 
 // amount is exact: only zeros beyond the second place are dropped.

@@ -31,6 +31,7 @@ type query struct {
 	backoffice.Filter
 	text      string
 	dismissed bool
+	all       bool // the closed cases too
 	before    backoffice.Position
 }
 
@@ -39,6 +40,7 @@ func readQuery(r *http.Request) (q query, err error) {
 	q.Coin = parameter(r, "coin")
 	q.text = parameter(r, "q")
 	q.dismissed = r.URL.Query().Has("dismissed")
+	q.all = r.URL.Query().Has("all")
 	date := func(name string, into *time.Time) (err error) {
 		if text := parameter(r, name); text != "" {
 			*into, err = when.Parse(text, time.Now())
@@ -46,7 +48,8 @@ func readQuery(r *http.Request) (q query, err error) {
 		return err
 	}
 	q.Status, err = payload.ParseStatus(parameter(r, "status"))
-	err = cmp.Or(err, date("since", &q.Since), date("until", &q.Until), q.Match.UnmarshalText([]byte(parameter(r, "match"))))
+	err = cmp.Or(err, date("since", &q.Since), date("until", &q.Until),
+		q.Match.UnmarshalText([]byte(parameter(r, "match"))), q.Kind.UnmarshalText([]byte(parameter(r, "kind"))))
 	if err != nil {
 		return q, badRequest{err}
 	}

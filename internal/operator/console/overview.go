@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -18,12 +19,11 @@ const (
 )
 
 type overviewPage struct {
-	Health      health.State
-	Concerns    []concern
-	TroubleDays int
-	Chart       chart
-	Coins       []coinTotal
-	Latest      []backoffice.Judged
+	Health   health.State
+	Concerns []concern
+	Chart    chart
+	Coins    []coinTotal
+	Latest   []backoffice.Judged
 }
 
 // overview leaves Postgres alone while it is down: the health is what matters then.
@@ -41,9 +41,8 @@ func (c *Console) overview(r *http.Request) (page overviewPage, err error) {
 	if err != nil {
 		return page, err
 	}
-	page.Chart = newChart(totals, today, parameter(r, "coin"))
-	page.TroubleDays = troubleDays
-	page.Concerns, err = c.concerns(r.Context(), today)
+	page.Chart = newChart(totals, today, strings.ToUpper(parameter(r, "coin")))
+	page.Concerns, err = c.concerns(r.Context())
 	if err != nil {
 		return page, err
 	}

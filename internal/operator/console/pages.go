@@ -3,11 +3,14 @@ package console
 import (
 	"net/http"
 	"strconv"
+	"time"
 
 	"github.com/go-chi/chi/v5"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/conflict"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/forwarding"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/story"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
@@ -22,6 +25,7 @@ func pathID(r *http.Request) int64 {
 
 type paymentPage struct {
 	backoffice.Judged
+	ErasedAt   *time.Time
 	Deliveries []backoffice.Kept
 	Truncated  bool
 }
@@ -36,12 +40,20 @@ func (c *Console) payment(r *http.Request) (page paymentPage, err error) {
 		return page, err
 	}
 	page.Judged = judged[0]
+	page.ErasedAt, err = c.Queries.ErasedAt(r.Context(), page.Seq)
+	if err != nil {
+		return page, err
+	}
 	page.Deliveries, err = c.Queries.PaymentDeliveries(r.Context(), page.Seq, maxDeliveries+1)
 	page.Truncated = len(page.Deliveries) > maxDeliveries
 	if page.Truncated {
 		page.Deliveries = page.Deliveries[:maxDeliveries]
 	}
 	return page, err
+}
+
+func (c *Console) checkout(r *http.Request) (story.Checkout, error) {
+	return c.Teller.OfCheckout(r.Context(), parameter(r, "store"), payload.Storable(r.URL.Query().Get("id")))
 }
 
 type deliveryPage struct {

@@ -13,6 +13,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
@@ -87,8 +88,9 @@ func (e *exam) expect(ok bool, setting, good string, level Level, bad string) {
 func (e *exam) checkSettings() (keyring.Keys, *allscale.Client) {
 	keys, keysErr := e.settings.Keys()
 	client, apiErr := allscale.FromSettings(e.settings.API)
+	_, casesErr := cases.IgnoredBy(e.settings.Operation)
 	misspellings := config.Misspellings()
-	if err := errors.Join(e.settings.Check(), keysErr, apiErr); err != nil {
+	if err := errors.Join(e.settings.Check(), keysErr, apiErr, casesErr); err != nil {
 		for problem := range strings.Lines(err.Error()) {
 			e.add(Fail, "settings", problem)
 		}

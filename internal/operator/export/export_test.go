@@ -49,7 +49,10 @@ func TestJSONIsOneDocumentAcrossPages(t *testing.T) {
 }
 
 func TestATableCannotDriveTheTerminal(t *testing.T) {
-	table := written(t, "table", "a\x1b[2J\nb\u202e")
+	var out strings.Builder
+	row := backoffice.Judged{Payment: backoffice.Payment{OrderID: new("a\x1b[2J\nb\u202e")}}
+	require.NoError(t, export.Verdicts.Writer("table", &out).Write([]backoffice.Judged{row}))
+	table := out.String()
 	require.Contains(t, table, `"a\x1b[2J\nb\u202e"`)
 	require.Equal(t, 2, strings.Count(table, "\n"))
 }

@@ -8,17 +8,26 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
-// Payments keeps its CSV columns from release to release.
-var Payments = Shape[backoffice.Payment]{
-	List:        backoffice.PaymentList,
-	tableHeader: []string{"SEQ", "RECEIVED (UTC)", "STORE", "AMOUNT", "COIN", "PRICE", "ORDER", "INTENT", "SOURCE"},
-	tableRow: func(p backoffice.Payment) []string {
-		return []string{number(&p.Seq), Clock(&p.ReceivedAt), p.Store, p.AmountCoins, p.Coin(), p.Price(), Text(p.OrderID), p.CheckoutIntentID, p.Source}
+// Verdicts are payments as a table.
+var Verdicts = Shape[backoffice.Judged]{
+	List:        backoffice.JudgedList,
+	tableHeader: []string{"SEQ", "RECEIVED (UTC)", "STORE", "AMOUNT", "COIN", "PRICE", "ORDER", "INTENT", "SOURCE", "MATCH", "EXPECTED"},
+	tableRow: func(p backoffice.Judged) []string {
+		return []string{
+			number(&p.Seq), Clock(&p.ReceivedAt), p.Store, p.AmountCoins, p.Coin(), p.Price(), Text(p.OrderID), p.CheckoutIntentID, p.Source,
+			string(p.Match), price(p.Expected),
+		}
 	},
+}
+
+// Payments are the rows alone, and keep their CSV columns from release to release.
+var Payments = Shape[backoffice.Payment]{
+	List: backoffice.PaymentList,
 	csvHeader: []string{
 		"seq", "store", "webhook_id", "transaction_id", "checkout_intent_id", "order_id", "user_id", "user_name",
 		"amount_cents", "currency", "currency_symbol", "amount_coins", "coin_symbol", "coin_contract_address",
@@ -43,6 +52,7 @@ var Events = Shape[feed.Event]{
 			OrderID     string `json:"order_id"`
 			ReferenceID string `json:"reference_id"`
 			AmountCoins string `json:"amount_coins"`
+			ActualPaid  string `json:"actual_paid_amount"`
 			CoinSymbol  string `json:"coin_symbol"`
 			Amount      string `json:"amount"`
 			TokenSymbol string `json:"token_symbol"`
@@ -51,7 +61,11 @@ var Events = Shape[feed.Event]{
 		}
 		_ = json.Unmarshal(e.Data, &data) // Postgres made it
 		coin := backoffice.Payment{CoinSymbol: data.CoinSymbol + data.TokenSymbol, Test: data.Test}.Coin()
-		return []string{number(&e.Seq), Clock(&e.CreatedAt), e.Store, e.Type, data.AmountCoins + data.Amount + " " + coin, data.OrderID + data.ReferenceID, data.Match, e.ID}
+		amount := data.AmountCoins + data.Amount + " " + coin
+		if strings.HasPrefix(e.Type, "checkout.") && data.AmountCoins != "" { // its amount_coins is only what was asked
+			amount = cmp.Or(data.ActualPaid, "0") + " " + coin + " of " + data.AmountCoins
+		}
+		return []string{number(&e.Seq), Clock(&e.CreatedAt), e.Store, e.Type, amount, data.OrderID + data.ReferenceID, data.Match, e.ID}
 	},
 	csvHeader: []string{"seq", "id", "type", "store", "created_at", "data"},
 	csvRow: func(e feed.Event) []string {
@@ -107,6 +121,28 @@ var Deliveries = Shape[backoffice.Kept]{
 	csvRow: func(k backoffice.Kept) []string {
 		return []string{number(&k.ID), k.Store, string(k.Kind), k.WebhookID, string(k.Outcome), k.Reason, number(k.EventSeq), instant(&k.ReceivedAt)}
 	},
+}
+
+// Cases are what the console downloads.
+var Cases = Shape[backoffice.Case]{
+	List: backoffice.CaseList,
+	csvHeader: []string{
+		"id", "kind", "store", "order_id", "checkout_intent_id", "payment_seq", "price", "expected",
+		"opened_at", "closed_at", "resolution", "closed_by", "note",
+	},
+	csvRow: func(c backoffice.Case) []string {
+		return []string{
+			number(&c.ID), string(c.Kind), Text(c.Store), Text(c.OrderID), Text(c.CheckoutIntentID), number(c.PaymentSeq), price(c.Price), price(c.Expected),
+			instant(&c.OpenedAt), instant(c.ClosedAt), Text(c.Resolution), Text(c.ClosedBy), Text(c.Note),
+		}
+	},
+}
+
+func price(p *store.Price) string {
+	if p == nil {
+		return ""
+	}
+	return p.String()
 }
 
 func status(i backoffice.Intent) string {

@@ -24,6 +24,11 @@ const (
 // erase works in small batches. The payments go last: they are what leads to
 // the deliveries, should it be interrupted.
 func erase(ctx context.Context, eraser *erasure.Eraser, rows erasure.Personal) error {
+	for ids := range slices.Chunk(rows.CaseIDs, batchRows) {
+		if err := eraser.EraseNotes(ctx, ids); err != nil {
+			return err
+		}
+	}
 	for ids := range slices.Chunk(rows.DeliveryIDs, batchRows) {
 		if err := eraser.Erase(ctx, erasure.Personal{DeliveryIDs: ids}); err != nil {
 			return err

@@ -43,7 +43,7 @@ func (r *Retention) SweepIfDue(ctx context.Context) (more bool, err error) {
 		return false, nil
 	}
 	s := &sweep{Retention: r, before: time.Now().Add(-r.Age)}
-	err = errors.Join(repeat(ctx, s.deliveries), repeat(ctx, s.payments), repeat(ctx, s.replies))
+	err = errors.Join(repeat(ctx, s.deliveries), repeat(ctx, s.payments), repeat(ctx, s.quotes))
 	r.due = time.Now().Add(min(minPause+time.Duration(s.read)*pauseForEachRow, maxPause))
 	if s.erased > 0 {
 		r.Log.Info("erased personal data that was past RETAIN_PERSONAL_DATA", "rows", s.erased)
@@ -92,8 +92,9 @@ func (s *sweep) deliveries(ctx context.Context) (more bool, err error) {
 	return len(due.DeliveryIDs) == sweptRows, s.erase(ctx, due)
 }
 
-func (s *sweep) replies(ctx context.Context) (more bool, err error) {
-	return false, s.Eraser.ForgetReplies(ctx, s.before)
+// quotes are texts that may name a payer.
+func (s *sweep) quotes(ctx context.Context) (more bool, err error) {
+	return false, errors.Join(s.Eraser.ForgetReplies(ctx, s.before), s.Eraser.ForgetNotes(ctx, s.before))
 }
 
 func (s *sweep) erase(ctx context.Context, due erasure.Personal) error {

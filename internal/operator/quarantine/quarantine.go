@@ -14,7 +14,7 @@ import (
 )
 
 // Retry runs kept bytes through today's decoder. With acceptAsDistinct, a new
-// transaction that only reuses a known webhook id becomes a payment.
+// transaction that only looks like a stored one becomes a payment.
 func Retry(ctx context.Context, queries *backoffice.Queries, recorder *record.Recorder, id int64, acceptAsDistinct bool) (record.Verdict, error) {
 	kept, err := queries.Kept(ctx, id)
 	if err != nil {

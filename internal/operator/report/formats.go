@@ -40,7 +40,7 @@ type column struct {
 
 func counted(n int64) string { return strconv.FormatInt(n, 10) }
 
-var titles = map[section]string{payments: "Payments", prices: "Their prices", payouts: "Payouts"}
+var titles = map[section]string{payments: "Payments", prices: "Their prices", payouts: "Payouts", refunded: "Refunded", open: "Still open"}
 
 func (s *summary) columns(of section) (columns []column) {
 	add := func(applies bool, more ...column) {
@@ -53,6 +53,7 @@ func (s *summary) columns(of section) (columns []column) {
 	add(of == prices, column{"Currency", false, (*line).shownUnit})
 	add(of != prices, column{"Coin", false, (*line).shownUnit})
 	add(of == payouts, column{"Event", false, func(l *line) string { return l.event }})
+	add(of.ofCases(), column{"Case", false, func(l *line) string { return l.event }})
 	add(true,
 		column{"Count", true, func(l *line) string { return counted(l.count) }},
 		column{"Amount", true, func(l *line) string { return l.amount.String() }})
@@ -60,7 +61,8 @@ func (s *summary) columns(of section) (columns []column) {
 		column{"Fee", true, func(l *line) string { return l.fee.String() }},
 		column{"Net", true, func(l *line) string { return l.net.String() }},
 		column{"Fee unknown", true, func(l *line) string { return counted(l.fee.unknown) }},
-		column{"Net unknown", true, func(l *line) string { return counted(l.net.unknown) }})
+		column{"Net unknown", true, func(l *line) string { return counted(l.net.unknown) }},
+		column{"Overpaid", true, func(l *line) string { return l.overpaid.String() }})
 	return columns
 }
 
@@ -74,6 +76,9 @@ func (s *summary) writeTable(out io.Writer) error {
 	writeLines(out, s.period())
 	for _, section := range sections {
 		lines := s.linesOf(section)
+		if len(lines) == 0 && section.ofCases() {
+			continue
+		}
 		if len(lines) == 0 {
 			fmt.Fprintf(out, "\n%s: none\n", titles[section])
 			continue
@@ -99,7 +104,7 @@ func (s *summary) writeTable(out io.Writer) error {
 // writeCSV makes one table of all sections. Each row names the period, since it may be copied alone.
 func (s *summary) writeCSV(out io.Writer) error {
 	records := [][]string{{
-		"section", "day", "store", "unit", "test", "event", "count", "amount", "fee", "net", "fee_unknown", "net_unknown", "since", "until", "zone", "clock",
+		"section", "day", "store", "unit", "test", "event", "count", "amount", "fee", "net", "fee_unknown", "net_unknown", "since", "until", "zone", "clock", "overpaid",
 	}}
 	since := s.Since.In(s.Zone).Format(time.RFC3339)
 	until := s.Until.In(s.Zone).Format(time.RFC3339)
@@ -115,7 +120,7 @@ func (s *summary) writeCSV(out io.Writer) error {
 			}
 			records = append(records, []string{
 				string(section), l.day, export.Defused(l.store), export.Defused(l.unit), strconv.FormatBool(l.test), export.Defused(l.event), counted(l.count),
-				l.amount.String(), l.fee.String(), l.net.String(), feeUnknown, netUnknown, since, until, s.Zone.String(), clock,
+				l.amount.String(), l.fee.String(), l.net.String(), feeUnknown, netUnknown, since, until, s.Zone.String(), clock, l.overpaid.String(),
 			})
 		}
 	}

@@ -31,9 +31,14 @@ const (
 	payments section = "payments"
 	prices   section = "prices"
 	payouts  section = "payouts"
+	// Of cases. They are left out while they have no lines.
+	refunded section = "refunded"
+	open     section = "open"
 )
 
-var sections = []section{payments, prices, payouts}
+var sections = []section{payments, prices, payouts, refunded, open}
+
+func (s section) ofCases() bool { return s == refunded || s == open }
 
 // group is what may be added together.
 type group struct {
@@ -41,7 +46,7 @@ type group struct {
 	day, store string
 	test       bool
 	unit       string // a coin or a currency
-	event      string // of payouts
+	event      string // of payouts, or the kind of cases
 }
 
 // sum is of the amounts that are known, and counts the others.
@@ -76,6 +81,7 @@ type line struct {
 	group
 	count            int64
 	amount, fee, net sum
+	overpaid         sum
 }
 
 type summary struct {
@@ -108,8 +114,22 @@ func summarise(ctx context.Context, books backoffice.Books, r Request, visit fun
 		paid := s.count(group{section: payments, store: p.Store, test: p.Test, unit: p.Coin}, p.ReceivedAt, &p.Amount)
 		paid.fee.add(p.Fee)
 		paid.net.add(p.Net)
+		paid.overpaid.add(p.Overpaid)
 		s.count(group{section: prices, store: p.Store, test: p.Test, unit: p.Currency}, p.ReceivedAt, &p.Price)
 		return visit(p)
+	})
+	if err != nil {
+		return nil, err
+	}
+	err = books.EachCase(ctx, func(c backoffice.BookedCase) error {
+		g := group{section: open, store: c.Store, test: c.Test, unit: c.Coin, event: string(c.Kind)}
+		if c.Refunded {
+			g.section = refunded
+		}
+		if !c.Test || r.TestCoins {
+			s.count(g, c.At, c.Amount)
+		}
+		return nil
 	})
 	if err != nil {
 		return nil, err
@@ -149,7 +169,9 @@ func (s *summary) period() []string {
 func (s *summary) remarks() (remarks []string) {
 	var all, withoutFee, withoutAmount int64
 	for _, l := range s.lines {
-		withoutAmount += l.amount.unknown
+		if l.section == payouts {
+			withoutAmount += l.amount.unknown
+		}
 		if l.section == payments {
 			all += l.count
 			withoutFee += max(l.fee.unknown, l.net.unknown)

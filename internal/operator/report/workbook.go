@@ -134,7 +134,7 @@ func text(value string) excelize.Cell {
 func (w *workbook) headings(titles ...string) (cells []excelize.Cell) {
 	for _, title := range titles {
 		cell := excelize.Cell{Value: title, StyleID: w.heading}
-		if slices.Contains([]string{"Seq", "Count", "Amount", "Price", "Fee", "Net", "Fee unknown", "Net unknown"}, title) {
+		if slices.Contains([]string{"Seq", "Count", "Amount", "Price", "Fee", "Net", "Fee unknown", "Net unknown", "Overpaid"}, title) {
 			cell.StyleID = w.figureHeading
 		}
 		cells = append(cells, cell)
@@ -157,14 +157,14 @@ func (w *workbook) exact(amount string) excelize.Cell {
 }
 
 func (w *workbook) paymentList(zone *time.Location) (*sheet, error) {
-	list, err := w.open(paymentsSheet, 11, 27, 12, 22, 28, 13, 28, 13, 24, 28, 14, 18, 24, 27, 10, 70)
+	list, err := w.open(paymentsSheet, 11, 27, 12, 22, 28, 13, 28, 13, 24, 28, 14, 18, 24, 27, 10, 70, 24)
 	if err != nil {
 		return nil, err
 	}
 	return list, cmp.Or(
 		list.SetPanes(&excelize.Panes{Freeze: true, YSplit: 1, TopLeftCell: "A2", ActivePane: "bottomLeft"}),
 		list.add(w.headings("Seq", "Received ("+zone.String()+")", "Store", "Order", "Amount", "Coin", "Price", "Currency", "Fee", "Net",
-			"Match", "User", "Name", "Checkout intent", "Chain", "Transaction hash")...))
+			"Match", "User", "Name", "Checkout intent", "Chain", "Transaction hash", "Overpaid")...))
 }
 
 func (w *workbook) paymentRow(p backoffice.BookedPayment, zone *time.Location) []excelize.Cell {
@@ -180,6 +180,7 @@ func (w *workbook) paymentRow(p backoffice.BookedPayment, zone *time.Location) [
 		w.exact(p.Amount), text(group{unit: p.Coin, test: p.Test}.shownUnit()), w.exact(p.Price), text(group{unit: p.Currency, test: p.Test}.shownUnit()),
 		w.exact(export.Text(p.Fee)), w.exact(export.Text(p.Net)), text(string(p.Match)),
 		text(export.Text(p.UserID)), text(export.Text(p.UserName)), text(p.CheckoutIntentID), chain, text(export.Text(p.TxHash)),
+		w.exact(export.Text(p.Overpaid)),
 	}
 }
 
@@ -191,6 +192,9 @@ func (w *workbook) writeSummary(s *summary) error {
 	for _, section := range sections {
 		columns := s.columns(section)
 		lines := s.linesOf(section)
+		if len(lines) == 0 && section.ofCases() {
+			continue
+		}
 		table := make([][]excelize.Cell, 1+len(lines))
 		for _, c := range columns {
 			table[0] = append(table[0], w.headings(c.title)...)
@@ -209,7 +213,7 @@ func (w *workbook) writeSummary(s *summary) error {
 		rows = append(rows, []excelize.Cell{text(remark)})
 	}
 
-	page, err := w.open(summarySheet, 14, 14, 14, 30, 30, 30, 30, 16, 16)
+	page, err := w.open(summarySheet, 14, 14, 14, 30, 30, 30, 30, 16, 16, 30)
 	for i := 0; err == nil && i < len(rows); i++ {
 		err = page.add(rows[i]...)
 	}

@@ -81,7 +81,9 @@ type literal string
 
 func (l *literal) UnmarshalJSONFrom(decoder *jsontext.Decoder) error {
 	token, err := decoder.ReadToken()
-	if err == nil && token.Kind() != '"' && token.Kind() != '0' {
+	if err == nil && token.Kind() == 'n' {
+		return nil
+	} else if err == nil && token.Kind() != '"' && token.Kind() != '0' {
 		return errors.New("neither a string nor a number")
 	} else if err == nil {
 		*l = literal(token.String())
@@ -101,7 +103,7 @@ func readRegistration(c *call) (r checkouts.Registration, err error) {
 		OrderID *literal `json:"order_id"`
 		Price   *struct {
 			Amount   *literal `json:"amount"`
-			Currency string   `json:"currency"`
+			Currency literal  `json:"currency"`
 		} `json:"price"`
 		Test bool `json:"test"`
 	}
@@ -126,7 +128,7 @@ func readRegistration(c *call) (r checkouts.Registration, err error) {
 	if err != nil {
 		return r, badField("price.amount", err.Error())
 	}
-	r.Price = &checkouts.Price{Amount: amount.String(), Currency: payload.Storable(body.Price.Currency)}
+	r.Price = &store.Price{Amount: amount.String(), Currency: payload.Storable(string(body.Price.Currency))}
 	return r, nil
 }
 

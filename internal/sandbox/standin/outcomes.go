@@ -1,6 +1,7 @@
 package standin
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -15,22 +16,66 @@ import (
 
 // Outcome is one way for a checkout to go.
 type Outcome struct {
+	// Label is its button's. One that the shop must play a part in has none.
 	Name, Label string
 	Status      payload.Status
 	Webhooks    int
-	// Event is what a shop then gets, if the checkout is watched.
-	Event string
+	// Event is what a shop then gets, if the checkout is watched, and Case what a person does.
+	Event, Case string
+	Shop        ShopsPart
+
+	// How much is asked after all, and how much of that is paid, in per cent. 0 is 100.
+	asked, paid int64
+	// spoil changes what the webhook says, and not what the API does.
+	spoil func(*Intent)
 }
+
+// ShopsPart is how the checkout is registered.
+type ShopsPart int
+
+// The parts.
+const (
+	Registers ShopsPart = iota
+	RegistersLate
+	RegistersForRealCoins
+	DoesNotRegister
+)
+
+const (
+	confirmed = payload.StatusConfirmed
+	received  = "payment.received"
+)
 
 // Outcomes are all that can be simulated.
 var Outcomes = []Outcome{
-	{"paid", "Pay", payload.StatusConfirmed, 1, "payment.received"},
-	{"paid-no-webhook", "Pay, and lose the webhook", payload.StatusConfirmed, 0, "payment.received"},
-	{"paid-twice", "Pay twice", payload.StatusConfirmed, 2, "payment.received"},
-	{"underpaid", "Pay too little", payload.StatusUnderpaid, 0, "checkout.underpaid"},
-	{"rejected", "Be rejected", payload.StatusRejected, 0, "checkout.rejected"},
-	{"expired", "Let it expire", payload.StatusTimeout, 0, "checkout.expired"},
-	{"review", "Be held for review", payload.StatusInReview, 0, "checkout.in_review"},
+	{Name: "paid", Label: "Pay", Status: confirmed, Webhooks: 1, Event: received},
+	{Name: "paid-no-webhook", Label: "Pay, and lose the webhook", Status: confirmed, Event: received},
+	{Name: "paid-twice", Label: "Pay twice", Status: confirmed, Webhooks: 2, Event: received, Case: "paid_twice"},
+	{Name: "underpaid", Label: "Pay too little", Status: payload.StatusUnderpaid, Event: "checkout.underpaid", paid: 50},
+	{Name: "overpaid", Label: "Pay too much", Status: confirmed, Webhooks: 1, Event: received, Case: "overpaid", paid: 200},
+	{Name: "wrong-amount", Label: "Pay another price", Status: confirmed, Webhooks: 1, Event: received, Case: "wrong_amount", asked: 50},
+	{Name: "rejected", Label: "Be rejected", Status: payload.StatusRejected, Event: "checkout.rejected"},
+	{Name: "failed", Label: "Pay, and have it fail", Status: payload.StatusFailed, Event: "checkout.failed", Case: "funds_held"},
+	{Name: "expired", Label: "Let it expire", Status: payload.StatusTimeout, Event: "checkout.expired"},
+	{Name: "review", Label: "Be held for review", Status: payload.StatusInReview, Event: "checkout.in_review", Case: "in_review"},
+	{
+		Name: "conflict", Label: "Pay, with a webhook that the API contradicts", Status: confirmed, Webhooks: 1, Event: received, Case: "conflict",
+		spoil: func(i *Intent) { i.AmountCoins = percent(i.AmountCoins, 110).StringFixed(coinPlaces) },
+	},
+	{
+		Name: "garbled", Label: "Pay, with a webhook that cannot be read", Status: confirmed, Webhooks: 1, Event: received, Case: "quarantined",
+		spoil: func(i *Intent) { i.AmountCoins = "garbled" },
+	},
+	{Name: "registered-late", Status: confirmed, Webhooks: 1, Event: received, Shop: RegistersLate},
+	{Name: "test-coins", Status: confirmed, Webhooks: 1, Event: received, Case: "test_coins", Shop: RegistersForRealCoins},
+	{Name: "unregistered", Status: confirmed, Webhooks: 1, Event: received, Case: "unregistered", Shop: DoesNotRegister},
+}
+
+// IsRefused is true if a receiver is right not to answer its webhook with 200.
+func (o Outcome) IsRefused() bool { return o.Case == "quarantined" }
+
+func percent(amount string, share int64) decimal.Decimal {
+	return decimal.RequireFromString(amount).Mul(decimal.New(cmp.Or(share, 100), -2))
 }
 
 // Find returns the outcome with a name.
@@ -48,7 +93,7 @@ func Find(name string) (Outcome, error) {
 var errOver = errors.New("this checkout is over")
 
 func (s *Server) bringAbout(ctx context.Context, id string, outcome Outcome) (Checkout, error) {
-	c, err := s.advance(id, outcome.Status)
+	c, err := s.advance(id, outcome)
 	if err != nil {
 		return c, err
 	}
@@ -56,7 +101,11 @@ func (s *Server) bringAbout(ctx context.Context, id string, outcome Outcome) (Ch
 		if n > 0 {
 			c.Intent.TxHash = new("0x" + sample.RandomHex(32))
 		}
-		if err := s.Deliver(ctx, c.webhook()); err != nil {
+		told := c
+		if outcome.spoil != nil {
+			outcome.spoil(&told.Intent)
+		}
+		if err := s.Deliver(ctx, told.webhook()); err != nil && !outcome.IsRefused() {
 			return c, fmt.Errorf("the checkout is paid, but its webhook was not accepted: %w", err)
 		}
 	}
@@ -66,7 +115,7 @@ func (s *Server) bringAbout(ctx context.Context, id string, outcome Outcome) (Ch
 	return c, nil
 }
 
-func (s *Server) advance(id string, status payload.Status) (Checkout, error) {
+func (s *Server) advance(id string, outcome Outcome) (Checkout, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	c, err := s.load(id)
@@ -77,12 +126,13 @@ func (s *Server) advance(id string, status payload.Status) (Checkout, error) {
 	}
 
 	i := &c.Intent
-	amount := decimal.RequireFromString(c.Intent.AmountCoins)
-	i.Status = status
-	if status == payload.StatusUnderpaid {
-		amount = amount.Div(decimal.New(2, 0))
+	i.Status = outcome.Status
+	if outcome.asked != 0 && i.AmountCents != nil {
+		i.AmountCents = new(*i.AmountCents * outcome.asked / 100)
+		i.AmountCoins = percent(i.AmountCoins, outcome.asked).StringFixed(coinPlaces)
 	}
-	if status != payload.StatusTimeout { // coins were sent
+	amount := percent(i.AmountCoins, outcome.paid)
+	if i.Status != payload.StatusTimeout { // coins were sent
 		i.ChainID = new(int64(sample.Sepolia))
 		i.PaymentMethodType = 1
 		i.ActualPaidAmount = new(amount.StringFixed(coinPlaces))
@@ -90,7 +140,7 @@ func (s *Server) advance(id string, status payload.Status) (Checkout, error) {
 		i.TxFrom = new("0x" + sample.RandomHex(20))
 		i.TxTo = new("0x" + sample.RandomHex(20))
 	}
-	if status == payload.StatusConfirmed {
+	if i.Status == payload.StatusConfirmed {
 		fee := decimal.Max(amount.Mul(feeRate), leastFee).Round(coinPlaces)
 		i.ServiceFeeAmount = new(fee.StringFixed(coinPlaces))
 		i.NetIncomeAmount = new(amount.Sub(fee).StringFixed(coinPlaces))

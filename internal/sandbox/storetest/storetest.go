@@ -15,6 +15,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/erasure"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
@@ -31,6 +32,8 @@ type Rooms struct {
 	*backoffice.Upkeep
 	*checkouts.Registry
 	*checkouts.Watches
+	*cases.Desk
+	*cases.Reviewer
 	*erasure.Eraser
 	*feed.Reader
 }
@@ -50,6 +53,8 @@ func Open(tb testing.TB, url string) *Rooms {
 		Upkeep:   backoffice.NewUpkeep(db),
 		Registry: checkouts.NewRegistry(db),
 		Watches:  checkouts.NewWatches(db),
+		Desk:     cases.NewDesk(db),
+		Reviewer: cases.NewReviewer(db),
 		Eraser:   erasure.New(db),
 		Reader:   feed.NewReader(db),
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
-// BookedPayment is a payment as the books need it.
+// BookedPayment is a payment as the books need it. Its coin and currency are in upper case.
 type BookedPayment struct {
 	Seq                       int64
 	ReceivedAt                time.Time
@@ -24,19 +24,24 @@ type BookedPayment struct {
 	Price, Currency           string
 	// Fee and Net are nil unless AllScale's API has given them for this very payment.
 	Fee, Net *string
+	// Overpaid is what the API says was paid beyond Amount, if anything.
+	Overpaid *string
 }
 
 // The API has one fee for a checkout. If that was paid twice, the fee goes to
 // the payment whose transaction the API names, or else to the first.
 const bookedPayments = `
-	SELECT seq, received_at, p.store, p.checkout_intent_id, coalesce(m.order_id, p.order_id) AS order_id, user_id, user_name, tx_hash, chain_id,
-	       allscale.is_test_chain(chain_id) AS test, coalesce(match, 'unregistered') AS match, p.amount_coins::text AS amount, p.coin_symbol AS coin,
-	       allscale.price_amount(p)::text AS price, allscale.price_currency(p) AS currency, fee, net
-	FROM allscale.payments p LEFT JOIN allscale.payment_matches m USING (seq) LEFT JOIN LATERAL (
-		SELECT service_fee_amount::text AS fee, net_income_amount::text AS net FROM allscale.checkout_intents i
+	SELECT seq, received_at, p.store, p.checkout_intent_id, verdict.order_id, user_id, user_name, tx_hash, chain_id,
+	       allscale.is_test_chain(chain_id) AS test, match, p.amount_coins::text AS amount, upper(p.coin_symbol COLLATE "C") AS coin,
+	       allscale.price_amount(p)::text AS price, upper(allscale.price_currency(p) COLLATE "C") AS currency, fee, net, overpaid
+	FROM allscale.payments p CROSS JOIN allscale.verdict_of(p.seq, p.store, p.checkout_intent_id, p.order_id) verdict LEFT JOIN LATERAL (
+		SELECT service_fee_amount::text AS fee, net_income_amount::text AS net,
+		       CASE WHEN actual_paid_amount > i.amount_coins THEN (actual_paid_amount - i.amount_coins)::text END AS overpaid
+		FROM allscale.checkout_intents i
 		WHERE (i.checkout_intent_id, i.store) = (p.checkout_intent_id, p.store) AND status = 20 AND p.seq = (
 			SELECT seq FROM allscale.payments same
-			WHERE checkout_intent_id = i.checkout_intent_id AND store || '' = i.store AND (amount_coins, coin_symbol) = (i.amount_coins, i.coin_symbol)
+			WHERE checkout_intent_id = i.checkout_intent_id AND store || '' = i.store 
+			  AND (amount_coins, upper(coin_symbol COLLATE "C")) = (i.amount_coins, upper(i.coin_symbol COLLATE "C"))
 			ORDER BY EXISTS (
 				SELECT FROM allscale.checkout_statuses s
 				WHERE (s.checkout_intent_id, s.store, s.status) = (i.checkout_intent_id, i.store, 20) AND lower(s.tx_hash) = lower(same.tx_hash COLLATE "C")
@@ -87,8 +92,40 @@ type BookedPayout struct {
 // EachPayout visits them in constant memory.
 func (b Books) EachPayout(ctx context.Context, visit func(BookedPayout) error) error {
 	return store.Each(ctx, b.tx, `
-		SELECT received_at, store, event, amount::text, coalesce(token_symbol, '') AS coin
+		SELECT received_at, store, event, amount::text, coalesce(upper(token_symbol COLLATE "C"), '') AS coin
 		FROM allscale.claim_link_events
 		WHERE (@store = '' OR store = @store) AND (@since::timestamptz IS NULL OR received_at >= @since) AND received_at < @until`,
+		b.args, visit, store.NoJIT)
+}
+
+// BookedCase is the money of a case that is open, or was closed as refunded.
+type BookedCase struct {
+	// At is when its payment was received, or else when it opened.
+	At       time.Time
+	Store    string
+	Kind     store.CaseKind
+	Refunded bool
+	Test     bool
+	// Amount is its payment's, the excess of an overpayment, or what the API says was sent. It may be unknown.
+	Amount *string
+	Coin   string
+}
+
+// EachCase visits those of the period's money, whenever they were closed.
+func (b Books) EachCase(ctx context.Context, visit func(BookedCase) error) error {
+	return store.Each(ctx, b.tx, `
+		SELECT coalesce(received_at, opened_at) AS at, c.store, kind, closed_at IS NOT NULL AS refunded,
+		       CASE WHEN p.seq IS NULL THEN r.test IS TRUE ELSE allscale.is_test_chain(chain_id) END AS test,
+		       CASE kind
+		           WHEN 'overpaid' THEN actual_paid_amount - i.amount_coins
+		           WHEN 'quarantined' THEN NULL
+		           ELSE coalesce(p.amount_coins, actual_paid_amount) END::text AS amount,
+		       coalesce(CASE WHEN kind <> 'quarantined' THEN upper(coalesce(p.coin_symbol, i.coin_symbol) COLLATE "C") END, '') AS coin
+		FROM allscale.cases c
+		LEFT JOIN allscale.payments p ON p.seq = payment_seq
+		LEFT JOIN allscale.checkout_intents i ON (i.checkout_intent_id, i.store) = (c.checkout_intent_id, c.store)
+		LEFT JOIN allscale.registrations r ON (r.checkout_intent_id, r.store) = (c.checkout_intent_id, c.store)
+		WHERE (closed_at IS NULL OR resolution = 'refunded') AND c.store IS NOT NULL AND (@store = '' OR c.store = @store)
+		  AND (@since::timestamptz IS NULL OR coalesce(received_at, opened_at) >= @since) AND coalesce(received_at, opened_at) < @until`,
 		b.args, visit, store.NoJIT)
 }

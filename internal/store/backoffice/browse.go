@@ -32,7 +32,7 @@ func (l List[T]) leaf(rows []T, limit int, stoppedAt *Position) Leaf[T] {
 
 // indexed is the part of a filter that an index serves in the list's own order.
 func (l List[T]) indexed(f Filter) Filter {
-	served := Filter{AfterSeq: f.AfterSeq, Status: f.Status, Outcome: f.Outcome}
+	served := Filter{AfterSeq: f.AfterSeq, Status: f.Status, Outcome: f.Outcome, Open: f.Open}
 	if l.byTime {
 		served.Since = f.Since
 		served.Until = f.Until
@@ -114,7 +114,10 @@ func (q *Queries) blocksThatMayMatch(ctx context.Context, f Filter, before int64
 // browseOdd starts from the index of the matches that are rare.
 func (q *Queries) browseOdd(ctx context.Context, f Filter, before Position, limit int) (Leaf[Payment], error) {
 	seqs, err := store.Column[int64](ctx, q.db.General, `
-		SELECT seq FROM allscale.payment_matches WHERE match = @match AND seq < @before ORDER BY seq DESC LIMIT @limit`,
+		SELECT seq FROM (
+			(SELECT seq FROM allscale.payment_matches WHERE match = @match AND seq < @before ORDER BY seq DESC LIMIT @limit)
+			UNION ALL SELECT seq FROM allscale.late_matches WHERE match = @match AND seq < @before
+		) ever ORDER BY seq DESC LIMIT @limit`,
 		store.Args{"match": string(f.Match), "before": before.Seq, "limit": browsedOdd})
 	if err != nil {
 		return Leaf[Payment]{}, err
@@ -123,7 +126,6 @@ func (q *Queries) browseOdd(ctx context.Context, f Filter, before Position, limi
 	if len(seqs) == browsedOdd {
 		floor = &Position{Seq: seqs[browsedOdd-1]}
 	}
-	f.Match = ""
 	payments, err := PaymentList.read(ctx, q, selection{Filter: f, seqs: seqs, newestFirst: true, limit: limit + 1})
 	return PaymentList.leaf(payments, limit, floor), err
 }

@@ -27,7 +27,7 @@ func (k Kept) Delivery() store.Delivery {
 }
 
 // DeliveryList is allscale.deliveries, without the bodies. An id stands for a seq.
-var DeliveryList = List[Kept]{at: func(k Kept) Position { return Position{Seq: k.ID} }, query: `
+var DeliveryList = List[Kept]{at: func(k Kept) Position { return Position{Seq: k.ID} }, fetch: queried[Kept](`
 	SELECT id, store, kind, webhook_id, outcome, coalesce(reason, '') AS reason, event_seq, received_at, NULL::bytea AS body
 	FROM allscale.deliveries
 	WHERE id > @after
@@ -38,7 +38,7 @@ var DeliveryList = List[Kept]{at: func(k Kept) Position { return Position{Seq: k
 	  AND (@until::timestamptz IS NULL OR received_at < @until)
 	  AND (@outcome = '' OR outcome = @outcome)
 	ORDER BY CASE WHEN @newest_first THEN id END DESC, CASE WHEN NOT @newest_first THEN id END
-	OFFSET @skip LIMIT @limit`}
+	OFFSET @skip LIMIT @limit`)}
 
 // Kept returns one delivery, or store.ErrNotFound.
 func (q *Queries) Kept(ctx context.Context, id int64) (Kept, error) {

@@ -3,7 +3,7 @@ package backoffice
 import "github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 
 // EventList is the feed. A payout's reference stands for its order, and its claim link for its intent.
-var EventList = List[feed.Event]{at: func(e feed.Event) Position { return Position{Seq: e.Seq} }, query: `
+var EventList = List[feed.Event]{at: func(e feed.Event) Position { return Position{Seq: e.Seq} }, fetch: queried[feed.Event](`
 	SELECT id, seq, type, created_at, store, data FROM allscale.feed
 	WHERE seq > @after
 	  AND (@store = '' OR store = @store)
@@ -12,4 +12,4 @@ var EventList = List[feed.Event]{at: func(e feed.Event) Position { return Positi
 	  AND (@since::timestamptz IS NULL OR created_at >= @since)
 	  AND (@until::timestamptz IS NULL OR created_at < @until)
 	ORDER BY CASE WHEN @newest_first THEN seq END DESC, CASE WHEN NOT @newest_first THEN seq END
-	OFFSET @skip LIMIT @limit`}
+	OFFSET @skip LIMIT @limit`)}

@@ -32,7 +32,7 @@ type intentSet struct{ Intents, Stores []string }
 
 // IntentList is the watched checkouts. The registered order outranks the one
 // that AllScale reports, as it does in events. It is looked up last, so that a row that is skipped costs little.
-var IntentList = List[Intent]{byTime: true, at: func(i Intent) Position { return Position{Intent: i.IntentKey} }, query: `
+var IntentList = List[Intent]{byTime: true, at: func(i Intent) Position { return Position{Intent: i.IntentKey} }, fetch: queried[Intent](`
 	SELECT watched_at, checkout_intent_id, store, status, status_name,
 	       coalesce((SELECT r.order_id FROM allscale.registrations r WHERE (r.checkout_intent_id, r.store) = (page.checkout_intent_id, page.store)), order_id) AS order_id,
 	       amount_coins::text, coin_symbol, actual_paid_amount::text, service_fee_amount::text, net_income_amount::text,
@@ -59,4 +59,4 @@ var IntentList = List[Intent]{byTime: true, at: func(i Intent) Position { return
 		         CASE WHEN NOT @newest_first THEN checkout_intent_id END,
 		         CASE WHEN NOT @newest_first THEN store END
 		OFFSET @skip LIMIT @limit
-	) page`}
+	) page`)}

@@ -20,6 +20,8 @@ type Filter struct {
 	Match   store.Match    // of payments
 	Status  payload.Status // of intents
 	Outcome store.Outcome  // of deliveries
+	Kind    store.CaseKind // of cases
+	Open    bool           // of cases
 
 	afterIntent IntentKey
 }
@@ -33,6 +35,7 @@ func (f Filter) args() store.Args {
 	args := store.Args{
 		"store": f.Store, "order": f.OrderID, "intent": f.IntentID, "since": orNull(f.Since), "until": orNull(f.Until),
 		"coin": f.Coin, "match": string(f.Match), "odd": f.Match.IsOdd(), "status": int32(f.Status), "outcome": string(f.Outcome),
+		"kind": string(f.Kind), "open": f.Open,
 	}
 	(&Position{Seq: f.AfterSeq, Intent: f.afterIntent}).addTo(args, "after")
 	return args
@@ -67,11 +70,19 @@ func (p *Position) addTo(args store.Args, name string) {
 
 // List is a table that can be filtered and paged through.
 type List[T any] struct {
-	// query takes a selection's arguments, and ignores those that its table has no use for.
-	query string
+	fetch fetcher[T]
 	at    func(T) Position
 	// byTime is true if the order of the rows is that of their times.
 	byTime bool
+}
+
+type fetcher[T any] func(context.Context, *Queries, store.Args) ([]T, error)
+
+// queried runs a query that takes a selection's arguments, and ignores those that its table has no use for.
+func queried[T any](sql string) fetcher[T] {
+	return func(ctx context.Context, q *Queries, args store.Args) ([]T, error) {
+		return store.All[T](ctx, q.db.General, sql, args, store.NoJIT)
+	}
 }
 
 // selection is one run of a List's query.
@@ -99,7 +110,7 @@ func (l List[T]) read(ctx context.Context, q *Queries, s selection) ([]T, error)
 	args["newest_first"] = s.newestFirst
 	args["skip"] = s.skip
 	args["limit"] = s.limit
-	return store.All[T](ctx, q.db.General, l.query, args, store.NoJIT)
+	return l.fetch(ctx, q, args)
 }
 
 // bySeq returns one row, or store.ErrNotFound.

@@ -1,7 +1,6 @@
 package backoffice
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"time"
@@ -59,8 +58,8 @@ func (p Payment) Price() string {
 	return price
 }
 
-// PaymentList is allscale.payments.
-var PaymentList = List[Payment]{at: func(p Payment) Position { return Position{Seq: p.Seq} }, query: `
+// PaymentList is allscale.payments. An order finds those that name it, and those that were registered or accepted for it.
+var PaymentList = List[Payment]{at: func(p Payment) Position { return Position{Seq: p.Seq} }, fetch: queried[Payment](`
 	SELECT seq, store, webhook_id, transaction_id, checkout_intent_id, order_id, user_id, user_name,
 	       amount_cents, currency, currency_symbol, amount_coins::text, coin_symbol, coin_contract_address,
 	       chain_id, tx_hash, tx_from, payment_method_type, extra_obj, warnings, source, received_at,
@@ -73,15 +72,21 @@ var PaymentList = List[Payment]{at: func(p Payment) Position { return Position{S
 	  AND (@store = '' OR store = @store)
 	  AND (@since::timestamptz IS NULL OR received_at >= @since)
 	  AND (@until::timestamptz IS NULL OR received_at < @until)
-	  AND (@order = '' OR order_id = @order)
+	  AND (@order = '' OR seq = ANY (ARRAY(
+	       SELECT seq FROM allscale.payments WHERE order_id = @order
+	       UNION ALL
+	       SELECT seq FROM allscale.registrations r JOIN allscale.payments USING (checkout_intent_id, store)
+	       WHERE lower(r.order_id) = lower(@order COLLATE "C") AND r.order_id = @order
+	       UNION ALL
+	       SELECT seq FROM allscale.late_matches WHERE lower(order_id) = lower(@order COLLATE "C") AND order_id = @order)))
 	  AND (@intent = '' OR checkout_intent_id = @intent)
 	  AND (@coin = '' OR upper(coin_symbol COLLATE "C") = upper(@coin COLLATE "C"))
-	  AND CASE
-	      WHEN @match = '' THEN true
-	      WHEN @odd THEN seq = ANY (ARRAY(SELECT seq FROM allscale.payment_matches WHERE match = @match))
-	      ELSE @match = coalesce((SELECT match FROM allscale.payment_matches WHERE seq = p.seq), 'unregistered') END
+	  AND (@match = '' OR @match = (SELECT match FROM allscale.verdict_of(p.seq, p.store, p.checkout_intent_id, p.order_id)))
+	  -- The rare ones start from their index.
+	  AND (NOT @odd OR @seqs IS NOT NULL OR seq = ANY (ARRAY(
+	       SELECT seq FROM allscale.payment_matches WHERE match = @match UNION ALL SELECT seq FROM allscale.late_matches WHERE match = @match)))
 	ORDER BY CASE WHEN @newest_first THEN seq END DESC, CASE WHEN NOT @newest_first THEN seq END
-	OFFSET @skip LIMIT @limit`}
+	OFFSET @skip LIMIT @limit`)}
 
 // Payments returns the first limit matches, in seq order.
 func (q *Queries) Payments(ctx context.Context, f Filter, limit int) ([]Payment, error) {
@@ -93,32 +98,50 @@ func (q *Queries) Payment(ctx context.Context, seq int64) (Payment, error) {
 	return PaymentList.bySeq(ctx, q, seq)
 }
 
-// Judged is a payment as the shop is told of it: its OrderID is the registered one.
+// Judged is a payment as it stands now: its OrderID is the registered one, or the one that it was accepted for.
 type Judged struct {
 	Payment
 	Match store.Match
-	// ErasedAt is set if its payer has been erased.
-	ErasedAt *time.Time
+	// Expected is the registered price.
+	Expected *store.Price
+}
+
+// JudgedList is PaymentList with the verdicts.
+var JudgedList = List[Judged]{
+	at: func(j Judged) Position { return Position{Seq: j.Seq} },
+	fetch: func(ctx context.Context, q *Queries, args store.Args) ([]Judged, error) {
+		payments, err := PaymentList.fetch(ctx, q, args)
+		if err != nil {
+			return nil, err
+		}
+		return q.Judge(ctx, payments...)
+	},
 }
 
 // Judge adds what stands beside the payments' rows.
 func (q *Queries) Judge(ctx context.Context, payments ...Payment) ([]Judged, error) {
-	judged := make([]Judged, len(payments))
 	seqs := make([]int64, len(payments))
 	for i, p := range payments {
-		judged[i].Payment = p
 		seqs[i] = p.Seq
 	}
-	rows, _ := q.db.General.Query(ctx, `
-		SELECT coalesce(match, 'unregistered'), order_id, (SELECT erased_at FROM allscale.erasures WHERE kind = 'payment' AND number = seq)
-		FROM unnest($1::bigint[]) WITH ORDINALITY asked (seq, place) LEFT JOIN allscale.payment_matches USING (seq) ORDER BY place`, seqs)
-	defer rows.Close()
-	for i := 0; rows.Next(); i++ {
-		var registered *string
-		if err := rows.Scan(&judged[i].Match, &registered, &judged[i].ErasedAt); err != nil {
-			return nil, err
-		}
-		judged[i].OrderID = cmp.Or(registered, judged[i].OrderID)
+	verdicts, err := store.All[struct {
+		Match    store.Match
+		OrderID  *string
+		Expected *store.Price
+	}](ctx, q.db.General, `
+		SELECT verdict.* FROM unnest(@seqs::bigint[]) WITH ORDINALITY asked (seq, place) LEFT JOIN allscale.payments p USING (seq),
+		allscale.verdict_of(asked.seq, p.store, p.checkout_intent_id, p.order_id) verdict
+		ORDER BY place`, store.Args{"seqs": seqs}, store.NoJIT)
+	judged := make([]Judged, len(verdicts))
+	for i, verdict := range verdicts {
+		judged[i] = Judged{Payment: payments[i], Match: verdict.Match, Expected: verdict.Expected}
+		judged[i].OrderID = verdict.OrderID
 	}
-	return judged, rows.Err()
+	return judged, err
+}
+
+// ErasedAt returns when a payment's payer was erased, if they were.
+func (q *Queries) ErasedAt(ctx context.Context, seq int64) (*time.Time, error) {
+	return store.Value[*time.Time](ctx, q.db.General, `
+		SELECT (SELECT erased_at FROM allscale.erasures WHERE kind = 'payment' AND number = @seq)`, store.Args{"seq": seq})
 }

@@ -23,7 +23,7 @@ type ClaimLinkEvent struct {
 }
 
 // PayoutList is allscale.claim_link_events. A payout's reference stands for its order, and its claim link for its intent.
-var PayoutList = List[ClaimLinkEvent]{at: func(e ClaimLinkEvent) Position { return Position{Seq: e.Seq} }, query: `
+var PayoutList = List[ClaimLinkEvent]{at: func(e ClaimLinkEvent) Position { return Position{Seq: e.Seq} }, fetch: queried[ClaimLinkEvent](`
 	SELECT seq, store, webhook_id, event, claim_link_id, reference_id, occurred_at,
 	       amount::text, token_symbol, claim_tx_hash, refund_tx_hash, warnings, received_at
 	FROM allscale.claim_link_events
@@ -38,7 +38,7 @@ var PayoutList = List[ClaimLinkEvent]{at: func(e ClaimLinkEvent) Position { retu
 	  AND (@intent = '' OR claim_link_id = @intent)
 	  AND (@coin = '' OR upper(token_symbol COLLATE "C") = upper(@coin COLLATE "C"))
 	ORDER BY CASE WHEN @newest_first THEN seq END DESC, CASE WHEN NOT @newest_first THEN seq END
-	OFFSET @skip LIMIT @limit`}
+	OFFSET @skip LIMIT @limit`)}
 
 // ClaimLinkEvent returns one event, or store.ErrNotFound.
 func (q *Queries) ClaimLinkEvent(ctx context.Context, seq int64) (ClaimLinkEvent, error) {

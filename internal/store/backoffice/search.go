@@ -55,7 +55,7 @@ const paymentsWithTerms = `
 		  AND (@since::timestamptz IS NULL OR received_at >= @since)
 		  AND (@until::timestamptz IS NULL OR received_at < @until)
 		  AND (@coin = '' OR upper(coin_symbol COLLATE "C") = upper(@coin COLLATE "C"))
-		  AND (@match = '' OR @match = coalesce((SELECT match FROM allscale.payment_matches WHERE seq = p.seq), 'unregistered'))
+		  AND (@match = '' OR @match = (SELECT match FROM allscale.verdict_of(p.seq, p.store, p.checkout_intent_id, p.order_id)))
 	), unindexed AS (
 		-- There are few, unless the index is being built.
 		(SELECT seq, allscale.search_terms(p) || ARRAY[lower(webhook_id), lower(transaction_id)] AS terms
@@ -74,7 +74,9 @@ const paymentsWithTerms = `
 		WHERE (checkout_intent_id, store) IN (SELECT checkout_intent_id, store FROM allscale.registrations WHERE lower(order_id) = ANY (@folded::text[]))
 		ORDER BY seq + 0 DESC LIMIT @limit)
 	UNION (
-		SELECT seq FROM wanted WHERE seq = ANY (ARRAY(SELECT seq FROM unindexed WHERE terms && @folded::text[]))
+		SELECT seq FROM wanted WHERE seq = ANY (ARRAY(
+			SELECT seq FROM unindexed WHERE terms && @folded::text[]
+			UNION ALL SELECT seq FROM allscale.late_matches WHERE lower(order_id) = ANY (@folded::text[])))
 		ORDER BY seq DESC LIMIT @limit)
 	UNION
 	SELECT hit.seq FROM unnest(@folded::text[]) term, LATERAL (

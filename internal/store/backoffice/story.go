@@ -31,7 +31,9 @@ type Told struct {
 	Seq       int64
 	ID, Type  string
 	CreatedAt time.Time
-	Sendings  []Sending
+	// Status is that of a checkout's event, and otherwise 0.
+	Status   payload.Status
+	Sendings []Sending
 }
 
 // Sending is how one event stands with one destination.
@@ -45,7 +47,7 @@ type Sending struct {
 // Told returns a checkout's first events.
 func (q *Queries) Told(ctx context.Context, storeName, intentID string, limit int) ([]Told, error) {
 	return store.All[Told](ctx, q.db.General, `
-		SELECT seq, id, type, created_at, (
+		SELECT seq, id, type, created_at, coalesce(CASE WHEN type LIKE 'checkout.%' THEN (data ->> 'status')::int END, 0) AS status, (
 			SELECT json_agg(json_build_object('destination', name, 'last_error', p.last_error, 'state', CASE
 				WHEN p.seq IS NOT NULL THEN CASE WHEN next_attempt_at IS NULL THEN 'dismissed' ELSE 'parked' END
 				WHEN allscale.is_wanted(d, store, type, order_id) IS NOT TRUE THEN 'not wanted'
@@ -58,31 +60,20 @@ func (q *Queries) Told(ctx context.Context, storeName, intentID string, limit in
 		store.Args{"store": storeName, "id": intentID, "limit": limit}, store.NoJIT)
 }
 
-// MostCounted is where each count of Trouble stops.
-const MostCounted = 1000
-
-// Trouble counts what a person should look at.
-type Trouble struct {
-	// These never end by themselves, so only the recent ones count.
-	WrongAmount, PaidTwice, TestCoins, Underpaid int64
-
-	InReview, Quarantined int64
-}
-
-// Trouble reads only small indexes.
-func (q *Queries) Trouble(ctx context.Context, since time.Time) (Trouble, error) {
-	return store.One[Trouble](ctx, q.db.General, `
-		WITH odd AS (
-			SELECT kind FROM unnest('{wrong_amount,paid_twice,test_coins}'::text[]) kind,
-			LATERAL (SELECT seq FROM allscale.payment_matches WHERE match = kind AND match <> 'matched' ORDER BY seq DESC LIMIT @most) m
-			WHERE (SELECT received_at FROM allscale.payments WHERE seq = m.seq) >= @since
-		)
-		SELECT (SELECT count(*) FROM odd WHERE kind = 'wrong_amount') AS wrong_amount,
-		       (SELECT count(*) FROM odd WHERE kind = 'paid_twice') AS paid_twice,
-		       (SELECT count(*) FROM odd WHERE kind = 'test_coins') AS test_coins,
-		       (SELECT count(*) FROM (
-		           SELECT FROM allscale.checkout_intents WHERE status = -3 AND watched_at >= @since ORDER BY watched_at LIMIT @most) i) AS underpaid,
-		       (SELECT count(*) FROM (SELECT FROM allscale.checkout_intents WHERE status = 4 ORDER BY watched_at LIMIT @most) i) AS in_review,
-		       (SELECT count(*) FROM (SELECT FROM allscale.deliveries WHERE outcome = 'quarantined' LIMIT @most) d) AS quarantined`,
-		store.Args{"since": since, "most": MostCounted})
+// CheckoutsOfOrder names some of those that were registered, paid, watched or accepted for an order.
+func (q *Queries) CheckoutsOfOrder(ctx context.Context, storeName, orderID string, limit int) ([]string, error) {
+	return store.Column[string](ctx, q.db.General, `
+		SELECT DISTINCT checkout_intent_id FROM (
+			SELECT checkout_intent_id, store FROM allscale.registrations WHERE lower(order_id) = lower(@order COLLATE "C") AND order_id = @order
+			UNION ALL
+			SELECT checkout_intent_id, store FROM allscale.payments WHERE order_id = @order
+			UNION ALL
+			SELECT checkout_intent_id, store FROM allscale.checkout_intents WHERE lower(order_id COLLATE "C") = lower(@order COLLATE "C") AND order_id = @order
+			UNION ALL
+			SELECT checkout_intent_id, store FROM allscale.late_matches m JOIN allscale.payments USING (seq)
+			WHERE lower(m.order_id) = lower(@order COLLATE "C") AND m.order_id = @order
+			LIMIT 1000
+		) named
+		WHERE store = @store AND @order <> '' ORDER BY 1 LIMIT @limit`,
+		store.Args{"store": storeName, "order": orderID, "limit": limit}, store.NoJIT)
 }

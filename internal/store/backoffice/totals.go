@@ -9,7 +9,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
-// DayTotal is the exact sum of one coin on one UTC day, real or on test networks.
+// DayTotal is the exact sum of one coin, in upper case, on one UTC day, real or on test networks.
 type DayTotal struct {
 	Day         time.Time
 	CoinSymbol  string
@@ -39,7 +39,14 @@ const countNext = `
 	)
 	SELECT count(*) = @limit::bigint FROM next`
 
-// sortNext takes the test coins out of one row to which an older binary has added.
+// unsortChanged marks the days of payments that have turned out to be test coins, or real ones.
+const unsortChanged = `
+	WITH changed AS (UPDATE allscale.recounts SET done = true WHERE NOT done RETURNING seq)
+	UPDATE allscale.payment_totals t SET sorted_seq = NULL
+	WHERE (day, coin_symbol) IN (
+		SELECT (received_at AT TIME ZONE 'UTC')::date, coin_symbol FROM allscale.payments WHERE seq = ANY (ARRAY(TABLE changed)))`
+
+// sortNext sets the test coins apart in one row that is marked, or to which an older binary has added.
 const sortNext = `
 	UPDATE allscale.payment_totals t SET sorted_seq = last_seq, (payments, amount_coins, test_payments, test_amount_coins) = (
 		SELECT t.payments + t.test_payments - count(*), t.amount_coins + t.test_amount_coins - coalesce(sum(p.amount_coins), 0),
@@ -58,6 +65,9 @@ func (u *Upkeep) RollUp(ctx context.Context) (more bool, err error) {
 		if err := tx.QueryRow(ctx, countNext, store.Args{"limit": rollUpStep}).Scan(&more); err != nil {
 			return err
 		}
+		if _, err := tx.Exec(ctx, unsortChanged); err != nil {
+			return err
+		}
 		sorted, err := tx.Exec(ctx, sortNext)
 		more = more || sorted.RowsAffected() > 0
 		return err
@@ -68,7 +78,7 @@ func (u *Upkeep) RollUp(ctx context.Context) (more bool, err error) {
 // DayTotals covers every payment committed so far, oldest day first.
 func (q *Queries) DayTotals(ctx context.Context) ([]DayTotal, error) {
 	return store.All[DayTotal](ctx, q.db.General, `
-		SELECT day, coin_symbol, test, sum(n)::bigint AS payments, sum(amount)::text AS amount_coins FROM (
+		SELECT day, upper(coin_symbol COLLATE "C") AS coin_symbol, test, sum(n)::bigint AS payments, sum(amount)::text AS amount_coins FROM (
 			SELECT day, coin_symbol, test, n, amount FROM allscale.payment_totals,
 			LATERAL (VALUES (false, payments, amount_coins), (true, test_payments, test_amount_coins)) part (test, n, amount)
 			UNION ALL

@@ -25,17 +25,11 @@ type Registry struct{ db *store.DB }
 // NewRegistry asks nothing of the database.
 func NewRegistry(db *store.DB) *Registry { return &Registry{db} }
 
-// Price is an exact amount of a fiat currency, or of a coin.
-type Price struct {
-	Amount   string `json:"amount"`
-	Currency string `json:"currency"`
-}
-
 // Registration is what a shop expects of a checkout.
 type Registration struct {
-	OrderID *string `json:"order_id"`
-	Price   *Price  `json:"price"`
-	Test    bool    `json:"test"`
+	OrderID *string      `json:"order_id"`
+	Price   *store.Price `json:"price"`
+	Test    bool         `json:"test"`
 }
 
 // RegistrationError is a registration that is not valid, or differs from an earlier one.
@@ -72,6 +66,8 @@ type Checkout struct {
 	RegisteredAt *time.Time `json:"registered_at"`
 	Status       *int32     `json:"status"`
 	StatusName   *string    `json:"status_name"`
+	// Paid is true once its order has a matched payment, or was fulfilled by hand.
+	Paid bool `json:"paid"`
 	// Payments are the data of its first payment events.
 	Payments json.RawMessage `json:"payments"`
 }
@@ -82,14 +78,22 @@ const maxCheckoutPayments = 20
 func (r *Registry) Checkout(ctx context.Context, storeName, intentID string) (Checkout, error) {
 	return store.One[Checkout](ctx, r.db.General, `
 		SELECT store, checkout_intent_id, coalesce(r.order_id, i.order_id) AS order_id,
-		       CASE WHEN amount IS NOT NULL THEN json_build_object('amount', amount::text, 'currency', currency) END AS price,
-		       coalesce(test, false) AS test, registered_at, status, status_name, coalesce(payments, '[]') AS payments
+		       allscale.price_json(amount, currency) AS price,
+		       coalesce(test, false) AS test, registered_at, status, status_name, coalesce(payments, '[]') AS payments,
+		       EXISTS (
+		           SELECT FROM allscale.paid_orders o LEFT JOIN allscale.payments p ON p.seq = o.payment_seq
+		           WHERE o.store = @store AND (
+		               o.order_key = allscale.order_key(coalesce(r.order_id, payments -> 0 ->> 'order_id', i.order_id), @id) OR o.checkout_intent_id = @id)
+		             -- Test and real orders are apart, but real coins may pay a test one.
+		             AND (o.test = (r.test IS TRUE) OR p.checkout_intent_id = @id OR r.test AND (
+		               SELECT test FROM allscale.registrations WHERE (checkout_intent_id, store) = (p.checkout_intent_id, p.store)))
+		           OFFSET 0) AS paid
 		FROM (SELECT @store::text COLLATE "C" AS store, @id::text COLLATE "C" AS checkout_intent_id) asked
 		LEFT JOIN allscale.registrations r USING (store, checkout_intent_id)
 		LEFT JOIN allscale.checkout_intents i USING (store, checkout_intent_id),
 		(SELECT json_agg(data) AS payments FROM (
 			SELECT data FROM allscale.feed WHERE checkout_intent_id = @id AND store = @store AND type = 'payment.received' ORDER BY seq + 0 LIMIT @limit
-		) first) paid
+		) first) events
 		WHERE watched_at IS NOT NULL OR registered_at IS NOT NULL OR payments IS NOT NULL`,
 		store.Args{"store": storeName, "id": intentID, "limit": maxCheckoutPayments})
 }

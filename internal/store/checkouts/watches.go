@@ -64,15 +64,15 @@ type Next struct {
 }
 
 // SaveIntent stores what the API said. A final status is never replaced by an
-// older answer that was slower to arrive.
-func (w *Watches) SaveIntent(ctx context.Context, storeName string, intent payload.Intent, next Next) error {
+// older answer that was slower to arrive. A watch that had ended, and goes on, starts a new life.
+func (w *Watches) SaveIntent(ctx context.Context, storeName string, intent payload.Intent, askedAt time.Time, next Next) error {
 	// A status may be an event, whose seq must not be one that was seen before.
 	seen := w.db.Seen.Marks()
 	args := store.Args{
 		"store": storeName, "id": intent.ID, "status": int32(intent.Status), "order": intent.OrderID, "hash": intent.TxHash,
 		"amount": intent.AmountCoins.Text(), "coin": intent.CoinSymbol, "paid": intent.ActualPaidAmount.Text(),
 		"fee": intent.ServiceFeeAmount.Text(), "net": intent.NetIncomeAmount.Text(),
-		"in": next.In, "end": string(next.End), "seen_payment": seen.Payment, "seen_payout": seen.Payout,
+		"took": time.Since(askedAt), "in": next.In, "end": string(next.End), "seen_payment": seen.Payment, "seen_payout": seen.Payout,
 	}
 	return store.ExecConfirmed(ctx, w.db.General, `
 		WITH history AS (
@@ -92,8 +92,10 @@ func (w *Watches) SaveIntent(ctx context.Context, storeName string, intent paylo
 			coin_symbol = excluded.coin_symbol, actual_paid_amount = excluded.actual_paid_amount,
 			service_fee_amount = excluded.service_fee_amount, net_income_amount = excluded.net_income_amount,
 			checked_at = now(), confirmed_at = coalesce(i.confirmed_at, excluded.confirmed_at),
-			next_check_at = excluded.next_check_at, end_reason = excluded.end_reason, last_error = NULL
-		WHERE i.end_reason IS DISTINCT FROM 'final' OR excluded.end_reason IN ('final', 'conflict')`, args)
+			next_check_at = excluded.next_check_at, end_reason = excluded.end_reason, last_error = NULL,
+			watched_at = CASE WHEN i.end_reason IS NOT NULL AND excluded.end_reason IS NULL THEN now() ELSE i.watched_at END
+		WHERE i.end_reason IS DISTINCT FROM 'final' OR excluded.end_reason IN ('final', 'conflict')
+		   OR i.status < 0 AND i.checked_at < now() - @took::interval`, args)
 }
 
 // SaveIntentError notes why a check of a watched intent failed.

@@ -33,10 +33,12 @@ type Subject struct {
 type Personal struct {
 	PaymentSeqs []int64
 	DeliveryIDs []int64
+	// CaseIDs are those that have a note, even one written after their payment was erased.
+	CaseIDs []int64
 }
 
 // IsEmpty is true if it names none.
-func (p Personal) IsEmpty() bool { return len(p.PaymentSeqs)+len(p.DeliveryIDs) == 0 }
+func (p Personal) IsEmpty() bool { return len(p.PaymentSeqs)+len(p.DeliveryIDs)+len(p.CaseIDs) == 0 }
 
 // PersonalDataOf finds what is not erased yet. It reads whole tables, so as to rely on no index being up to date.
 func (e *Eraser) PersonalDataOf(ctx context.Context, s Subject) (Personal, error) {
@@ -47,7 +49,8 @@ func (e *Eraser) PersonalDataOf(ctx context.Context, s Subject) (Personal, error
 		), paid AS (
 			SELECT seq, checkout_intent_id, store, transaction_id FROM allscale.payments
 			WHERE @store IN ('', store) AND (
-				user_id = nullif(@user, '') OR order_id = nullif(@order, '') OR seq = @seq OR (checkout_intent_id, store) IN (TABLE ordered))
+				user_id = nullif(@user, '') OR order_id = nullif(@order, '') OR seq = @seq OR (checkout_intent_id, store) IN (TABLE ordered)
+				OR seq IN (SELECT seq FROM allscale.late_matches WHERE order_id = nullif(@order, '')))
 		), loose AS MATERIALIZED (
 			SELECT id, store, body, allscale.readable(body) AS fields FROM allscale.deliveries
 			WHERE kind = 'payment' AND outcome <> 'stored' AND @store IN ('', store) 
@@ -64,7 +67,13 @@ func (e *Eraser) PersonalDataOf(ctx context.Context, s Subject) (Personal, error
 			   OR (fields ->> 'all_scale_transaction_id', store) IN (SELECT transaction_id, store FROM paid)
 			   -- What is not shaped like a payment is searched for the id, as a whole word.
 			   OR fields ->> 'all_scale_checkout_intent_id' IS NULL AND encode(body, 'escape') ~ @word
-			ORDER BY id) AS delivery_ids`,
+			ORDER BY id
+		) AS delivery_ids, ARRAY(
+			SELECT id FROM allscale.cases
+			WHERE note IS NOT NULL AND @store IN ('', store) AND (
+				order_id = nullif(@order, '') OR (checkout_intent_id, store) IN (SELECT checkout_intent_id, store FROM paid UNION TABLE ordered))
+			ORDER BY id
+		) AS case_ids`,
 		store.Args{"user": s.UserID, "order": s.OrderID, "seq": s.PaymentSeq, "store": s.Store, "word": asWord(s.UserID + s.OrderID)}, store.NoJIT)
 }
 
@@ -116,6 +125,18 @@ func (e *Eraser) Erase(ctx context.Context, rows Personal) error {
 		}
 		return backoffice.Reindex(ctx, tx, rows.PaymentSeqs)
 	}, store.NoJIT)
+}
+
+// EraseNotes removes those of some cases.
+func (e *Eraser) EraseNotes(ctx context.Context, caseIDs []int64) error {
+	return store.ExecConfirmed(ctx, e.db.General, `
+		WITH erased AS (UPDATE allscale.cases SET note = NULL WHERE id = ANY (@ids)) SELECT allscale.commit_durably()`, store.Args{"ids": caseIDs})
+}
+
+// ForgetNotes removes those of the cases that were closed before a moment.
+func (e *Eraser) ForgetNotes(ctx context.Context, before time.Time) error {
+	_, err := e.db.General.Exec(ctx, `UPDATE allscale.cases SET note = NULL WHERE note IS NOT NULL AND closed_at < $1`, before)
+	return err
 }
 
 // ForgetReplies cuts the shop's own words from each destination's last error, if that is older than a moment.

@@ -39,6 +39,7 @@ type Status struct {
 	Rewinds []Rewind
 
 	readOnly, standbys bool
+	version            int64
 	denied             []string
 }
 
@@ -60,9 +61,10 @@ func (m *Monitor) survey(ctx context.Context, trip *pgx.Batch) error {
 		       (SELECT json_agg(latest) FROM (
 		           SELECT DISTINCT ON (table_name) * FROM allscale.rewinds ORDER BY table_name DESC, resumed_above DESC) latest),
 		       current_setting('transaction_read_only')::boolean,
-		       current_setting('synchronous_standby_names') <> ''
+		       current_setting('synchronous_standby_names') <> '',
+		       (SELECT max(version_id) FROM allscale.migrations)
 		FROM allscale.identity()`).QueryRow(func(row pgx.Row) error {
-		return row.Scan(&status.Instance, &status.Lineage, &status.Has.Payment, &status.Has.Payout, &status.Rewinds, &status.readOnly, &status.standbys)
+		return row.Scan(&status.Instance, &status.Lineage, &status.Has.Payment, &status.Has.Payout, &status.Rewinds, &status.readOnly, &status.standbys, &status.version)
 	})
 	trip.Queue(deniedRights).Query(func(rows pgx.Rows) error {
 		denied, err := pgx.CollectRows(rows, pgx.RowToStructByName[right])
@@ -100,6 +102,8 @@ func (m *Monitor) Check(ctx context.Context) error {
 		return schema.ErrBehind
 	case err != nil:
 		return err
+	case status.version < schema.Known(): // an older dump was restored
+		return schema.ErrBehind
 	case status.readOnly:
 		return errReadOnly
 	case len(status.denied) > 0:

@@ -36,6 +36,8 @@ func (v Verdict) Fault() string {
 const (
 	sourceWebhook = "webhook"
 	sourceAPI     = "api"
+	// A webhook that a person has found to be a payment of its own.
+	sourceAccepted = "accepted"
 )
 
 // row is an arrival and where it came from.

@@ -53,6 +53,12 @@ func (r *Recorder) Record(arrivals ...Arrival) []Result {
 	return r.record(sourceWebhook, arrivals)
 }
 
+// Accept commits a conflict that a person has found to be a transaction of its own: under a
+// reused webhook id, or in another coin than a recovered payment. Every other rule against doubling still applies.
+func (r *Recorder) Accept(arrival Arrival) Result {
+	return r.record(sourceAccepted, []Arrival{arrival})[0]
+}
+
 // Recover commits a payment learnt from the API, unless its intent has one.
 func (r *Recorder) Recover(storeName string, payment *payload.Payment, now time.Time) (Verdict, error) {
 	result := r.record(sourceAPI, []Arrival{{

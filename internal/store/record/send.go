@@ -113,7 +113,7 @@ func appendArrivals(wire []byte, rows []row) (_ []byte, err error) {
 	for _, r := range rows {
 		plain := false
 		if p := r.Event.Payment; p != nil {
-			plain = p.WebhookID != "" && r.Hold == "" && !seen[p.WebhookID] && !seen[p.TransactionID] && !seen[p.CheckoutIntentID]
+			plain = r.source == sourceWebhook && r.Hold == "" && !seen[p.WebhookID] && !seen[p.TransactionID] && !seen[p.CheckoutIntentID]
 			seen[p.TransactionID] = true
 			seen[p.CheckoutIntentID] = true
 		}

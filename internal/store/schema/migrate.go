@@ -25,19 +25,20 @@ var ErrBehind = errors.New("the allscale schema is missing or out of date: run `
 // higher during a rolling upgrade, and that is fine: migrations only add.
 type Version struct{ Applied, Known int64 }
 
+// Known is the version that this binary migrates to.
+func Known() int64 {
+	files, _ := fs.Glob(migrations.FS, "*.sql") // fails only for a bad pattern
+	return int64(len(files))
+}
+
 // ReadVersion changes nothing.
 func ReadVersion(ctx context.Context, db *store.DB) (Version, error) {
-	files, err := fs.Glob(migrations.FS, "*.sql")
-	if err != nil {
-		return Version{}, err
-	}
-	version := Version{Known: int64(len(files))}
-
+	version := Version{Known: Known()}
 	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
 	defer cancel()
 	// Asked first, so that a first start leaves no error in Postgres's log.
 	var logged bool
-	err = db.Recording.QueryRow(ctx, `SELECT to_regclass('allscale.migrations') IS NOT NULL`).Scan(&logged)
+	err := db.Recording.QueryRow(ctx, `SELECT to_regclass('allscale.migrations') IS NOT NULL`).Scan(&logged)
 	if err == nil && logged {
 		err = db.Recording.QueryRow(ctx, `SELECT coalesce(max(version_id), 0) FROM allscale.migrations`).Scan(&version.Applied)
 	}

@@ -19,8 +19,11 @@ func TestMain(m *testing.M) { testenv.Main(m) }
 func TestAMigratedDatabaseEqualsTheSchemaFiles(t *testing.T) {
 	_, migrated := storetest.SetUp(t)
 	written := testenv.NewDatabase(t)
+	// The files are read in the order of their names, and one function may call a later one.
+	written.Run(t, `ALTER DATABASE `+written.Name+` SET check_function_bodies = off`)
+	written.Reset()
 	written.Run(t, `CREATE SCHEMA allscale`)
-	for _, folder := range []string{"types", "tables", "functions", "views"} {
+	for _, folder := range []string{"types", "tables", "functions", "views", "triggers"} {
 		files, err := filepath.Glob(folder + "/*.sql")
 		require.NoError(t, err)
 		require.NotEmpty(t, files)

@@ -29,6 +29,10 @@ BEGIN
     UPDATE allscale.checkout_intents i SET last_error = NULL FROM allscale.payments p
     WHERE p.seq = ANY (seqs) AND (i.checkout_intent_id, i.store) = (p.checkout_intent_id, p.store) AND last_error IS NOT NULL;
 
+    UPDATE allscale.cases SET note = NULL WHERE note IS NOT NULL AND id IN (
+        SELECT id FROM allscale.cases WHERE (subject, kind) IN (SELECT unnest(ids)::text, 'quarantined')
+        UNION ALL SELECT c.id FROM allscale.payments p JOIN allscale.cases c USING (checkout_intent_id, store) WHERE p.seq = ANY (seqs));
+
     UPDATE allscale.erasures SET erased_at = now()
     WHERE kind = 'payment' AND number = ANY (seqs) OR kind = 'delivery' AND number = ANY (ids);
 END $$;

@@ -38,4 +38,9 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
         THEN p.amount_coins ELSE p.amount_cents * 0.01 END
 $$;
 
-GRANT EXECUTE ON FUNCTION allscale.event_id, allscale.event_id_start, allscale.rfc3339, allscale.fiat_currency, allscale.price_currency, allscale.price_amount TO PUBLIC;
+CREATE FUNCTION allscale.price_json(amount numeric, currency text) RETURNS json
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT CASE WHEN amount IS NOT NULL THEN json_build_object('amount', amount::text, 'currency', currency) END
+$$;
+
+GRANT EXECUTE ON FUNCTION allscale.event_id, allscale.event_id_start, allscale.rfc3339, allscale.fiat_currency, allscale.price_currency, allscale.price_amount, allscale.price_json TO PUBLIC;

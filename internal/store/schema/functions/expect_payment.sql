@@ -15,12 +15,15 @@ BEGIN
         RAISE invalid_parameter_value USING COLUMN = 'amount', MESSAGE = 'amount must be a number that is not negative, with at most 78 digits on either side of the point';
     ELSIF amount IS NULL AND currency IS NOT NULL THEN
         RAISE invalid_parameter_value USING COLUMN = 'amount', MESSAGE = 'a currency needs its amount';
-    ELSIF amount IS NOT NULL AND (given.currency ~ '^[A-Z][A-Z0-9._-]{1,15}$') IS NOT TRUE THEN
-        RAISE invalid_parameter_value USING COLUMN = 'currency', MESSAGE = 'currency must be a code such as USD, or a coin such as USDT';
+    ELSIF amount IS NOT NULL AND (given.currency ~ '^([A-Z][A-Z0-9._-]{1,15}|[1-9][0-9]{0,8})$') IS NOT TRUE THEN
+        RAISE invalid_parameter_value USING COLUMN = 'currency', MESSAGE = 'currency must be a code such as USD, a coin such as USDT, or AllScale''s number for a currency';
     END IF;
     PERFORM allscale.watch_intent(store, intent_id); -- which checks those two
 
     INSERT INTO allscale.registrations SELECT (given).* ON CONFLICT DO NOTHING;
+    IF FOUND THEN
+        INSERT INTO allscale.new_registrations VALUES (given.store, given.checkout_intent_id) ON CONFLICT DO NOTHING;
+    END IF;
     SELECT * INTO STRICT known FROM allscale.registrations r WHERE (r.checkout_intent_id, r.store) = (given.checkout_intent_id, given.store);
     differs := CASE
         WHEN known.order_id IS DISTINCT FROM given.order_id THEN 'order_id'

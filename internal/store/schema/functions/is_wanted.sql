@@ -6,12 +6,13 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
        AND (d.order_prefix = '' OR starts_with(order_id, d.order_prefix))
 $$;
 
--- Whether some destination has yet to accept an event.
-CREATE FUNCTION allscale.is_awaited(event_seq bigint) RETURNS boolean
+-- Whether some destination has yet to accept one of a payment's events.
+CREATE FUNCTION allscale.is_awaited(payment_seq bigint) RETURNS boolean
 LANGUAGE plpgsql STABLE AS $$
 BEGIN
     RETURN EXISTS (
-        SELECT FROM allscale.destinations d
+        SELECT FROM allscale.destinations d,
+        (SELECT payment_seq UNION ALL SELECT event_seq FROM allscale.late_matches WHERE seq = payment_seq) events (event_seq)
         WHERE event_seq > d.cursor AND (SELECT allscale.is_wanted(d, store, type, order_id) FROM allscale.feed WHERE seq = event_seq)
            OR EXISTS (SELECT FROM allscale.parked_events WHERE (destination, seq) = (d.name, event_seq) AND next_attempt_at IS NOT NULL));
 END $$;

@@ -1,3 +1,11 @@
+-- False only if a stored payment and an arrival are known to be on different chains.
+CREATE FUNCTION allscale.may_share_chain(stored allscale.payments, arrived allscale.arrival) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
+    SELECT (stored.chain_id = arrived.chain_id) IS NOT FALSE OR (lower(stored.tx_hash COLLATE "C") = lower(arrived.tx_hash COLLATE "C")) IS TRUE
+$$;
+
+GRANT EXECUTE ON FUNCTION allscale.may_share_chain TO PUBLIC;
+
 -- The rules of a payment: what is new, a duplicate or a conflict.
 --
 -- Look-ups say store || '' so that only their id can pick the index. While a
@@ -5,28 +13,45 @@
 CREATE FUNCTION allscale.judge_payment(p allscale.arrival, OUT v allscale.verdict)
 LANGUAGE plpgsql AS $$
 DECLARE
-    amount numeric := p.amount_coins;
-    known  allscale.payments;
-    same   boolean;
+    amount   numeric := p.amount_coins;
+    coin     text := upper(p.coin_symbol COLLATE "C");
+    -- A person has found a quarantined webhook to be a payment of its own.
+    accepted boolean := p.source = 'accepted';
+    known    allscale.payments;
+    same     boolean;
 BEGIN
+    IF accepted THEN
+        p.source := 'webhook';
+    END IF;
+
     IF p.source = 'webhook' THEN
         SELECT * INTO known FROM allscale.payments WHERE transaction_id = p.transaction_id AND store || '' = p.store;
         IF NOT FOUND THEN
             SELECT * INTO known FROM allscale.payments WHERE webhook_id = p.webhook_id AND store || '' = p.store;
+            IF FOUND AND accepted THEN
+                known := NULL;
+                p.webhook_id := NULL;
+                p.warnings := p.warnings || 'webhook_id belongs to another payment; an operator accepted this one without it'::text;
+            END IF;
         END IF;
-        same := (known.transaction_id, known.checkout_intent_id, known.amount_coins, known.coin_symbol, known.amount_cents, known.currency)
-            IS NOT DISTINCT FROM (p.transaction_id, p.checkout_intent_id, amount, p.coin_symbol, p.amount_cents, p.currency)
+        same := (known.transaction_id, known.checkout_intent_id, known.amount_coins, upper(known.coin_symbol COLLATE "C"), known.amount_cents, known.currency)
+            IS NOT DISTINCT FROM (p.transaction_id, p.checkout_intent_id, amount, coin, p.amount_cents, p.currency)
             AND (known.currency_symbol = p.currency_symbol) IS NOT FALSE;
+    ELSIF p.chain_id IS NULL THEN
+        p.warnings := p.warnings || 'chain_id is missing, so it is judged as real money'::text;
     END IF;
 
-    -- The API and a webhook share only the intent. Either may lack the fiat price.
+    -- The API and a webhook share only the intent. Either may lack the fiat price,
+    -- and they may name different transactions of one payment.
     IF known.seq IS NULL THEN
-        SELECT * INTO known FROM allscale.payments
-        WHERE checkout_intent_id = p.checkout_intent_id AND store || '' = p.store
-          AND (p.source = 'api' OR source = 'api' AND transaction_id IS NULL)
-        ORDER BY (amount_coins, coin_symbol) = (amount, p.coin_symbol) DESC LIMIT 1;
-        same := ((known.amount_coins, known.coin_symbol, known.amount_cents, known.currency)
-            = (amount, p.coin_symbol, p.amount_cents, p.currency)) IS NOT FALSE;
+        SELECT * INTO known FROM allscale.payments k
+        WHERE checkout_intent_id = p.checkout_intent_id AND store || '' = p.store AND (
+            p.source = 'api'
+            OR source = 'api' AND transaction_id IS NULL AND allscale.may_share_chain(k, p)
+                AND NOT (accepted AND upper(coin_symbol COLLATE "C") <> coin))
+        ORDER BY (amount_coins, upper(coin_symbol COLLATE "C")) = (amount, coin) AND allscale.may_share_chain(k, p) DESC LIMIT 1;
+        same := allscale.may_share_chain(known, p) AND ((known.amount_coins, upper(known.coin_symbol COLLATE "C"), known.amount_cents, known.currency)
+            = (amount, coin, p.amount_cents, p.currency)) IS NOT FALSE;
     END IF;
     v.event_seq := known.seq;
 
@@ -60,6 +85,7 @@ BEGIN
             extra_obj             = coalesce(p.extra_obj, extra_obj),
             warnings              = warnings || p.warnings
         WHERE seq = known.seq;
+        PERFORM allscale.reconsider(known);
         v.outcome := 'stored';
     ELSE
         INSERT INTO allscale.payments (

@@ -4,7 +4,8 @@ LANGUAGE sql STABLE AS $$
     SELECT num_nulls(
         to_regclass('allscale.payments_pkey'), to_regclass('allscale.claim_link_events_pkey'), to_regclass('allscale.deliveries_pkey'),
         to_regclass('allscale.other_events_pkey'), to_regclass('allscale.registrations_pkey'), to_regclass('allscale.payment_matches_pkey'),
-        to_regclass('allscale.erasures_pkey')) = 0
+        to_regclass('allscale.erasures_pkey'), to_regclass('allscale.paid_orders_pkey'), to_regclass('allscale.paid_orders_checkout'),
+        to_regclass('allscale.cases_subject_kind_key'), to_regclass('allscale.late_matches_pkey')) = 0
 $$;
 
 -- The usual case, at a third of keep_ahead's cost: the last number drawn is the

@@ -58,7 +58,7 @@ BEGIN
     INTO added, seqs, registered FROM unknown;
 
     IF registered IS NOT NULL THEN
-        PERFORM allscale.match_payment(seq) FROM unnest(registered) seq;
+        PERFORM allscale.match_new_payments(registered);
     END IF;
     IF added IS NOT NULL THEN
         PERFORM allscale.announce(true);

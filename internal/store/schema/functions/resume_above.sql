@@ -14,6 +14,11 @@ BEGIN
         above := (greatest(seen, above) / 1000000 + 2) * 1000000;
         INSERT INTO allscale.rewinds (table_name, resumed_above, last_kept, last_seen)
         VALUES (counted_table, above, c.taken, seen);
+        -- One restore takes both tables back, and is one case.
+        IF NOT EXISTS (SELECT FROM allscale.cases WHERE kind = 'went_back' AND closed_at IS NULL) THEN
+            PERFORM allscale.open_case('went_back', counted_table || ':' || above,
+                detail => format('allscale.%s ended at seq %s, and new rows start above %s', counted_table, c.taken, above));
+        END IF;
     END IF;
     IF above > c.drawn THEN
         PERFORM setval(c.sequence_name, above);

@@ -21,3 +21,12 @@ COMMENT ON COLUMN allscale.payment_totals.last_seq IS 'The highest seq counted h
 COMMENT ON COLUMN allscale.payment_totals.test_payments IS 'How many were on test networks.';
 COMMENT ON COLUMN allscale.payment_totals.test_amount_coins IS 'Their exact sum, which is worth nothing.';
 COMMENT ON COLUMN allscale.payment_totals.sorted_seq IS 'Equal to last_seq once test coins are set apart. An older binary counts them as real.';
+
+CREATE TABLE allscale.recounts (
+    seq  bigint PRIMARY KEY,
+    done boolean NOT NULL DEFAULT false
+);
+
+COMMENT ON TABLE allscale.recounts IS 'Recovered payments whose webhook changed them from real to test coins, or back, perhaps after they were counted.';
+COMMENT ON COLUMN allscale.recounts.seq IS 'The payment''s.';
+COMMENT ON COLUMN allscale.recounts.done IS 'True once its day in payment_totals has been marked for sorting again.';

@@ -19,3 +19,24 @@ COMMENT ON COLUMN allscale.registrations.amount IS 'The price, in whole units of
 COMMENT ON COLUMN allscale.registrations.currency IS 'A code such as USD, or a coin such as USDT.';
 COMMENT ON COLUMN allscale.registrations.test IS 'True if test coins may pay it.';
 COMMENT ON COLUMN allscale.registrations.registered_at IS 'When it was registered.';
+
+-- A registration and a payment that commit at the same moment do not see each
+-- other. So each registration waits here, until it is looked at under the ordering lock.
+CREATE TABLE allscale.new_registrations (
+    store              text COLLATE "C" NOT NULL,
+    checkout_intent_id text COLLATE "C" NOT NULL,
+    PRIMARY KEY (checkout_intent_id, store)
+);
+
+COMMENT ON TABLE allscale.new_registrations IS 'Registrations that may have come after a payment, and are about to be looked at.';
+COMMENT ON COLUMN allscale.new_registrations.store IS 'As in registrations.';
+COMMENT ON COLUMN allscale.new_registrations.checkout_intent_id IS 'As in registrations.';
+
+CREATE TABLE allscale.priced_stores (
+    store text COLLATE "C" PRIMARY KEY,
+    since timestamptz NOT NULL
+);
+
+COMMENT ON TABLE allscale.priced_stores IS 'The stores that register prices. Only for them is an unregistered payment a case.';
+COMMENT ON COLUMN allscale.priced_stores.store IS 'The name of the store in the receiver''s settings.';
+COMMENT ON COLUMN allscale.priced_stores.since IS 'When it first did.';

@@ -8,6 +8,10 @@ SELECT seq,
     allscale.event_id_start(checkout_intent_id) || right(allscale.event_id(store, 'payment:' || (
         SELECT count(*) FROM allscale.payments earlier
         WHERE earlier.checkout_intent_id = p.checkout_intent_id AND earlier.store || '' = p.store AND earlier.seq + 0 < p.seq
+    ) + (
+        SELECT count(*) FROM allscale.deleted_payments gone
+        WHERE (gone.checkout_intent_id, gone.store) = (p.checkout_intent_id, p.store) AND gone.seq < p.seq
+          AND (SELECT seq FROM allscale.payments WHERE seq = gone.seq) IS NULL -- or else it was put back
     ) || ':' || checkout_intent_id), 24) AS id,
     'payment.received' AS type, store, received_at AS created_at,
     coalesce((SELECT order_id FROM allscale.payment_matches WHERE seq = p.seq), order_id) AS order_id,
@@ -18,12 +22,20 @@ SELECT seq,
             p.coin_contract_address, p.chain_id, p.tx_hash, p.tx_from, p.payment_method_type, p.extra_obj, p.warnings, p.source,
             allscale.rfc3339(p.received_at) AS received_at,
             json_build_object('amount', allscale.price_amount(p)::text, 'currency', allscale.price_currency(p)) AS price,
-            allscale.is_test_chain(p.chain_id) AS test, coalesce(m.match, 'unregistered') AS match
+            allscale.is_test_chain(p.chain_id) AS test, coalesce(m.match, 'unregistered') AS match,
+            CASE WHEN m.match <> 'unregistered' THEN (
+                SELECT allscale.price_json(amount, r.currency) FROM allscale.registrations r WHERE (r.checkout_intent_id, r.store) = (p.checkout_intent_id, p.store)
+            ) END AS expected
         FROM (SELECT) one LEFT JOIN allscale.payment_matches m ON m.seq = p.seq
     ) data) AS data
 FROM allscale.payments p
 UNION ALL
-SELECT seq, id, type, store, created_at, order_id, checkout_intent_id, data FROM allscale.other_events;
+SELECT seq, id, type, store, created_at, order_id, checkout_intent_id,
+    CASE type WHEN 'payment.matched' THEN (data::jsonb || coalesce((
+        SELECT jsonb_build_object('user_id', user_id, 'user_name', user_name, 'tx_from', tx_from, 'extra_obj', extra_obj)
+        FROM allscale.payments WHERE seq = (e.data ->> 'seq')::bigint
+    ), '{}'))::json ELSE data END
+FROM allscale.other_events e;
 
 CREATE VIEW allscale.events AS SELECT seq, id, type, store, created_at, data::jsonb FROM allscale.feed;
 

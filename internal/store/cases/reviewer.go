@@ -1,0 +1,87 @@
+package cases
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+// How much one step takes on. That bounds how long it holds the ordering lock.
+const (
+	registrationsAtOnce = 200
+	paymentsAtOnce      = 2000
+)
+
+// Reviewer does the background work. Any number may share one database.
+type Reviewer struct{ db *store.DB }
+
+// NewReviewer asks nothing of the database.
+func NewReviewer(db *store.DB) *Reviewer { return &Reviewer{db} }
+
+// IgnoredBy reads IGNORE_CASES.
+func IgnoredBy(settings config.Operation) ([]store.CaseKind, error) {
+	kinds, err := store.ParseCaseKinds(settings.IgnoreCases)
+	if err != nil {
+		return nil, fmt.Errorf("IGNORE_CASES: %w", err)
+	}
+	return kinds, nil
+}
+
+// Ignore turns some kinds off for the whole database, and all others on.
+func (r *Reviewer) Ignore(ctx context.Context, kinds []store.CaseKind) error {
+	_, err := r.db.General.Exec(ctx, `SELECT allscale.ignore_cases(coalesce(@kinds::text[], '{}'))`, store.Args{"kinds": kinds})
+	return err
+}
+
+// JudgeAgain deals with the payments whose registration came after them, and reports whether there may be more.
+func (r *Reviewer) JudgeAgain(ctx context.Context) (more bool, err error) {
+	step, err := store.Commit[struct{ More bool }](ctx, r.db, `
+		SELECT allscale.review_registrations(@most, @seen_payment, @seen_payout) AS more`, store.Args{"most": registrationsAtOnce})
+	return step.More, err
+}
+
+// Step is how far a look for unregistered payments has come.
+type Step struct {
+	// More is true if it should go on at once.
+	More bool
+	// Waiting is true if a payment's grace time is running.
+	Waiting bool
+}
+
+// FindUnregistered opens a case for the next payments that nobody has registered in time.
+func (r *Reviewer) FindUnregistered(ctx context.Context, grace time.Duration) (Step, error) {
+	return store.Commit[Step](ctx, r.db, `
+		SELECT more, waiting FROM allscale.review_unregistered(@grace::interval, @most, @seen_payment, @seen_payout)`,
+		store.Args{"grace": grace, "most": paymentsAtOnce})
+}
+
+// ConfirmCheckouts follows the payments. A checkout that had ended badly shows as
+// paid, and is asked about again for its fee. One in review is asked about at once.
+//
+// The commit of a payment cannot do this, since a shop's transaction may hold the checkout's row.
+func (r *Reviewer) ConfirmCheckouts(ctx context.Context) (more bool, err error) {
+	return store.Value[bool](ctx, r.db.General, `
+		WITH next AS MATERIALIZED (
+			SELECT seq, store, checkout_intent_id FROM allscale.payments
+			WHERE seq > coalesce((SELECT seq FROM allscale.cursors WHERE task = 'paid_checkouts'), 0) ORDER BY seq LIMIT @most
+		), behind AS MATERIALIZED (
+			SELECT DISTINCT i.* FROM next, LATERAL (
+				SELECT checkout_intent_id, store, status = 4 AND end_reason IS NULL AS in_review FROM allscale.checkout_intents
+				WHERE (checkout_intent_id, store) = (next.checkout_intent_id, next.store) AND (status < 0 OR status = 4 OR end_reason = 'gave_up')
+				OFFSET 0) i
+		), confirmed AS (
+			UPDATE allscale.checkout_intents i
+			SET status = 20, confirmed_at = coalesce(confirmed_at, now()), watched_at = now(), next_check_at = now(), end_reason = NULL
+			FROM behind WHERE (i.checkout_intent_id, i.store) = (behind.checkout_intent_id, behind.store) AND in_review IS NOT TRUE
+		), hurried AS (
+			UPDATE allscale.checkout_intents i SET next_check_at = now()
+			FROM behind WHERE (i.checkout_intent_id, i.store) = (behind.checkout_intent_id, behind.store) AND in_review AND end_reason IS NULL
+		), moved AS (
+			INSERT INTO allscale.cursors AS c (task, seq) SELECT 'paid_checkouts', max(seq) FROM next HAVING count(*) > 0
+			ON CONFLICT (task) DO UPDATE SET seq = greatest(c.seq, excluded.seq)
+		)
+		SELECT count(*) = @most::bigint FROM next`, store.Args{"most": paymentsAtOnce}, store.NoJIT, store.NoSeqScans)
+}

@@ -1,0 +1,56 @@
+-- The only way in which a case opens. There is one of a kind for each subject: a
+-- payment's seq, a delivery's id, or a store and its checkout. What a person has
+-- closed stays closed, and what had closed by itself opens again.
+CREATE FUNCTION allscale.open_case(
+    kind text, subject text, store text DEFAULT NULL, order_id text DEFAULT NULL, intent text DEFAULT NULL,
+    payment_seq bigint DEFAULT NULL, delivery_id bigint DEFAULT NULL, detail text DEFAULT NULL
+) RETURNS void
+LANGUAGE plpgsql AS $$
+#variable_conflict use_variable
+DECLARE
+    new_id bigint;
+BEGIN
+    IF EXISTS (SELECT FROM allscale.ignored_cases i WHERE i.kind = kind) THEN
+        RETURN;
+    END IF;
+    UPDATE allscale.cases c SET closed_at = NULL, resolution = NULL, payment_seq = coalesce(c.payment_seq, payment_seq), detail = detail
+    WHERE (c.subject, c.kind) = (subject, kind) AND c.closed_by IS NULL;
+    IF EXISTS (SELECT FROM allscale.cases c WHERE (c.subject, c.kind) = (subject, kind)) THEN
+        RETURN;
+    END IF;
+
+    LOOP -- a move by logical replication leaves the sequence behind the rows
+        new_id := nextval('allscale.cases_id_seq');
+        EXIT WHEN NOT EXISTS (SELECT FROM allscale.cases c WHERE c.id = new_id);
+    END LOOP;
+    INSERT INTO allscale.cases (id, kind, subject, store, order_id, checkout_intent_id, payment_seq, delivery_id, detail)
+    VALUES (new_id, kind, subject, store,
+        coalesce((SELECT r.order_id FROM allscale.registrations r WHERE (r.checkout_intent_id, r.store) = (intent, store)), nullif(order_id, '')),
+        intent, payment_seq, delivery_id, detail)
+    ON CONFLICT ON CONSTRAINT cases_subject_kind_key DO NOTHING;
+END $$;
+
+CREATE FUNCTION allscale.open_payment_case(kind text, payment_seq bigint) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM allscale.open_case(kind, seq::text, store, order_id, checkout_intent_id, seq) FROM allscale.payments WHERE seq = payment_seq;
+END $$;
+
+-- Closes a case that no longer needs a person, if there is one.
+CREATE FUNCTION allscale.end_case(kind text, subject text, resolution text) RETURNS void
+LANGUAGE plpgsql AS $$
+#variable_conflict use_variable
+BEGIN
+    UPDATE allscale.cases c SET closed_at = now(), resolution = resolution WHERE (c.subject, c.kind) = (subject, kind) AND c.closed_at IS NULL;
+END $$;
+
+CREATE FUNCTION allscale.ignore_cases(kinds text[]) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    IF NOT ARRAY(TABLE allscale.ignored_cases) @> kinds OR NOT ARRAY(TABLE allscale.ignored_cases) <@ kinds THEN
+        DELETE FROM allscale.ignored_cases WHERE kind <> ALL (kinds);
+        INSERT INTO allscale.ignored_cases SELECT unnest(kinds) ON CONFLICT DO NOTHING;
+    END IF;
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.open_case, allscale.open_payment_case, allscale.end_case, allscale.ignore_cases FROM PUBLIC;
