@@ -27,12 +27,22 @@ const fillIntentsSQL = `
 	INSERT INTO allscale.checkout_intents (store, checkout_intent_id, status, order_id, amount_coins, coin_symbol, service_fee_amount, net_income_amount, watched_at, end_reason)
 	SELECT store, checkout_intent_id, 20, order_id, amount_coins, coin_symbol, 0.1, amount_coins - 0.1, received_at, 'final' FROM allscale.payments`
 
-// One in a hundred has a wrong amount.
+// One in a hundred has a wrong amount, and all those are from the last 30 days.
 const fillMatchesSQL = `
 	WITH registered AS (
 		INSERT INTO allscale.registrations SELECT store, checkout_intent_id, order_id, 12.34, 'USD', false, received_at FROM allscale.payments
 	)
-	INSERT INTO allscale.payment_matches SELECT seq, CASE seq % 100 WHEN 0 THEN 'wrong_amount' ELSE 'matched' END, order_id FROM allscale.payments`
+	INSERT INTO allscale.payment_matches
+	SELECT seq, CASE WHEN seq % 5 = 0 AND seq > (SELECT max(seq) * 0.95 FROM allscale.payments) THEN 'wrong_amount' ELSE 'matched' END, order_id
+	FROM allscale.payments`
+
+// What today's build would have kept beside those.
+const fillCasesSQL = `
+	WITH paid AS (
+		INSERT INTO allscale.paid_orders (order_key, store, test, payment_seq)
+		SELECT allscale.order_key(order_id, NULL), 'default', false, seq FROM allscale.payment_matches WHERE match = 'matched' ON CONFLICT DO NOTHING
+	)
+	SELECT count(allscale.open_payment_case(match, seq)::text) FROM allscale.payment_matches WHERE match <> 'matched'`
 
 // filled grows the indexes by insertion, as a live database's grow: built
 // afterwards, they would be denser than any real one.
@@ -50,7 +60,7 @@ func (l *lab) scale(ctx context.Context) error {
 	for _, count := range []int{l.Stored / 10, l.Stored} {
 		database, err := l.filled(ctx, "", count)
 		if err == nil { // each was registered, and a destination awaits them all
-			_, err = l.sql(ctx, database, fillIntentsSQL, fillMatchesSQL,
+			_, err = l.sql(ctx, database, fillIntentsSQL, fillMatchesSQL, fillCasesSQL,
 				`INSERT INTO allscale.destinations (name, cursor, began_after) VALUES ('stopped', 0, 0)`, "VACUUM ANALYZE")
 		}
 		if err != nil {
@@ -84,12 +94,13 @@ func (l *lab) read(ctx context.Context, c contender) error {
 	for caughtUp := []string{}; len(caughtUp) == 0; time.Sleep(100 * time.Millisecond) {
 		caughtUp, err = l.sql(ctx, c.database, `
 			SELECT '' FROM (SELECT max(seq) FROM allscale.payments) newest (seq)
-			WHERE seq IN (SELECT last_seq FROM allscale.payment_totals) AND (SELECT count(*) FROM allscale.search_blocks) = seq / 4096`)
+			WHERE seq IN (SELECT last_seq FROM allscale.payment_totals) AND (SELECT count(*) FROM allscale.search_blocks) = seq / 4096
+			  AND (SELECT count(*) FROM allscale.cursors c WHERE c.seq = newest.seq) = 2`)
 		if err != nil {
 			return err
 		}
 	}
-	fmt.Printf("  totals and search index built in %.1f s\n", time.Since(started).Seconds())
+	fmt.Printf("  totals and search index built, and payments reviewed, in %.1f s\n", time.Since(started).Seconds())
 	pages, err := l.sql(ctx, c.database, `
 		SELECT unnest(ARRAY[
 			'/search?q=' || upper(order_id), '/search?q=' || user_id, '/search?q=' || tx_from, '/search?q=https://polygonscan.com/tx/' || tx_hash,
@@ -101,6 +112,7 @@ func (l *lab) read(ctx context.Context, c contender) error {
 	for _, page := range append(pages,
 		"/search?q=absent", "/search?q=evt_"+strings.Repeat("0", 32), "/", "/?coin=USDT", "/payments", "/payments?before=1000", "/payments?q=user_beef", "/payments/1000",
 		"/payments?store=absent", "/payments?coin=usdc&match=matched", "/payments?match=wrong_amount&coin=absent", "/payments?match=unregistered",
+		"/cases", "/cases?all=1", "/cases?kind=paid_twice", "/cases/1",
 		"/intents", "/intents?store=absent", "/intents?status=underpaid", "/quarantine", "/payouts", "/forwarding", "/refusals",
 	) {
 		var slowest time.Duration

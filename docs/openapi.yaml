@@ -55,7 +55,7 @@ paths:
                   required: [amount, currency]
                   properties:
                     amount: {oneOf: [{type: string}, {type: number}], description: In whole units. A number is read exactly., example: "12.34"}
-                    currency: {oneOf: [{type: string}, {type: integer}], description: A code or a coin or AllScale's number for a currency., example: USD}
+                    currency: {type: string, description: A code or a coin or AllScale's number for a currency., example: USD}
                 test: {type: boolean, default: false, description: Whether test coins may pay it.}
       responses:
         "200": {$ref: "#/components/responses/Checkout"}

@@ -92,7 +92,7 @@ func TestACheckoutsStoryAndWhatNeedsAttention(t *testing.T) {
 	r.order("a", "a")
 	api.SetIntent("a", 20)
 	d.age("0")
-	r.awaitText(story, `^Order A-1 .*Registered by the shop .*PENDING_MANUAL_OPERATION .*default delivered checkout.in_review `+
+	r.awaitText(story, `^Order A-1 .*Registered by the shop, for 12.34 USD .*PENDING_MANUAL_OPERATION .*default delivered checkout.in_review `+
 		`.*Payment #3 of 12.34 USDT matched default delivered .*Payment #4 of 12.34 USDT paid_twice default parked HTTP 418 .*CONFIRMED .*Fee 0.0617`)
 	require.Contains(t, r.page(t, "/checkout?store=default&id=early"), "default not sent", "it is older than the destination")
 

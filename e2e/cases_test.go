@@ -253,7 +253,7 @@ func TestErasureReachesANoteAndALateEvent(t *testing.T) {
 
 	d.ok("cases", "accept", "2", "--order", "b", "--note", "Zoë rang again")
 	require.Equal(t, "0|1", d.pg.Text(t, traces))
-	require.Contains(t, d.ok("erase", "--user", "zoe", "--yes"), "the notes of 1 case")
+	require.Contains(t, d.ok("erase", "--payment", "2", "--yes"), "the notes of 1 case")
 	require.Equal(t, "0|0", d.pg.Text(t, traces))
 
 	// A case may have no payment, and a note ages like the rest.
@@ -313,7 +313,7 @@ func TestDoctorPointsOutADestinationThatWouldMissALateMatch(t *testing.T) {
 }
 
 func TestNoRaceMatchesAnOrderTwiceOrLeavesOneUntold(t *testing.T) {
-	d := deploy(t, withToken, "ALLSCALE_API_RATE=1/h")
+	d := deploy(t, "ALLSCALE_API_RATE=1/h")
 	raceForOrders(d, d.serve(), d.serve())
 }
 
@@ -341,7 +341,7 @@ func raceForOrders(d deployment, one, other *receiver) {
 				assert.Contains(t, []int{http.StatusSeeOther, http.StatusConflict}, desk.post(id, operatorToken, url.Values{"resolution": {"accepted"}}).Status)
 			})
 		}
-		one.call(http.StatusOK, fmt.Sprintf(`PUT /v1/checkouts/default/%s-late {"order_id":%[1]q,"price":{"amount":"12.34","currency":"USD"}}`, order))
+		d.register(order+"-late", order, "12.34")
 		people.Wait()
 		for _, answer := range paid {
 			require.Equal(t, "200 stored", <-answer)

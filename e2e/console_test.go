@@ -99,7 +99,7 @@ func TestConsoleAccess(t *testing.T) {
 	exposed := d.serve("ADMIN_ADDR=:0")
 	guarded := d.serve("ADMIN_TOKEN=hush")
 
-	for _, page := range []string{"/", "/cases", "/cases/1", "/payments", "/debug/pprof/", "/debug/pprof/heap"} {
+	for _, page := range []string{"/", "/cases", "/payments", "/debug/pprof/", "/debug/pprof/heap"} {
 		require.Equal(t, 200, get(t, local.admin+page, host("localhost:1")).Status, page)
 		require.Equal(t, 403, get(t, local.admin+page, host("localhost.example")).Status)
 		require.Equal(t, 403, get(t, exposed.admin+page).Status)

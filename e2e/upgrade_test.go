@@ -307,7 +307,7 @@ func TestUpgradeOpensCasesForWhatTheReleaseGotWrong(t *testing.T) {
 }
 
 func TestUpgradeKeepsTheVerdictWhileTheReleaseServes(t *testing.T) {
-	d := deploy(t, withToken, "ALLSCALE_API_RATE=1/h")
+	d := deploy(t, "ALLSCALE_API_RATE=1/h")
 	old := d.asRelease(beforeCases).serve()
 	// A shop's transaction stands in the migration's way, which must not stand in a webhook's.
 	tx, err := d.pg.Begin(t.Context())

@@ -134,7 +134,7 @@ func TestWhichPricesMatch(t *testing.T) {
 func TestACurrencyMayBeRegisteredByItsNumber(t *testing.T) {
 	d := deploy(t, withToken)
 	r := d.serve()
-	for intent, currency := range map[string]string{"a": `"83"`, "b": `1`, "c": `"83"`} {
+	for intent, currency := range map[string]string{"a": `"83"`, "b": `"1"`, "c": `"83"`} {
 		r.call(http.StatusOK, "PUT /v1/checkouts/default/"+intent+` {"price":{"amount":"12.34","currency":`+currency+`}}`)
 	}
 	r.pays("a", "currency=83 currency_symbol=MXN")

@@ -978,7 +978,10 @@ END $$;
 CREATE OR REPLACE FUNCTION allscale.expect_payment(
     store text, intent_id text, order_id text DEFAULT NULL, amount numeric DEFAULT NULL, currency text DEFAULT NULL, test boolean DEFAULT false
 ) RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+-- A plan cached while the table was empty must still suit it when full.
+SET enable_seqscan = off SET jit = off
+AS $$
 DECLARE
     given   allscale.registrations := (store, btrim(intent_id), nullif(order_id, ''), amount, upper(btrim(currency)), coalesce(test, false), now());
     known   allscale.registrations;

@@ -24,7 +24,7 @@ var (
 		"name", "url", "secret", "secret_previous", "stores", "types", "order_prefix", "headers", "url_file", "secret_file", "secret_previous_file",
 	}
 	// AllScale may add payout events, so any of those can be asked for.
-	eventType = regexp.MustCompile(`^(payment\.(received|\*)|checkout\.(underpaid|rejected|failed|canceled|expired|in_review|\*)|payout\.([a-z_]+|\*))$`)
+	eventType = regexp.MustCompile(`^(payment\.(received|matched|\*)|checkout\.(underpaid|rejected|failed|canceled|expired|in_review|gave_up|not_found|\*)|payout\.([a-z_]+|\*))$`)
 
 	headerName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]{0,63}$`)
 	ownHeader  = regexp.MustCompile(`(?i)^(webhook-.*|content-.*|transfer-encoding|connection|upgrade|te|trailer|expect)$`)

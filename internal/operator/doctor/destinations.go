@@ -28,7 +28,7 @@ func (e *exam) checkDestinations(ctx context.Context, destinations []keyring.Des
 			e.add(Warn, setting, "events would cross a public network unencrypted: use https")
 		}
 		if slices.Contains(d.Types, "payment.received") && !slices.Contains(d.Types, "payment.matched") && !slices.Contains(d.Types, "payment.*") {
-			e.add(Warn, setting, "its types leave out payment.matched, so it would not hear of a payment that is accepted later: add that, or use payment.*")
+			e.add(Warn, setting, "its types leave out payment.matched, so it would not hear of a payment that is accepted later: use payment.*")
 		}
 		if d.Previous.IsSet() {
 			e.add(Warn, setting, "two secrets sign: remove FORWARD_SECRET_PREVIOUS, or secret_previous, once the shop has the new one")

@@ -81,9 +81,7 @@ type literal string
 
 func (l *literal) UnmarshalJSONFrom(decoder *jsontext.Decoder) error {
 	token, err := decoder.ReadToken()
-	if err == nil && token.Kind() == 'n' {
-		return nil
-	} else if err == nil && token.Kind() != '"' && token.Kind() != '0' {
+	if err == nil && token.Kind() != '"' && token.Kind() != '0' {
 		return errors.New("neither a string nor a number")
 	} else if err == nil {
 		*l = literal(token.String())
@@ -103,7 +101,7 @@ func readRegistration(c *call) (r checkouts.Registration, err error) {
 		OrderID *literal `json:"order_id"`
 		Price   *struct {
 			Amount   *literal `json:"amount"`
-			Currency literal  `json:"currency"`
+			Currency string   `json:"currency"`
 		} `json:"price"`
 		Test bool `json:"test"`
 	}
@@ -128,7 +126,7 @@ func readRegistration(c *call) (r checkouts.Registration, err error) {
 	if err != nil {
 		return r, badField("price.amount", err.Error())
 	}
-	r.Price = &store.Price{Amount: amount.String(), Currency: payload.Storable(string(body.Price.Currency))}
+	r.Price = &store.Price{Amount: amount.String(), Currency: payload.Storable(body.Price.Currency)}
 	return r, nil
 }
 
