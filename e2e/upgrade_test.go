@@ -157,7 +157,8 @@ func leavesItWorking(t *testing.T, commit string) { //nolint:thelper // It is th
 	d.ok("doctor")
 	d.register("dear", "B", "99")
 	running.pays("dear", "")
-	d.ok("cases", "accept", "1", "--note", "by a role that owns nothing")
+	d.cases("funds_held expired", "wrong_amount dear")
+	d.ok("cases", "accept", "2", "--note", "by a role that owns nothing")
 	d.ok("erase", "--order", "B", "--yes")
 	d.pg.Await(t, "2|4", `SELECT sum(payments), sum(test_payments) FROM allscale.payment_totals`)
 

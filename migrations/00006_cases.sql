@@ -543,7 +543,7 @@ REVOKE ALL ON FUNCTION allscale.decide_case FROM PUBLIC;
 -- +goose StatementBegin
 CREATE FUNCTION allscale.review_registrations(most integer, seen_payment bigint, seen_payout bigint) RETURNS boolean
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
-SET enable_seqscan = off SET jit = off SET lock_timeout = '2s'
+SET enable_seqscan = off SET jit = off SET lock_timeout = '500ms'
 AS $$
 DECLARE
     taken bigint;
@@ -588,7 +588,7 @@ END $$;
 -- +goose StatementBegin
 CREATE FUNCTION allscale.review_unregistered(grace interval, most integer, seen_payment bigint, seen_payout bigint, OUT more boolean, OUT waiting boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
-SET enable_seqscan = off SET jit = off SET lock_timeout = '2s'
+SET enable_seqscan = off SET jit = off SET lock_timeout = '500ms'
 AS $$
 DECLARE
     start   bigint := coalesce((SELECT seq FROM allscale.cursors WHERE task = 'unregistered_payments'), 0);
@@ -1105,7 +1105,10 @@ BEGIN
             || 'allscale.priced_stores, allscale.deleted_payments, allscale.recounts TO ' || role_name;
         EXECUTE 'GRANT USAGE ON SEQUENCE allscale.cases_id_seq TO ' || role_name;
         EXECUTE 'GRANT EXECUTE ON FUNCTION '
-            || 'allscale.match_new_payments, allscale.reconsider, allscale.open_case, allscale.ignore_cases, '
+            || 'allscale.match_payments, allscale.match_new_payments, allscale.earlier_of_same_order, allscale.match_again, '
+            || 'allscale.publish_match, allscale.reconsider, allscale.publish_status, allscale.review_checkout, allscale.follow_checkout, '
+            || 'allscale.open_delivery_case, allscale.follow_delivery, allscale.note_deletion, '
+            || 'allscale.open_case, allscale.open_payment_case, allscale.end_case, allscale.ignore_cases, '
             || 'allscale.decide_case, allscale.review_registrations, allscale.review_unregistered TO ' || role_name;
     END LOOP;
 
