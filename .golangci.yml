@@ -69,7 +69,7 @@ linters:
         console:
           list-mode: lax
           files:
-            - "**/internal/operator/{casework,conflict,console,export,forwarding,story,when}/**"
+            - "**/internal/operator/{attention,casework,conflict,console,export,forwarding,story,when}/**"
             - "**/internal/store/{backoffice,cases,checkouts,feed}/**"
             - "**/internal/store/*.go"
             - "!$test"
@@ -81,6 +81,7 @@ linters:
             - github.com/allscalereceiver/allscale-receiver/internal/store/cases
             - github.com/allscalereceiver/allscale-receiver/internal/store/checkouts
             - github.com/allscalereceiver/allscale-receiver/internal/store/feed
+            - github.com/allscalereceiver/allscale-receiver/internal/operator/attention
             - github.com/allscalereceiver/allscale-receiver/internal/operator/casework
             - github.com/allscalereceiver/allscale-receiver/internal/operator/conflict
             - github.com/allscalereceiver/allscale-receiver/internal/operator/export

@@ -60,7 +60,8 @@ func TestAnIdleReplicaFallsSilentUntilThereIsWork(t *testing.T) {
 	toRedis := newMeter(t, server.Addr())
 	d := deployOn(t, pg, redis, "IDLE_INTERVAL=10m", "DATABASE_URL="+localdb.PostgresURL(toPostgres.addr, pg.Name), "REDIS_URL=redis://"+toRedis.addr)
 	s := newShop(t)
-	r := d.serve(s.settings()...)
+	p := newPhone(t)
+	r := d.serve(append(s.settings(), p.notify(), p.heartbeat())...)
 	// Silence for several rounds of every loop, while it is probed and scraped.
 	awaitSilence := func() {
 		var sent int64
@@ -91,4 +92,14 @@ func TestAnIdleReplicaFallsSilentUntilThereIsWork(t *testing.T) {
 	d.stored(first, rescued)
 	s.hasAll(d)
 	awaitSilence()
+
+	d.register("a", "a", "99")
+	r.order("a")
+	p.hears("Order a: ")
+	awaitSilence()
+	sent := toPostgres.bytes.Load() + toRedis.bytes.Load()
+	beats := p.beats.Load()
+	testenv.Eventually(t, func(t require.TestingT) { require.Greater(t, p.beats.Load(), beats) })
+	require.Equal(t, sent, toPostgres.bytes.Load()+toRedis.bytes.Load())
+	d.status(0, "A receiver is running")
 }

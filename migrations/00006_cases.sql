@@ -20,10 +20,14 @@ CREATE TABLE allscale.cases (
     closed_by          text,
     note               text,
     subject            text COLLATE "C" NOT NULL,
+    logged             boolean NOT NULL DEFAULT false,
+    told               boolean NOT NULL DEFAULT false,
     UNIQUE (subject, kind)
 );
 
 CREATE INDEX cases_open ON allscale.cases (id) INCLUDE (kind) WHERE closed_at IS NULL;
+CREATE INDEX cases_unlogged ON allscale.cases (id) WHERE NOT logged;
+CREATE INDEX cases_untold ON allscale.cases (id) WHERE closed_at IS NULL AND NOT told;
 CREATE INDEX cases_checkout ON allscale.cases (checkout_intent_id);
 CREATE INDEX cases_payment ON allscale.cases (payment_seq);
 CREATE INDEX cases_noted ON allscale.cases (closed_at) WHERE note IS NOT NULL;
@@ -43,6 +47,8 @@ COMMENT ON COLUMN allscale.cases.resolution IS 'By a person: accepted, fulfilled
 COMMENT ON COLUMN allscale.cases.closed_by IS 'Who closed it, by their own word. NULL if it closed by itself.';
 COMMENT ON COLUMN allscale.cases.note IS 'Why, in their words. Untrusted text, which erasure removes.';
 COMMENT ON COLUMN allscale.cases.subject IS 'What it is about, so that it opens only once. The form may change.';
+COMMENT ON COLUMN allscale.cases.logged IS 'True once a receiver has written it to its log.';
+COMMENT ON COLUMN allscale.cases.told IS 'True once a message to NOTIFY_URL has had it.';
 
 CREATE TABLE allscale.ignored_cases (
     kind text PRIMARY KEY
@@ -77,6 +83,32 @@ COMMENT ON TABLE allscale.deleted_payments IS 'Where each payment stood that has
 COMMENT ON COLUMN allscale.deleted_payments.store IS 'As in payments.';
 COMMENT ON COLUMN allscale.deleted_payments.checkout_intent_id IS 'As in payments.';
 COMMENT ON COLUMN allscale.deleted_payments.seq IS 'As in payments.';
+
+CREATE TABLE allscale.replicas (
+    id         text PRIMARY KEY,
+    heard_at   timestamptz NOT NULL,
+    expires_at timestamptz NOT NULL,
+    report     json NOT NULL
+);
+
+COMMENT ON TABLE allscale.replicas IS 'What each receiver of the last week has seen that only it can see, for receiver status and for the messages.';
+COMMENT ON COLUMN allscale.replicas.id IS 'Made up at its start.';
+COMMENT ON COLUMN allscale.replicas.heard_at IS 'When it last reported.';
+COMMENT ON COLUMN allscale.replicas.expires_at IS 'When it counts as stopped, unless it reports again.';
+COMMENT ON COLUMN allscale.replicas.report IS 'Times of failures and successes. It holds no secret, and nothing that a request said.';
+
+CREATE TABLE allscale.notices (
+    one        boolean PRIMARY KEY DEFAULT true CHECK (one),
+    version    bigint NOT NULL,
+    held_until timestamptz NOT NULL,
+    told       json
+);
+
+COMMENT ON TABLE allscale.notices IS 'What a person has been told through NOTIFY_URL, so that the replicas tell it once between them.';
+COMMENT ON COLUMN allscale.notices.one IS 'There is at most one row.';
+COMMENT ON COLUMN allscale.notices.version IS 'Grows each time that a replica sets about a message.';
+COMMENT ON COLUMN allscale.notices.held_until IS 'Until then, that replica is sending it.';
+COMMENT ON COLUMN allscale.notices.told IS 'The troubles that were told, and the times of the last messages.';
 
 CREATE TABLE allscale.new_registrations (
     store              text COLLATE "C" NOT NULL,
@@ -435,7 +467,8 @@ BEGIN
     IF EXISTS (SELECT FROM allscale.ignored_cases i WHERE i.kind = kind) THEN
         RETURN;
     END IF;
-    UPDATE allscale.cases c SET closed_at = NULL, resolution = NULL, payment_seq = coalesce(c.payment_seq, payment_seq), detail = detail
+    UPDATE allscale.cases c SET closed_at = NULL, resolution = NULL, payment_seq = coalesce(c.payment_seq, payment_seq), detail = detail,
+        logged = c.logged AND c.closed_at IS NULL, told = c.told AND c.closed_at IS NULL
     WHERE (c.subject, c.kind) = (subject, kind) AND c.closed_by IS NULL;
     IF EXISTS (SELECT FROM allscale.cases c WHERE (c.subject, c.kind) = (subject, kind)) THEN
         RETURN;
@@ -771,6 +804,21 @@ END $$;
 REVOKE ALL ON FUNCTION allscale.note_deletion FROM PUBLIC;
 
 -- +goose StatementBegin
+CREATE FUNCTION allscale.report_replica(replica text, lasts interval, said json) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    -- To lose one costs nothing, and a standby that is away must not hold it up.
+    SET LOCAL synchronous_commit = off;
+    INSERT INTO allscale.replicas (id, heard_at, expires_at, report) VALUES (replica, now(), now() + lasts, said)
+    ON CONFLICT (id) DO UPDATE SET heard_at = excluded.heard_at, expires_at = excluded.expires_at, report = excluded.report;
+    DELETE FROM allscale.replicas WHERE id IN (
+        SELECT id FROM allscale.replicas WHERE expires_at < now() - interval '7 days' FOR UPDATE SKIP LOCKED);
+END $$;
+-- +goose StatementEnd
+
+REVOKE ALL ON FUNCTION allscale.report_replica FROM PUBLIC;
+
+-- +goose StatementBegin
 CREATE FUNCTION allscale.may_share_chain(stored allscale.payments, arrived allscale.arrival) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
     SELECT (stored.chain_id = arrived.chain_id) IS NOT FALSE OR (lower(stored.tx_hash COLLATE "C") = lower(arrived.tx_hash COLLATE "C")) IS TRUE
@@ -1102,12 +1150,12 @@ BEGIN
     LOOP
         EXECUTE 'GRANT SELECT, INSERT, UPDATE ON '
             || 'allscale.cases, allscale.ignored_cases, allscale.paid_orders, allscale.late_matches, allscale.new_registrations, '
-            || 'allscale.priced_stores, allscale.deleted_payments, allscale.recounts TO ' || role_name;
+            || 'allscale.priced_stores, allscale.deleted_payments, allscale.recounts, allscale.replicas, allscale.notices TO ' || role_name;
         EXECUTE 'GRANT USAGE ON SEQUENCE allscale.cases_id_seq TO ' || role_name;
         EXECUTE 'GRANT EXECUTE ON FUNCTION '
             || 'allscale.match_payments, allscale.match_new_payments, allscale.earlier_of_same_order, allscale.match_again, '
             || 'allscale.publish_match, allscale.reconsider, allscale.publish_status, allscale.review_checkout, allscale.follow_checkout, '
-            || 'allscale.open_delivery_case, allscale.follow_delivery, allscale.note_deletion, '
+            || 'allscale.open_delivery_case, allscale.follow_delivery, allscale.note_deletion, allscale.report_replica, '
             || 'allscale.open_case, allscale.open_payment_case, allscale.end_case, allscale.ignore_cases, '
             || 'allscale.decide_case, allscale.review_registrations, allscale.review_unregistered TO ' || role_name;
     END LOOP;

@@ -14,13 +14,14 @@ import (
 )
 
 type doctorCmd struct {
-	Ping bool `name:"api" help:"Also check each store's credentials, by calling AllScale's ping."`
+	Ping   bool `name:"api" help:"Also check each store's credentials, by calling AllScale's ping."`
+	Notify bool `help:"Also send a test message to NOTIFY_URL."`
 
 	config.Service
 }
 
 func (doctorCmd) Help() string {
-	return `Give it the same settings as "receiver serve". It changes nothing, and exits 1 if any line says FAIL.`
+	return `Give it the same settings as "receiver serve". It changes nothing, and exits 1 if any line says FAIL. It checks the set-up: "receiver status" says whether anything needs a person now.`
 }
 
 func (c *doctorCmd) Run(ctx context.Context) (failure error) {
@@ -28,7 +29,7 @@ func (c *doctorCmd) Run(ctx context.Context) (failure error) {
 		return err
 	}
 	var rows [][]string
-	for _, finding := range doctor.Examine(ctx, c.Service, c.Ping) {
+	for _, finding := range doctor.Examine(ctx, c.Service, doctor.Also{PingAPI: c.Ping, Notify: c.Notify}) {
 		rows = append(rows, []string{string(finding.Level), finding.Setting, finding.Text})
 		if finding.Level == doctor.Fail {
 			failure = errReported
@@ -39,14 +40,11 @@ func (c *doctorCmd) Run(ctx context.Context) (failure error) {
 
 // useDev fills what is not set from the dev instance in this folder.
 func (c *doctorCmd) useDev() (err error) {
-	instance, running := dev.Running()
-	if !running {
+	if _, running := dev.Running(); !running {
 		return nil
 	}
 	c.Database = orDevDatabase(c.Database)
-	if !c.RedisURL.IsSet() && c.RedisURLFile == "" {
-		c.RedisURL = secret.New(instance.RedisURL)
-	}
+	c.Redis = orDevRedis(c.Redis)
 	stores, demo, _ := storeChoice{Credentials: c.Credentials}.stores() // the examination reports an error
 	if _, err := c.Credentials.Keys(); errors.Is(err, config.ErrNoStores) && len(stores) > 0 {
 		c.AllscaleAPIKey = stores[0].APIKey

@@ -28,6 +28,7 @@ type commands struct {
 	Migrate     migrateCmd     `cmd:"" group:"Run it" help:"Create or update the allscale schema."`
 	Healthcheck healthcheckCmd `cmd:"" group:"Run it" help:"Exit 0 if the receiver on this machine is ready."`
 
+	Status   statusCmd   `cmd:"" group:"See what has happened" help:"Say whether a person is needed, and what for. Start here."`
 	Payments paymentsCmd `cmd:"" group:"See what has happened" help:"List, export or follow payments."`
 	Events   eventsCmd   `cmd:"" group:"See what has happened" help:"List, export or follow the events that a shop gets."`
 	Intents  intentsCmd  `cmd:"" group:"See what has happened" help:"List or export watched checkouts, paid or not."`
@@ -60,7 +61,9 @@ func main() {
 	// A second signal ends the process at once.
 	context.AfterFunc(ctx, stop)
 
-	if err := run(ctx); err != nil {
+	if err := run(ctx); errors.Is(err, errPersonNeeded) {
+		os.Exit(2)
+	} else if err != nil {
 		if !errors.Is(err, errReported) {
 			fmt.Fprintln(os.Stderr, "receiver:", config.WithLookalikes(err.Error()))
 		}

@@ -30,6 +30,13 @@ func orDevDatabase(settings config.Database) config.Database {
 	return settings
 }
 
+func orDevRedis(settings config.Redis) config.Redis {
+	if instance, running := dev.Running(); running && !settings.RedisURL.IsSet() && settings.RedisURLFile == "" {
+		settings.RedisURL = secret.New(instance.RedisURL)
+	}
+	return settings
+}
+
 func openDatabase(settings config.Database) (*store.DB, error) {
 	db, err := store.FromSettings(orDevDatabase(settings))
 	if errors.Is(err, store.ErrNoDatabase) {

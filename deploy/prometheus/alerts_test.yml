@@ -125,6 +125,20 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'allscale_cases_open{kind="paid_twice"}', values: '0x5 1x15'}
+      - {series: 'allscale_cases_open{kind="in_review"}', values: '1x20'}
+    alert_rule_test:
+      - {alertname: AllScaleCasesOpen, eval_time: 4m}
+      - alertname: AllScaleCasesOpen
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, kind: paid_twice}
+            exp_annotations:
+              summary: Cases of the kind paid_twice need a person.
+              runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalecasesopen
+
+  - interval: 1m
+    input_series:
       - {series: 'allscale_quarantine_open', values: '0x5 1x15'}
     alert_rule_test:
       - {alertname: AllScaleQuarantineOpen, eval_time: 9m}

@@ -53,6 +53,11 @@ func HasCode(err error, codes ...Code) bool {
 	return ok && slices.Contains(codes, refusal.Code)
 }
 
+// RefusesCredentials is true of an error that every call for that store would get.
+func RefusesCredentials(err error) bool {
+	return HasCode(err, CodeUnknownKey, CodeBadSignature, CodeForbidden)
+}
+
 var (
 	// ErrUntrusted is a reply that had to be signed and did not verify.
 	ErrUntrusted = errors.New("the reply cannot be trusted")

@@ -1,10 +1,12 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/intake"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/privacy"
@@ -40,12 +42,15 @@ func (s *Service) loops() []loop {
 		s.every(workInterval, s.task("check watched intents", s.reconciler.PollOnce)),
 	}
 	loops = append(loops, s.reviewLoops()...)
+	loops = append(loops, s.tellingLoops()...)
 	if s.Settings.WatchPayments {
 		loops = append(loops, s.every(workInterval, s.task("watch new payments", s.reconciler.PaymentWatcher(s.startedAt))))
 	}
 	if age := time.Duration(s.Settings.RetainPersonalData); age > 0 {
 		retention := &privacy.Retention{Eraser: erasure.New(s.db), Age: age, Metrics: s.metrics, Log: s.Log}
-		loops = append(loops, s.every(workInterval, s.task("erase old personal data", retention.SweepIfDue)))
+		const name = "erase old personal data"
+		retention.Stepped = func() { s.pulse.Beat(name, time.Now()) }
+		loops = append(loops, s.every(workInterval, s.task(name, retention.SweepIfDue)))
 	}
 	if s.redis != nil {
 		loops = append(loops, s.every(probeInterval, s.probeRedis), s.every(probeInterval, s.task("drain the rescue stream", s.drain())))
@@ -69,22 +74,30 @@ func (s *Service) postgresAnswers() bool {
 	return err == nil || errors.Is(err, monitor.ErrCommitsFail)
 }
 
-// task repeats runOnce for as long as it has more to do and Postgres answers.
+// task repeats runOnce for as long as it has more to do and Postgres answers. Its name follows "cannot".
 func (s *Service) task(name string, runOnce func(context.Context) (more bool, err error)) loop {
 	var lastLogged time.Time
 	return func(ctx context.Context) {
-		more := true
-		for more && ctx.Err() == nil && s.postgresAnswers() {
-			var err error
-			more, err = runOnce(ctx)
+		for ctx.Err() == nil {
+			s.pulse.Beat(name, time.Now())
+			if !s.postgresAnswers() {
+				s.witness.Worked(health.Part(name)) // that is a trouble of its own
+				return
+			}
+			more, err := runOnce(ctx)
 			if more {
 				s.pacer.Busy()
 			}
-			if err != nil {
-				if ctx.Err() == nil && time.Since(lastLogged) > repeatInterval {
+			if err == nil {
+				s.witness.Worked(health.Part(name))
+			} else if ctx.Err() == nil {
+				s.witness.Failed(health.Part(name), "", time.Now())
+				if time.Since(lastLogged) > repeatInterval {
 					lastLogged = time.Now()
 					s.Log.Warn("a background task failed, and will be tried again", "task", name, "error", err)
 				}
+			}
+			if err != nil || !more {
 				return
 			}
 		}
@@ -94,9 +107,14 @@ func (s *Service) task(name string, runOnce func(context.Context) (more bool, er
 func (s *Service) readCounts(ctx context.Context) (bool, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
 	defer cancel()
-	counts, err := backoffice.New(s.db).Counts(ctx)
-	if err != nil {
+	queries := backoffice.New(s.db)
+	counts, countsErr := queries.Counts(ctx)
+	open, err := queries.OpenCases(ctx)
+	if err := cmp.Or(countsErr, err); err != nil {
 		return false, err
+	}
+	for _, kind := range store.CaseKinds {
+		s.metrics.CasesOpen.WithLabelValues(string(kind)).Set(float64(open[kind]))
 	}
 	s.metrics.QuarantineOpen.Set(float64(counts.Quarantined))
 	if counts.LastPayment != nil {

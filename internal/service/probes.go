@@ -33,6 +33,7 @@ func (s *Service) prepare(ctx context.Context) error {
 // probePostgres never stops the service, even for a refusal: by now it is
 // answering webhooks, and the rescue stream is better than no receiver.
 func (s *Service) probePostgres(ctx context.Context) {
+	s.pulse.Beat("probe Postgres", time.Now())
 	var err error
 	if !s.monitor.Prepared() || errors.Is(s.board.State().Postgres, schema.ErrBehind) {
 		err = s.prepare(ctx)
@@ -68,6 +69,7 @@ func (s *Service) reportRewinds(rewinds []monitor.Rewind) {
 }
 
 func (s *Service) probeRedis(ctx context.Context) {
+	s.pulse.Beat("probe Redis", time.Now())
 	stream := s.intake.Rescue
 	start := time.Now()
 	err := stream.Ping(ctx)
@@ -96,6 +98,11 @@ func (s *Service) probeRedis(ctx context.Context) {
 			s.reportBacklog(backlog)
 		}
 	})
+	if cmp.Or(err, backlogErr) != nil {
+		s.witness.Failed(health.Redis, "", time.Now())
+	} else {
+		s.witness.Worked(health.Redis)
+	}
 	if s.board.State().Backlog.Depth > 0 {
 		s.pacer.Busy()
 	}

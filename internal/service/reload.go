@@ -6,6 +6,7 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/answer"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/notify"
 )
 
 // Reading a few small files again is simpler than file notifications, and also
@@ -21,6 +22,15 @@ func (r reading) equal(other reading) bool {
 	return r.problem == other.problem && r.keys.Equal(other.keys)
 }
 
+// loadKeys adds the check that the settings cannot make themselves.
+func (s *Service) loadKeys() (keyring.Keys, error) {
+	keys, err := s.LoadKeys()
+	if err != nil {
+		return keys, err
+	}
+	return keys, notify.Check(keys.NotifyURL)
+}
+
 func (s *Service) watchKeys(ctx context.Context) {
 	previous := reading{keys: s.ring.Keys()}
 	handled := previous
@@ -34,7 +44,7 @@ func (s *Service) watchKeys(ctx context.Context) {
 		case <-time.After(reloadInterval):
 		}
 		var current reading
-		if keys, err := s.LoadKeys(); err != nil {
+		if keys, err := s.loadKeys(); err != nil {
 			current.problem = err.Error()
 		} else {
 			current.keys = keys

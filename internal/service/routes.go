@@ -39,7 +39,7 @@ func (s *Service) servers() (public, admin *http.Server) {
 		Path: settings.WebhookPath, PublicPath: settings.PublicPath,
 		AllowedCIDRs: settings.AllowedCIDRs.Prefixes, TrustedProxies: settings.TrustedProxies.Prefixes,
 		MaxBodyBytes: int64(settings.MaxBodyBytes), MaxInflightBytes: int64(settings.MaxInflightBytes),
-	}, s.ring, s.intake, &s.board, s.metrics, s.Log)
+	}, s.ring, s.intake, &s.board, s.witness, s.metrics, s.Log)
 	publicRoutes := receiver.Router()
 
 	adminRoutes := chi.NewRouter()
@@ -49,7 +49,8 @@ func (s *Service) servers() (public, admin *http.Server) {
 	queries := backoffice.New(s.db)
 	registry := checkouts.NewRegistry(s.db)
 	pages := &console.Console{
-		Queries: queries, Teller: story.Teller{Queries: queries, Checkouts: registry}, Desk: cases.NewDesk(s.db), Destinations: feed.NewDestinations(s.db),
+		Queries: queries, Teller: story.Teller{Queries: queries, Checkouts: registry}, Desk: cases.NewDesk(s.db),
+		Lookout: s.lookout(), Destinations: feed.NewDestinations(s.db),
 		Board: &s.board, Ring: s.ring, Version: s.Version, Log: s.Log,
 	}
 	guarded.Mount("/", pages.Routes())

@@ -57,6 +57,8 @@ type Service struct {
 	metrics *metrics.Metrics
 	ring    *keyring.Ring
 	board   health.Board
+	witness *health.Witness
+	pulse   health.Pulse
 	pacer   *idle.Pacer
 
 	startedAt    time.Time
@@ -79,7 +81,7 @@ type Service struct {
 // Start checks every setting, binds the ports and prepares the database. It
 // succeeds with Postgres unreachable, but not with one that answers and refuses.
 func Start(ctx context.Context, options Options) (*Service, error) {
-	s := &Service{Options: options, metrics: metrics.New(options.Version), startedAt: time.Now()}
+	s := &Service{Options: options, metrics: metrics.New(options.Version), witness: health.NewWitness(), startedAt: time.Now()}
 	if err := s.start(ctx); err != nil {
 		s.Close()
 		return nil, err
@@ -89,7 +91,7 @@ func Start(ctx context.Context, options Options) (*Service, error) {
 
 func (s *Service) start(ctx context.Context) error {
 	settings := s.Settings
-	keys, keysErr := s.LoadKeys()
+	keys, keysErr := s.loadKeys()
 	client, apiErr := allscale.FromSettings(settings.API)
 	var dbErr, redisErr, casesErr error
 	s.ignoredCases, casesErr = cases.IgnoredBy(settings.Operation)
@@ -108,7 +110,7 @@ func (s *Service) start(ctx context.Context) error {
 	s.announceStores()
 	s.reconciler = &reconcile.Reconciler{
 		Watches: checkouts.NewWatches(s.db), Recorder: recorder, Client: client, Ring: s.ring,
-		Grace: settings.ReconcileGrace, Metrics: s.metrics, Log: s.Log,
+		Grace: settings.ReconcileGrace, Witness: s.witness, Metrics: s.metrics, Log: s.Log,
 	}
 	s.intake = &intake.Intake{
 		Recorder: recorder, RedisRequired: settings.RedisRequired, Metrics: s.metrics, Pacer: s.pacer,

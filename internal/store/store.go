@@ -7,6 +7,7 @@
 //	cases       people's decisions, and the review of what only time can show
 //	feed        the events, and how far each destination has come
 //	backoffice  lists, search and the books
+//	notices     what the replicas have seen, and what a person has been told
 //	erasure     forgetting a payer
 //	schema      the tables and functions, and their migration
 //

@@ -18,6 +18,10 @@ func (s Service) Keys() (keys keyring.Keys, err error) {
 	if err != nil {
 		return keys, err
 	}
+	keys.NotifyURL, keys.HeartbeatURL, err = s.urls()
+	if err != nil {
+		return keys, err
+	}
 	keys.APIToken, err = s.apiToken()
 	if err == nil {
 		keys.Destinations, err = s.destinations(keys.Stores)

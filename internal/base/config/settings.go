@@ -31,6 +31,7 @@ type Service struct {
 	Redis       `group:"Redis"`
 	Credentials `group:"Stores and secrets"`
 	Shop        `group:"The shop"`
+	Telling     `group:"Telling a person"`
 	Listeners   `group:"Listeners"`
 	Limits      `group:"Limits"`
 	API         `group:"AllScale's API"`
@@ -155,7 +156,7 @@ func (s Service) Check() error {
 	need(s.IdleInterval == 0 || s.IdleInterval >= time.Second, "IDLE_INTERVAL must be at least 1s")
 	need(s.ReconcileGrace >= 0, "RECONCILE_GRACE must not be negative")
 	need(s.LogFormat == "" || s.LogFormat == "json" || s.LogFormat == "text", "LOG_FORMAT must be json or text")
-	return errors.Join(append(problems, s.Listeners.Check())...)
+	return errors.Join(append(problems, s.Listeners.Check(), s.Telling.Check())...)
 }
 
 // Check finds bad addresses and paths.

@@ -68,8 +68,8 @@ func (s Shop) defaultDestination() ([]keyring.Destination, error) {
 
 // checkDestination returns the key to blame.
 func checkDestination(d keyring.Destination) (key string, err error) {
-	if err := checkForwardURL(d.URL); err != nil {
-		return "url", err
+	if !isWebAddress(d.URL.Reveal()) {
+		return "url", errors.New("must be a URL such as https://shop.example/hooks/payments, " + encodePassword)
 	}
 	if _, err := keyring.SigningKey(d.Secret); err != nil {
 		return "secret", err
@@ -80,14 +80,15 @@ func checkDestination(d keyring.Destination) (key string, err error) {
 	return "", nil
 }
 
-func checkForwardURL(address secret.Text) error {
-	parsed, err := url.Parse(address.Reveal())
-	// After user:123/rest@host, the start of the password would be shown as a port.
-	if err != nil || parsed.Scheme != "http" && parsed.Scheme != "https" || parsed.Hostname() == "" || parsed.Fragment != "" ||
-		parsed.User == nil && parsed.Port() != "" && strings.Contains(parsed.Path+parsed.RawQuery, "@") {
-		return errors.New("must be a URL such as https://shop.example/hooks/payments, with any @ / # in a password percent-encoded")
+const encodePassword = "with any @ / # in a password percent-encoded"
+
+func isWebAddress(address string) bool {
+	parsed, err := url.Parse(address)
+	if err != nil || parsed.Scheme != "http" && parsed.Scheme != "https" || parsed.Hostname() == "" || parsed.Fragment != "" {
+		return false
 	}
-	return nil
+	// After user:123/rest@host, the start of the password would be shown as a port.
+	return parsed.User != nil || parsed.Port() == "" || !strings.Contains(parsed.Path+parsed.RawQuery, "@")
 }
 
 type destinationsFile struct {

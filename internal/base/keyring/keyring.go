@@ -61,12 +61,15 @@ type Keys struct {
 	AdminToken    secret.Text
 	OperatorToken secret.Text
 	APIToken      secret.Text
+	NotifyURL     secret.Text
+	HeartbeatURL  secret.Text
 	Destinations  []Destination
 }
 
 // Equal compares the secrets themselves.
 func (k Keys) Equal(other Keys) bool {
 	return k.AdminToken.Equal(other.AdminToken) && k.OperatorToken.Equal(other.OperatorToken) && k.APIToken.Equal(other.APIToken) &&
+		k.NotifyURL.Equal(other.NotifyURL) && k.HeartbeatURL.Equal(other.HeartbeatURL) &&
 		slices.EqualFunc(k.Destinations, other.Destinations, Destination.Equal) && slices.EqualFunc(k.Stores, other.Stores, func(a, b Store) bool {
 		return a.Name == b.Name && a.SignedResponses == b.SignedResponses &&
 			a.APIKey.Equal(b.APIKey) && a.PreviousKey.Equal(b.PreviousKey) && a.Secret.Equal(b.Secret) && a.Previous.Equal(b.Previous)

@@ -28,6 +28,7 @@ type Metrics struct {
 	PoolMaxConnections *prometheus.GaugeVec
 	LastPayment        prometheus.Gauge
 	QuarantineOpen     prometheus.Gauge
+	CasesOpen          *prometheus.GaugeVec
 	Recovered          *StoreCounts
 	WentBack           prometheus.Gauge
 
@@ -102,6 +103,7 @@ func New(version string) *Metrics {
 		PoolMaxConnections: gauges("postgres_pool_max_connections", "The most connections that a pool opens.", "pool"),
 		LastPayment:        gauge("last_payment_timestamp_seconds", "When the newest payment in Postgres was received; 0 if there is none."),
 		QuarantineOpen:     gauge("quarantine_open", "Quarantined deliveries that await an operator."),
+		CasesOpen:          gauges("cases_open", "Cases that need a person.", "kind"),
 		Recovered:          recovered,
 		WentBack:           gauge("database_went_back_timestamp_seconds", "When Postgres was last found to have lost rows, as by a restore; 0 if never."),
 

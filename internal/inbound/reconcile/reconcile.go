@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
@@ -45,7 +46,9 @@ type Reconciler struct {
 	Client   *allscale.Client
 	Ring     *keyring.Ring
 	// Grace is how long a confirmed intent waits for its webhook.
-	Grace   time.Duration
+	Grace time.Duration
+	// These three are for polling.
+	Witness *health.Witness
 	Metrics *metrics.Metrics
 	Log     *slog.Logger
 }
@@ -127,6 +130,9 @@ func (r *Reconciler) poll(ctx context.Context, w checkouts.Watch) error {
 	finding, _, err := r.Check(checkCtx, w)
 	if ctx.Err() != nil {
 		return ctx.Err()
+	}
+	if refused := allscale.RefusesCredentials(err); refused || err == nil || allscale.HasCode(err, allscale.CodeNotFound) {
+		r.Witness.Credentials(w.Store, !refused, time.Now())
 	}
 	log := r.Log.With("store", w.Store, "checkout_intent_id", w.CheckoutIntentID)
 	result := "ok"

@@ -36,12 +36,13 @@ type reporter struct {
 	refusals   *rate.Limiter
 	diagnoses  *rate.Limiter
 	board      *health.Board
+	witness    *health.Witness
 	suppressed atomic.Int64
 }
 
-func newReporter(board *health.Board, m *metrics.Metrics, log *slog.Logger) *reporter {
+func newReporter(board *health.Board, witness *health.Witness, m *metrics.Metrics, log *slog.Logger) *reporter {
 	return &reporter{
-		board: board, metrics: m, log: log,
+		board: board, witness: witness, metrics: m, log: log,
 		refusals: rate.NewLimiter(refusalRate, refusalBurst), diagnoses: rate.NewLimiter(diagnosisRate, diagnosisBurst),
 	}
 }
@@ -51,6 +52,11 @@ func (rp *reporter) report(x *exchange) {
 	storeName := cmp.Or(x.store.Name, keyring.UnknownStore)
 	rp.metrics.Requests.WithLabelValues(storeName, string(x.Outcome)).Inc()
 	rp.metrics.RequestDuration.Observe(elapsed.Seconds())
+
+	// A replay proves nothing of today's secret, and anyone can send one.
+	if x.authentic && !x.isReplay() || x.Outcome == answer.SignatureMismatch {
+		rp.witness.Signature(x.authentic, x.arrived)
+	}
 
 	status := x.Outcome.Status()
 	level := slog.LevelInfo

@@ -50,10 +50,10 @@ type Receiver struct {
 }
 
 // New returns a receiver that hands authentic requests to in.
-func New(options Options, ring *keyring.Ring, in *intake.Intake, board *health.Board, m *metrics.Metrics, log *slog.Logger) *Receiver {
+func New(options Options, ring *keyring.Ring, in *intake.Intake, board *health.Board, witness *health.Witness, m *metrics.Metrics, log *slog.Logger) *Receiver {
 	return &Receiver{
 		options: options, ring: ring, intake: in,
-		inflight: semaphore.NewWeighted(options.MaxInflightBytes), reporter: newReporter(board, m, log),
+		inflight: semaphore.NewWeighted(options.MaxInflightBytes), reporter: newReporter(board, witness, m, log),
 	}
 }
 

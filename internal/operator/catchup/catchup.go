@@ -43,8 +43,7 @@ func Check(ctx context.Context, reconciler *reconcile.Reconciler, storeName stri
 			}
 			finding, status, err := reconciler.Check(ctx, checkouts.Watch{Store: storeName, CheckoutIntentID: id})
 			progress.print(place, progress.add(id, finding, status, err))
-			// These would fail for every other id too.
-			if allscale.HasCode(err, allscale.CodeUnknownKey, allscale.CodeBadSignature, allscale.CodeForbidden) {
+			if allscale.RefusesCredentials(err) {
 				return err
 			}
 			return nil

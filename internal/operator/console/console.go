@@ -18,6 +18,7 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/attention"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/story"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
@@ -41,6 +42,7 @@ var errBadCursor = badRequest{errors.New("this link is damaged: its page positio
 type Console struct {
 	Queries      *backoffice.Queries
 	Teller       story.Teller
+	Lookout      attention.Lookout
 	Desk         *cases.Desk
 	Destinations interface {
 		AtAGlance(context.Context) ([]feed.Destination, error)

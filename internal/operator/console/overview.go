@@ -10,6 +10,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/attention"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
@@ -20,7 +21,7 @@ const (
 
 type overviewPage struct {
 	Health   health.State
-	Concerns []concern
+	Concerns []attention.Concern
 	Chart    chart
 	Coins    []coinTotal
 	Latest   []backoffice.Judged
@@ -29,6 +30,11 @@ type overviewPage struct {
 // overview leaves Postgres alone while it is down: the health is what matters then.
 func (c *Console) overview(r *http.Request) (page overviewPage, err error) {
 	page.Health = c.Board.State()
+	facts, err := c.Lookout.Gather(r.Context(), page.Health)
+	if err != nil {
+		return page, err
+	}
+	page.Concerns = attention.Assess(facts, time.Now())
 	if page.Health.Postgres != nil {
 		return page, nil //nolint:nilerr // The page shows it.
 	}
@@ -42,10 +48,6 @@ func (c *Console) overview(r *http.Request) (page overviewPage, err error) {
 		return page, err
 	}
 	page.Chart = newChart(totals, today, strings.ToUpper(parameter(r, "coin")))
-	page.Concerns, err = c.concerns(r.Context())
-	if err != nil {
-		return page, err
-	}
 	latest, err := c.Queries.BrowsePayments(r.Context(), backoffice.Filter{}, backoffice.End, latestPayments)
 	if err != nil {
 		return page, err

@@ -12,6 +12,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/notify"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
@@ -46,8 +48,11 @@ type exam struct {
 	destinations *feed.Destinations
 }
 
-// Examine calls AllScale only if pingAPI is set.
-func Examine(ctx context.Context, settings config.Service, pingAPI bool) []Finding {
+// Also are the checks that call out, and so are made only when asked for.
+type Also struct{ PingAPI, Notify bool }
+
+// Examine returns a line for each thing that it has looked at.
+func Examine(ctx context.Context, settings config.Service, also Also) []Finding {
 	e := &exam{settings: settings}
 	keys, client := e.checkSettings()
 	db, err := store.FromSettings(settings.Database)
@@ -64,12 +69,28 @@ func Examine(ctx context.Context, settings config.Service, pingAPI bool) []Findi
 	}
 	e.checkRedis(ctx)
 	e.checkDestinations(ctx, keys.Destinations)
-	if pingAPI && client != nil {
+	if also.PingAPI && client != nil {
 		for _, store := range keys.Stores {
 			e.checkCredentials(ctx, client, store)
 		}
 	}
+	e.checkTelling(ctx, keys.NotifyURL, also.Notify)
+	e.add(OK, "next", "`receiver status` says whether anything needs a person now")
 	return e.findings
+}
+
+func (e *exam) checkTelling(ctx context.Context, address secret.Text, send bool) {
+	const setting = "NOTIFY_URL"
+	switch {
+	case notify.Check(address) != nil: // the settings' line has it
+	case !address.IsSet():
+		e.expect(!send, setting, "it is not set, so no message tells of a case or an outage", Fail, "it is not set, or the settings cannot be read, so there is nowhere to send a test")
+	case !send:
+		e.add(OK, setting, "it is set; `receiver doctor --notify` sends a test message")
+	default:
+		err := notify.Send(ctx, address, notify.Voice{Name: e.settings.ReceiverName, ConsoleURL: e.settings.ConsoleURL}.Test())
+		e.expect(err == nil, setting, "a test message was sent: see that it has come", Fail, fmt.Sprint("a test message was not taken: ", err))
+	}
 }
 
 func (e *exam) add(level Level, setting, text string) {
@@ -90,7 +111,7 @@ func (e *exam) checkSettings() (keyring.Keys, *allscale.Client) {
 	client, apiErr := allscale.FromSettings(e.settings.API)
 	_, casesErr := cases.IgnoredBy(e.settings.Operation)
 	misspellings := config.Misspellings()
-	if err := errors.Join(e.settings.Check(), keysErr, apiErr, casesErr); err != nil {
+	if err := errors.Join(e.settings.Check(), keysErr, apiErr, casesErr, notify.Check(keys.NotifyURL)); err != nil {
 		for problem := range strings.Lines(err.Error()) {
 			e.add(Fail, "settings", problem)
 		}

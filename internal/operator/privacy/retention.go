@@ -26,6 +26,8 @@ type Retention struct {
 	Age     time.Duration
 	Metrics *metrics.Metrics
 	Log     *slog.Logger
+	// Stepped is called as a sweep goes on, since one may take long.
+	Stepped func()
 
 	due time.Time
 }
@@ -43,7 +45,7 @@ func (r *Retention) SweepIfDue(ctx context.Context) (more bool, err error) {
 		return false, nil
 	}
 	s := &sweep{Retention: r, before: time.Now().Add(-r.Age)}
-	err = errors.Join(repeat(ctx, s.deliveries), repeat(ctx, s.payments), repeat(ctx, s.quotes))
+	err = errors.Join(s.repeat(ctx, s.deliveries), s.repeat(ctx, s.payments), s.repeat(ctx, s.quotes))
 	r.due = time.Now().Add(min(minPause+time.Duration(s.read)*pauseForEachRow, maxPause))
 	if s.erased > 0 {
 		r.Log.Info("erased personal data that was past RETAIN_PERSONAL_DATA", "rows", s.erased)
@@ -55,12 +57,13 @@ func (r *Retention) SweepIfDue(ctx context.Context) (more bool, err error) {
 	return false, err
 }
 
-func repeat(ctx context.Context, step func(context.Context) (more bool, err error)) (err error) {
+func (s *sweep) repeat(ctx context.Context, step func(context.Context) (more bool, err error)) (err error) {
 	more := true
 	for more && err == nil {
 		stepCtx, cancel := context.WithTimeout(ctx, stepTimeout)
 		more, err = step(stepCtx)
 		cancel()
+		s.Stepped()
 	}
 	return err
 }

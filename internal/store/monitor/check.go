@@ -43,6 +43,14 @@ type Status struct {
 	denied             []string
 }
 
+// ReadOnly returns an error if the database takes no writes at all.
+func (s Status) ReadOnly() error {
+	if s.readOnly {
+		return errReadOnly
+	}
+	return nil
+}
+
 // Status asks nothing.
 func (m *Monitor) Status() Status { return *m.status.Load() }
 

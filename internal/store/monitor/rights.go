@@ -35,12 +35,14 @@ const deniedRights = `
 		('cases', '{SELECT,UPDATE}', false),
 		('paid_orders', '{SELECT}', false),
 		('late_matches', '{SELECT}', false),
-		('recounts', '{SELECT,UPDATE}', false)
+		('recounts', '{SELECT,UPDATE}', false),
+		('replicas', '{SELECT}', false),
+		('notices', '{SELECT,INSERT,UPDATE}', false)
 	), functions (names, vital) AS (VALUES
 		('{record_above, goes_straight_on, is_whole, commit_durably, announce}'::name[], true),
 		('{keep_ahead, identity, judge_payment, judge_claim_link, keep_delivery, match_payment, publish_payout,
 		   expect_payment, readable, checkout_of, without_payer, erase, match_new_payments, reconsider,
-		   decide_case, ignore_cases, review_registrations, review_unregistered}', false)
+		   decide_case, ignore_cases, review_registrations, review_unregistered, report_replica}', false)
 	)
 	SELECT privilege || ' on ' || name AS name, vital
 	FROM tables, unnest(privileges) privilege, pg_class c

@@ -63,6 +63,14 @@ groups:
           summary: Webhook timestamps are far from a receiver's clock. Beyond 300 s they are refused.
           runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscaleclockdrift
 
+      - alert: AllScaleCasesOpen
+        # Quarantine has an alert of its own, and only AllScale can end a review.
+        expr: max by (kind) (allscale_cases_open{kind!~"quarantined|in_review"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Cases of the kind {{ $labels.kind }} need a person.
+          runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalecasesopen
+
       - alert: AllScaleQuarantineOpen
         expr: max(allscale_quarantine_open) > 0
         for: 5m

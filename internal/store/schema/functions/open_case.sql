@@ -13,7 +13,8 @@ BEGIN
     IF EXISTS (SELECT FROM allscale.ignored_cases i WHERE i.kind = kind) THEN
         RETURN;
     END IF;
-    UPDATE allscale.cases c SET closed_at = NULL, resolution = NULL, payment_seq = coalesce(c.payment_seq, payment_seq), detail = detail
+    UPDATE allscale.cases c SET closed_at = NULL, resolution = NULL, payment_seq = coalesce(c.payment_seq, payment_seq), detail = detail,
+        logged = c.logged AND c.closed_at IS NULL, told = c.told AND c.closed_at IS NULL
     WHERE (c.subject, c.kind) = (subject, kind) AND c.closed_by IS NULL;
     IF EXISTS (SELECT FROM allscale.cases c WHERE (c.subject, c.kind) = (subject, kind)) THEN
         RETURN;

@@ -13,10 +13,14 @@ CREATE TABLE allscale.cases (
     closed_by          text,
     note               text,
     subject            text COLLATE "C" NOT NULL,
+    logged             boolean NOT NULL DEFAULT false,
+    told               boolean NOT NULL DEFAULT false,
     UNIQUE (subject, kind)
 );
 
 CREATE INDEX cases_open ON allscale.cases (id) INCLUDE (kind) WHERE closed_at IS NULL;
+CREATE INDEX cases_unlogged ON allscale.cases (id) WHERE NOT logged;
+CREATE INDEX cases_untold ON allscale.cases (id) WHERE closed_at IS NULL AND NOT told;
 CREATE INDEX cases_checkout ON allscale.cases (checkout_intent_id);
 CREATE INDEX cases_payment ON allscale.cases (payment_seq);
 CREATE INDEX cases_noted ON allscale.cases (closed_at) WHERE note IS NOT NULL;
@@ -36,6 +40,8 @@ COMMENT ON COLUMN allscale.cases.resolution IS 'By a person: accepted, fulfilled
 COMMENT ON COLUMN allscale.cases.closed_by IS 'Who closed it, by their own word. NULL if it closed by itself.';
 COMMENT ON COLUMN allscale.cases.note IS 'Why, in their words. Untrusted text, which erasure removes.';
 COMMENT ON COLUMN allscale.cases.subject IS 'What it is about, so that it opens only once. The form may change.';
+COMMENT ON COLUMN allscale.cases.logged IS 'True once a receiver has written it to its log.';
+COMMENT ON COLUMN allscale.cases.told IS 'True once a message to NOTIFY_URL has had it.';
 
 -- In a table, since cases open inside Postgres, whichever program causes them.
 CREATE TABLE allscale.ignored_cases (

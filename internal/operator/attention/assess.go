@@ -1,0 +1,241 @@
+package attention
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/forwarding"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+const (
+	// What has waited or failed for less is only on its way.
+	momentary = time.Minute
+	// Polling is behind once a check is this overdue.
+	pollingSlack = 2 * time.Minute
+	// A check that is refused is made again at least hourly, so an older refusal is over.
+	refusalCountsFor = 2 * time.Hour
+	// Anyone can send a bad signature. So it counts only if no good one has come for so many times
+	// NOTIFY_AFTER, which makes an hour, and only for a day.
+	quietPatiences     = 12
+	signatureCountsFor = 24 * time.Hour
+)
+
+// Topic is what a Concern is about.
+type Topic string
+
+// The topics.
+const (
+	Cases       Topic = "cases"
+	Postgres    Topic = "postgres"
+	Redis       Topic = "redis"
+	Rescue      Topic = "rescue"
+	Stopped     Topic = "stopped"
+	Shop        Topic = "shop"
+	Credentials Topic = "credentials"
+	Signatures  Topic = "signatures"
+	Polling     Topic = "polling"
+	Task        Topic = "task"
+	Messages    Topic = "notify"
+	Heartbeat   Topic = "heartbeat"
+)
+
+// Concern is one thing that needs a person. All but Detail is in our own words and the settings' names.
+type Concern struct {
+	Topic Topic `json:"topic"`
+	// Name tells those of one topic apart: a kind of case, a destination, a store or a task.
+	Name string `json:"name,omitempty"`
+	// What follows the Count, if there is one. With AtLeast, the count was cut short.
+	Count   int64  `json:"count,omitempty"`
+	AtLeast bool   `json:"at_least,omitempty"`
+	What    string `json:"what"`
+	Advice  string `json:"advice"`
+	Command string `json:"command,omitempty"`
+	// Link is a path of the console.
+	Link string `json:"link,omitempty"`
+	// Detail may quote a server or a shop, so it is for a screen and not for a message.
+	Detail string `json:"detail,omitempty"`
+	// Over is what to say when it has ended.
+	Over string `json:"-"`
+}
+
+// Summary is the count and what it counts.
+func (c Concern) Summary() string {
+	switch {
+	case c.AtLeast:
+		return fmt.Sprintf("%d+ %s", c.Count, c.What)
+	case c.Count > 0:
+		return fmt.Sprintf("%d %s", c.Count, c.What)
+	default:
+		return c.What
+	}
+}
+
+// Assess returns what needs a person now, the gravest first.
+func Assess(f Facts, now time.Time) []Concern {
+	seen, running := f.together()
+	return slices.Concat(
+		f.storage(seen, now), f.stopped(running), f.cases(), f.shops(now),
+		credentials(seen, now), f.signatures(seen, now), f.polling(seen, running), failingParts(seen, now))
+}
+
+// Sees is false if the facts cannot say whether a topic is well.
+func (f Facts) Sees(topic Topic) bool {
+	switch topic {
+	case Postgres:
+		return true
+	case Rescue:
+		return f.Health.Redis == nil
+	default:
+		return f.Health.Postgres == nil
+	}
+}
+
+func (f Facts) storage(seen health.Report, now time.Time) (found []Concern) {
+	state := f.Health
+	if state.Postgres != nil {
+		advice := "Start it, or free its disk. Webhooks wait in Redis meanwhile, so do not restart or flush that."
+		if !state.CanRescue || state.Backlog.Full {
+			advice = "Start it, or free its disk. Webhooks may be lost meanwhile, so reconcile the unpaid orders afterwards."
+		}
+		found = append(found, Concern{
+			Topic: Postgres, What: "Postgres is away", Advice: advice, Command: "receiver doctor", Detail: state.Postgres.Error(),
+			Over: "Postgres is back, and payments are stored again.",
+		})
+	}
+	if _, failing := seen.Failing[health.Redis]; failing || state.Redis != nil {
+		c := Concern{
+			Topic: Redis, What: "Redis is away", Advice: "Start it. Until then, a webhook that comes while Postgres is away is lost.",
+			Command: "receiver doctor", Over: "Redis is back.",
+		}
+		if state.Redis != nil {
+			c.Detail = state.Redis.Error()
+		}
+		found = append(found, c)
+	}
+
+	backlog := state.Backlog
+	if backlog.Depth > 0 && (state.Postgres != nil || now.Sub(backlog.Oldest) > momentary) {
+		found = append(found, Concern{
+			Topic: Rescue, Name: "waiting", Count: backlog.Depth, What: "rescued webhook(s) waiting in Redis",
+			Advice:  "Their orders are fulfilled once a receiver can store them in Postgres.",
+			Command: "receiver doctor", Over: "The rescued webhooks are stored.",
+		})
+	}
+	if backlog.SetAside > 0 {
+		found = append(found, Concern{
+			Topic: Rescue, Name: "set_aside", Count: backlog.SetAside, What: "rescued webhook(s) that match no secret",
+			Advice:  "Put the old secret back as ALLSCALE_API_SECRET_PREVIOUS.",
+			Command: "receiver doctor", Over: "No rescued webhook is set aside any more.",
+		})
+	}
+	return found
+}
+
+func (f Facts) stopped(running int) []Concern {
+	if running > 0 || len(f.Replicas) == 0 {
+		return nil
+	}
+	return []Concern{{
+		Topic: Stopped, What: "No receiver is running", Advice: "Start one, and then reconcile the unpaid orders.",
+		Detail: "the last was heard from at " + f.Replicas[0].HeardAt.UTC().Format(time.DateTime) + " UTC",
+	}}
+}
+
+func (f Facts) cases() (found []Concern) {
+	for _, kind := range store.CaseKinds {
+		if count := f.OpenCases[kind]; count > 0 {
+			words := casework.Of(kind)
+			found = append(found, Concern{
+				Topic: Cases, Name: string(kind), Count: count, What: words.Counted, Advice: words.Advice,
+				Command: "receiver cases --kind " + string(kind), Link: "/cases?kind=" + string(kind),
+			})
+		}
+	}
+	return found
+}
+
+func (f Facts) shops(now time.Time) (found []Concern) {
+	for _, d := range f.Destinations {
+		late := d.OldestAt != nil && now.Sub(*d.OldestAt) > momentary
+		if d.Backlog+d.Parked == 0 || d.Parked == 0 && !late && !forwarding.Stalled(d) {
+			continue
+		}
+		advice := "The shop has not got these events, so paid orders may be waiting. See that it is up. Nothing is lost."
+		if d.Paused {
+			advice = "Sending is paused, so paid orders may be waiting. Resume it."
+		} else if d.Parked > 0 {
+			advice = "The shop refuses these events, so paid orders may be waiting. Look at its log. Nothing is lost."
+		}
+		found = append(found, Concern{
+			Topic: Shop, Name: d.Name, Count: d.Backlog + d.Parked, AtLeast: d.BacklogCut, What: "undelivered to " + d.Name, Advice: advice,
+			Command: "receiver forward status", Link: "/forwarding", Over: "The shop " + d.Name + " has caught up.",
+		})
+	}
+	return found
+}
+
+func credentials(seen health.Report, now time.Time) (found []Concern) {
+	for _, name := range slices.Sorted(maps.Keys(seen.RefusedAt)) {
+		if at := seen.RefusedAt[name]; at.After(seen.AcceptedAt[name]) && now.Sub(at) < refusalCountsFor+seen.Sleeps {
+			found = append(found, Concern{
+				Topic: Credentials, Name: name, What: "AllScale refuses the credentials of store " + name,
+				Advice:  "Lost webhooks and failed checkouts go unnoticed. Check the key, the secret and the store's IP allowlist.",
+				Command: "receiver doctor --api", Link: "/intents", Over: "AllScale no longer refuses store " + name + ".",
+			})
+		}
+	}
+	return found
+}
+
+func (f Facts) signatures(seen health.Report, now time.Time) []Concern {
+	failing := seen.SignatureFailedAt.After(seen.SignatureHeldAt) && now.Sub(seen.SignatureFailedAt) < signatureCountsFor
+	if !failing || now.Sub(seen.SignatureHeldAt) < quietPatiences*f.Patience || !f.Sees(Signatures) {
+		return nil
+	}
+	return []Concern{{
+		Topic: Signatures, What: "Webhooks fail their signature check, and none passes",
+		Advice: "If they are AllScale's, the secret or the path is wrong and payments are being refused. They may also be a stranger's. " +
+			"The console's Refusals page and the log say why each failed.",
+		Link: "/refusals",
+	}}
+}
+
+func (f Facts) polling(seen health.Report, running int) []Concern {
+	if f.PollingLag <= pollingSlack+seen.Sleeps || running == 0 {
+		return nil
+	}
+	return []Concern{{
+		Topic: Polling, What: fmt.Sprintf("Checks of checkouts are %d minutes behind", int(f.PollingLag.Minutes())),
+		Advice:  "A lost webhook is found that much later. See that AllScale answers, or raise ALLSCALE_API_RATE.",
+		Command: "receiver doctor --api", Link: "/intents", Over: "Checks of checkouts have caught up.",
+	}}
+}
+
+func failingParts(seen health.Report, now time.Time) (found []Concern) {
+	for _, part := range slices.Sorted(maps.Keys(seen.Failing)) {
+		switch failure := seen.Failing[part]; {
+		case part == health.Redis:
+		case part == health.Messages:
+			found = append(found, Concern{
+				Topic: Messages, What: "Messages to NOTIFY_URL fail", Advice: "Nobody is being told. Correct the setting, or the service behind it.",
+				Command: "receiver doctor --notify", Detail: failure.Why,
+			})
+		case part == health.Heartbeat:
+			found = append(found, Concern{
+				Topic: Heartbeat, What: "Calls to HEARTBEAT_URL fail", Advice: "Correct the setting, or the service behind it.",
+				Detail: failure.Why, Over: "Calls to HEARTBEAT_URL get through again.",
+			})
+		case now.Sub(failure.Since) > momentary:
+			found = append(found, Concern{
+				Topic: Task, Name: string(part), What: fmt.Sprintf("The receiver cannot %s", part), Advice: "Its log says why.",
+				Command: "receiver doctor", Over: fmt.Sprintf("The receiver can %s again.", part),
+			})
+		}
+	}
+	return found
+}

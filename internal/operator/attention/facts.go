@@ -1,0 +1,87 @@
+// Package attention is the one definition of when a person is needed. The console's
+// overview, `receiver status` and the messages all show what Assess says.
+package attention
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
+)
+
+// Facts are all that Assess goes by.
+type Facts struct {
+	// Health is as whoever looks finds it.
+	Health health.State
+	// Patience is NOTIFY_AFTER.
+	Patience time.Duration
+
+	// These are read from Postgres, and are empty while it is away.
+	OpenCases    map[store.CaseKind]int64
+	Destinations []feed.Destination
+	PollingLag   time.Duration
+	Replicas     []backoffice.Replica
+}
+
+// Lookout gathers Facts. It only reads.
+type Lookout struct {
+	Queries      *backoffice.Queries
+	Destinations interface {
+		AtAGlance(context.Context) ([]feed.Destination, error)
+	}
+	Patience time.Duration
+	// Witness is set in a running replica, whose own report may be newer than the one in Postgres.
+	Witness *health.Witness
+}
+
+// Gather leaves Postgres alone if the state says that it is away.
+func (l Lookout) Gather(ctx context.Context, state health.State) (f Facts, err error) {
+	f = Facts{Health: state, Patience: l.Patience}
+	if state.Postgres == nil {
+		var casesErr, destinationsErr, lagErr error
+		f.OpenCases, casesErr = l.Queries.OpenCases(ctx)
+		f.Destinations, destinationsErr = l.Destinations.AtAGlance(ctx)
+		f.PollingLag, lagErr = l.Queries.PollingLag(ctx)
+		f.Replicas, err = l.Queries.Replicas(ctx)
+		err = errors.Join(casesErr, destinationsErr, lagErr, err)
+	}
+	if l.Witness != nil {
+		f.Replicas = append(f.Replicas, backoffice.Replica{Running: true, Report: l.Witness.Report()})
+	}
+	return f, err
+}
+
+// together is what the replicas have seen between them. A failure counts only while
+// its replica runs, and a time also after that, since a restart cures no wrong secret.
+func (f Facts) together() (all health.Report, running int) {
+	all = health.Report{RefusedAt: map[string]time.Time{}, AcceptedAt: map[string]time.Time{}, Failing: map[health.Part]health.Failure{}}
+	for _, replica := range f.Replicas {
+		r := replica.Report
+		all.SignatureFailedAt = later(all.SignatureFailedAt, r.SignatureFailedAt)
+		all.SignatureHeldAt = later(all.SignatureHeldAt, r.SignatureHeldAt)
+		for name, at := range r.RefusedAt {
+			all.RefusedAt[name] = later(all.RefusedAt[name], at)
+		}
+		for name, at := range r.AcceptedAt {
+			all.AcceptedAt[name] = later(all.AcceptedAt[name], at)
+		}
+		if replica.Running {
+			running++
+			all.Sleeps = max(all.Sleeps, r.Sleeps)
+			maps.Copy(all.Failing, r.Failing)
+		}
+	}
+	return all, running
+}
+
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
+}

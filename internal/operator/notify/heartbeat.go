@@ -1,0 +1,55 @@
+package notify
+
+import (
+	"context"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+)
+
+const beatInterval = time.Minute
+
+// Heartbeat calls HEARTBEAT_URL. It asks nothing of Postgres or Redis, so it goes on while a replica idles.
+type Heartbeat struct {
+	Ring *keyring.Ring
+	// Works is true while a webhook would be kept, and the loops run.
+	Works   func(now time.Time) bool
+	Witness *health.Witness
+	Log     *slog.Logger
+
+	address secret.Text
+	dueAt   time.Time
+	failing bool
+}
+
+// Step beats if it is time to. It is for one goroutine.
+func (h *Heartbeat) Step(ctx context.Context, now time.Time) {
+	if address := h.Ring.Keys().HeartbeatURL; !address.Equal(h.address) {
+		h.address = address
+		h.dueAt = now
+		h.Witness.Worked(health.Heartbeat)
+	}
+	if !h.address.IsSet() || now.Before(h.dueAt) || !h.Works(now) {
+		return
+	}
+	h.dueAt = now.Add(beatInterval)
+
+	callCtx, cancel := context.WithTimeout(ctx, sendTimeout)
+	defer cancel()
+	err := call(callCtx, http.MethodGet, h.address, nil)
+	switch {
+	case ctx.Err() != nil:
+	case err == nil:
+		h.Witness.Worked(health.Heartbeat)
+	default:
+		h.Witness.Failed(health.Heartbeat, err.Error(), now)
+		if !h.failing {
+			h.Log.Warn("a call to HEARTBEAT_URL failed, and will be made again each minute", "error", err)
+		}
+	}
+	h.failing = err != nil
+}

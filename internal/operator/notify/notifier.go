@@ -1,0 +1,185 @@
+package notify
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/attention"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/notices"
+)
+
+const (
+	// A replica that dies while it sends holds the others up for this long.
+	lease    = 2 * sendTimeout
+	maxRetry = 5 * time.Minute
+)
+
+// Notifier sends to NOTIFY_URL. Any number may share one database.
+type Notifier struct {
+	Lookout attention.Lookout
+	Notices *notices.Notices
+	Board   *health.Board
+	Ring    *keyring.Ring
+	Voice   Voice
+	Log     *slog.Logger
+
+	watcher watcher
+	// known is the history as last read or written. With unshared, Postgres has yet to get it.
+	known    history
+	unshared bool
+
+	// Of this replica's attempts.
+	address  secret.Text
+	failures int // in a row
+	failedAt time.Time
+}
+
+// round is one look at how things stand.
+type round struct {
+	facts attention.Facts
+	said  notices.Said
+	// shared is false while Postgres is away. Each replica then speaks for itself.
+	shared bool
+}
+
+// Step sends a message if one is due, and reports whether one soon will be. It is for one goroutine.
+func (n *Notifier) Step(ctx context.Context) (soon bool) {
+	if address := n.Ring.Keys().NotifyURL; !address.Equal(n.address) {
+		n.address = address
+		n.worked()
+	}
+	if !n.address.IsSet() {
+		return false
+	}
+	r := n.read(ctx)
+	if r.said.Busy || ctx.Err() != nil {
+		return false
+	}
+	now := time.Now()
+	if last := len(n.known.Sent) - 1; last >= 0 && n.known.Sent[last].After(n.failedAt) {
+		n.worked() // for another replica
+	}
+
+	n.watcher.patience = n.Lookout.Patience
+	what, gathering := n.watcher.look(view{attention.Assess(r.facts, now), r.facts.Sees, len(r.said.Untold)}, n.known, now)
+	if what.isEmpty() && n.failures == 0 {
+		return gathering
+	}
+	retryAt := n.failedAt.Add(min(gap<<min(max(n.failures-1, 0), 8), maxRetry))
+	if wait := max(n.known.opensAt().Sub(now), retryAt.Sub(now)); wait > 0 {
+		return wait <= gap
+	}
+	if gathering && what.isEmpty() {
+		return true
+	}
+	n.tell(ctx, r, what)
+	return false
+}
+
+// read takes a Postgres that cannot be read for one that is away.
+func (n *Notifier) read(ctx context.Context) (r round) {
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	defer cancel()
+	state := n.Board.State()
+	var err error
+	r.facts, err = n.Lookout.Gather(ctx, state)
+	if err == nil && state.Postgres == nil {
+		r.said, err = n.Notices.Read(ctx)
+		r.shared = err == nil
+	}
+	if err != nil {
+		state.Postgres = err
+		r.facts, _ = n.Lookout.Gather(ctx, state) // asks nothing now
+	}
+	if !r.shared {
+		return r
+	}
+
+	var stored history
+	_ = json.Unmarshal(r.said.Told, &stored) // without one, things are told again
+	if n.unshared {
+		stored = stored.merged(n.known)
+	}
+	n.known = stored
+	return r
+}
+
+func (n *Notifier) tell(ctx context.Context, r round, what news) {
+	message, err := n.compose(ctx, r, what)
+	if err != nil {
+		return // the next round finds that Postgres is away
+	}
+	if r.shared {
+		// If Postgres takes no claim, twice is better than never.
+		if ours, err := n.claim(ctx, r.said.Version); err == nil && !ours {
+			return
+		}
+	}
+
+	err = Send(ctx, n.address, message)
+	now := time.Now()
+	n.known = n.known.after(what, err == nil, now)
+	var toldCases []int64
+	switch {
+	case err == nil && what.newCases:
+		for _, c := range r.said.Untold {
+			toldCases = append(toldCases, c.ID)
+		}
+		fallthrough
+	case err == nil:
+		n.worked()
+		n.Log.Info("a person was told", "subject", message.Subject)
+	case ctx.Err() == nil:
+		n.failures++
+		n.failedAt = now
+		n.Lookout.Witness.Failed(health.Messages, err.Error(), now)
+		n.Log.Warn("a message to NOTIFY_URL failed, and will be tried again", "error", err)
+	}
+	n.unshared = !r.shared || n.finish(ctx, toldCases) != nil
+}
+
+func (n *Notifier) worked() {
+	n.failures = 0
+	n.failedAt = time.Time{}
+	n.Lookout.Witness.Worked(health.Messages)
+}
+
+func (n *Notifier) compose(ctx context.Context, r round, what news) (Message, error) {
+	if what.isEmpty() {
+		return n.Voice.throughAgain(), nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	defer cancel()
+	var first []backoffice.Case
+	for _, untold := range r.said.Untold[:min(len(r.said.Untold), shownCases)] {
+		c, err := n.Lookout.Queries.Case(ctx, untold.ID)
+		if err != nil {
+			return Message{}, err
+		}
+		first = append(first, c)
+	}
+	return n.Voice.compose(what, r.said.Untold, first), nil
+}
+
+func (n *Notifier) claim(ctx context.Context, version int64) (bool, error) {
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	defer cancel()
+	return n.Notices.Claim(ctx, version, lease)
+}
+
+// finish also runs during a shutdown, so that what was sent is not sent again.
+func (n *Notifier) finish(ctx context.Context, toldCases []int64) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience.Of(store.Timeout))
+	defer cancel()
+	told, err := json.Marshal(n.known)
+	return errors.Join(err, n.Notices.Finish(ctx, told, toldCases))
+}

@@ -1,0 +1,187 @@
+package notify
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/attention"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/notices"
+)
+
+const (
+	// So that a message fits a phone, and every service.
+	shownCases    = 3
+	shownTroubles = 5
+	maxQuoted     = 60
+)
+
+// Message has nothing about a payer, and no secret.
+type Message struct {
+	// Subject is the first line of the Text. No order id is in it.
+	Subject, Text string
+}
+
+// Voice is how one receiver's messages begin, and where they link to.
+type Voice struct{ Name, ConsoleURL string }
+
+// Test is what `doctor --notify` sends.
+func (v Voice) Test() Message {
+	return v.message("a test", "This is where you will hear of a payment that needs you, or of an outage.\n"+v.next("/", "receiver status"))
+}
+
+func (v Voice) throughAgain() Message {
+	return v.message("messages get through again", "Some had failed. Nothing new needs you.")
+}
+
+func (v Voice) message(headline string, paragraphs ...string) Message {
+	subject := cmp.Or(inert(v.Name), "AllScale receiver") + ": " + headline
+	return Message{Subject: subject, Text: strings.TrimSpace(strings.Join(append([]string{subject}, paragraphs...), "\n\n"))}
+}
+
+// next is a link if there can be one, and otherwise a command.
+func (v Voice) next(path, command string) string {
+	switch {
+	case v.ConsoleURL != "" && path != "":
+		return strings.TrimRight(v.ConsoleURL, "/") + path
+	case command != "":
+		return "On the server: " + command
+	default:
+		return "On the server: receiver status"
+	}
+}
+
+// compose is given the untold cases, and the first few of them in full.
+func (v Voice) compose(n news, untold []notices.Untold, first []backoffice.Case) Message {
+	var headlines, paragraphs []string
+	for _, c := range n.begun[:min(len(n.begun), shownTroubles)] {
+		paragraphs = append(paragraphs, c.Summary()+".\n"+c.Advice+"\n"+v.next(c.Link, c.Command))
+	}
+	if len(n.begun) > shownTroubles {
+		paragraphs = append(paragraphs, fmt.Sprintf("And %d more.\n%s", len(n.begun)-shownTroubles, v.next("/", "receiver status")))
+	}
+	if len(n.begun) > 0 {
+		headlines = append(headlines, plural(len(n.begun), "something is wrong", "%d things are wrong"))
+	}
+
+	if n.newCases {
+		headlines = append(headlines, plural(len(untold), "a case needs you", "%d cases need you"))
+		paragraphs = append(paragraphs, v.cases(untold, first)...)
+	}
+
+	for _, key := range slices.Sorted(maps.Keys(n.ended)) {
+		t := n.ended[key]
+		paragraphs = append(paragraphs, t.Over+" The trouble began on "+t.Since.UTC().Format("2 Jan at 15:04")+" UTC.")
+	}
+	if len(n.ended) > 0 {
+		headlines = append(headlines, plural(len(n.ended), "a trouble is over", "%d troubles are over"))
+	}
+
+	if len(n.reminders) > 0 {
+		headlines = append(headlines, "still waiting for you")
+		paragraphs = append(paragraphs, "Still open:\n"+summaries(n.reminders)+"\n"+v.next("/", "receiver status"))
+	}
+	return v.message(strings.Join(headlines, ", and "), paragraphs...)
+}
+
+func (v Voice) cases(untold []notices.Untold, first []backoffice.Case) (paragraphs []string) {
+	if len(untold) > shownCases {
+		counts := map[store.CaseKind]int64{}
+		for _, c := range untold {
+			counts[c.Kind]++
+		}
+		var kinds []attention.Concern
+		for _, kind := range store.CaseKinds {
+			if counts[kind] > 0 {
+				kinds = append(kinds, attention.Concern{Count: counts[kind], What: casework.Of(kind).Counted})
+			}
+		}
+		paragraphs = append(paragraphs, summaries(kinds))
+	}
+	for _, c := range first {
+		c = quotable(c)
+		next := v.next(fmt.Sprint("/cases/", c.ID), fmt.Sprint("receiver cases show ", c.ID))
+		paragraphs = append(paragraphs, about(c)+casework.Happened(c)+"\n"+casework.Advice(c)+"\n"+next)
+	}
+	if more := len(untold) - len(first); more > 0 {
+		paragraphs = append(paragraphs, fmt.Sprintf("And %d more.\n%s", more, v.next("/cases", "receiver cases")))
+	}
+	return paragraphs
+}
+
+func about(c backoffice.Case) string {
+	var where string
+	if c.Store != nil && *c.Store != keyring.DefaultStore {
+		where = " of store " + *c.Store
+	}
+	switch {
+	case c.OrderID != nil:
+		return "Order " + *c.OrderID + where + ": "
+	case c.CheckoutIntentID != nil:
+		return "Checkout " + *c.CheckoutIntentID + where + ": "
+	default:
+		return ""
+	}
+}
+
+func summaries(concerns []attention.Concern) string {
+	lines := make([]string, len(concerns))
+	for i, c := range concerns {
+		lines[i] = "• " + c.Summary()
+	}
+	return strings.Join(lines, "\n")
+}
+
+func plural(count int, one, several string) string {
+	if count == 1 {
+		return one
+	}
+	return fmt.Sprintf(several, count)
+}
+
+// quotable is a case whose every text from outside is inert.
+func quotable(c backoffice.Case) backoffice.Case {
+	for _, text := range []**string{&c.Store, &c.OrderID, &c.CheckoutIntentID} {
+		if *text != nil {
+			*text = new(inert(**text))
+		}
+	}
+	for _, price := range []**store.Price{&c.Price, &c.Coins, &c.Expected, &c.Asked, &c.Paid} {
+		if *price != nil {
+			*price = &store.Price{Amount: (*price).Amount, Currency: inert((*price).Currency)}
+		}
+	}
+	if c.Kind == store.CaseQuarantined && c.Detail != nil {
+		reason, _, _ := strings.Cut(*c.Detail, ":") // the rest may name a field of the body
+		c.Detail = new(inert(reason))
+	}
+	return c
+}
+
+// inert makes text mean nothing to a chat or a mail program. Each service has its own
+// markup and its own escapes, so a character that has a meaning in any becomes its full-width twin.
+func inert(text string) string {
+	const toFullWidth = 0xFEE0
+	runes := []rune(text)
+	if len(runes) > maxQuoted {
+		runes = append(runes[:maxQuoted-1], '…')
+	}
+	for i, r := range runes {
+		switch {
+		case !unicode.IsPrint(r):
+			runes[i] = '?'
+		case strings.ContainsRune("@<>&[]()`*~|\\:!{}", r):
+			runes[i] = r + toFullWidth
+		case r == '.' && i+1 < len(runes) && unicode.IsLetter(runes[i+1]): // a host's name becomes a link
+			runes[i] = r + toFullWidth
+		}
+	}
+	return string(runes)
+}

@@ -1,0 +1,146 @@
+// Package status looks at a deployment from any machine, and changes nothing.
+package status
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/attention"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
+)
+
+// Status is one screen.
+type Status struct {
+	Well     bool                `json:"ok"`
+	Concerns []attention.Concern `json:"concerns"`
+	// Fine and Unseen are sentences.
+	Fine   []string `json:"fine"`
+	Unseen []string `json:"unseen"`
+}
+
+// Look returns an error if it could not look. A Postgres that is away is a concern, and no error.
+func Look(ctx context.Context, db *store.DB, redis config.Redis, notifyAfter time.Duration) (Status, error) {
+	database := monitor.New(db)
+	var state health.State
+	_, err := database.Prepare(ctx, false)
+	if err == nil {
+		err = database.Look(ctx)
+	}
+	switch {
+	case store.Unreachable(err):
+		state.Postgres = err
+	case err != nil:
+		return Status{}, fmt.Errorf("DATABASE_URL: %w", err)
+	default:
+		state.Postgres = database.Status().ReadOnly()
+	}
+
+	hasRedis := redis.RedisURL.IsSet() || redis.RedisURLFile != ""
+	if hasRedis {
+		if err := lookAtRedis(ctx, redis, database, &state); err != nil {
+			return Status{}, err
+		}
+	}
+
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(3*store.Timeout))
+	defer cancel()
+	lookout := attention.Lookout{Queries: backoffice.New(db), Destinations: feed.NewDestinations(db), Patience: notifyAfter}
+	facts, err := lookout.Gather(ctx, state)
+	if err != nil {
+		return Status{}, fmt.Errorf("DATABASE_URL: %w", err)
+	}
+	return describe(facts, hasRedis, time.Now()), nil
+}
+
+func lookAtRedis(ctx context.Context, settings config.Redis, database *monitor.Monitor, state *health.State) error {
+	settings.RedisRequired = false
+	client, err := redisconn.FromSettings(settings)
+	if err != nil || client == nil {
+		state.NoRedis = true
+		return err
+	}
+	defer client.Close()
+	stream := rescue.New(client, nil, math.MaxInt64, metrics.New(""))
+	var standing roster.Standing
+	state.Redis = stream.Ping(ctx)
+	if state.Redis == nil {
+		standing, state.Redis = roster.New(client, database).Look(ctx)
+	}
+	if state.Redis == nil {
+		state.Backlog, state.Redis = stream.Measure(ctx, standing)
+	}
+	state.CanRescue = state.Redis == nil
+	return nil
+}
+
+func describe(f attention.Facts, hasRedis bool, now time.Time) Status {
+	s := Status{Concerns: append([]attention.Concern{}, attention.Assess(f, now)...), Fine: []string{}, Unseen: []string{}}
+	s.Well = len(s.Concerns) == 0
+	fine := func(applies bool, topic attention.Topic, sentence string) {
+		if applies && f.Sees(topic) && !slices.ContainsFunc(s.Concerns, func(c attention.Concern) bool { return c.Topic == topic }) {
+			s.Fine = append(s.Fine, sentence)
+		}
+	}
+	unseen := func(applies bool, sentence string) {
+		if applies {
+			s.Unseen = append(s.Unseen, sentence)
+		}
+	}
+	usesRedis := hasRedis && !f.Health.NoRedis
+	fine(len(f.Replicas) > 0, attention.Stopped, "A receiver is running.")
+	fine(true, attention.Postgres, "Postgres answers.")
+	fine(usesRedis, attention.Redis, "Redis answers.")
+	fine(usesRedis, attention.Rescue, "No rescued webhook is stuck.")
+	fine(true, attention.Cases, "No case is open.")
+	fine(len(f.Destinations) > 0, attention.Shop, "The shop is getting its events.")
+
+	postgresAnswers := f.Health.Postgres == nil
+	unseen(!postgresAnswers, "Cases, the shop, and what the receivers have seen: they are in Postgres.")
+	unseen(postgresAnswers && len(f.Replicas) == 0, "Whether a receiver is running: none has reported to this database.")
+	unseen(!hasRedis, "Redis, and the webhooks that wait in it: REDIS_URL is not set here.")
+	unseen(postgresAnswers && len(f.Destinations) == 0, "How far the shop has come: nothing is forwarded, and one that pulls keeps its own place.")
+	unseen(true, "Whether AllScale can reach the webhook URL.")
+	return s
+}
+
+// Write gives each thing a line, and what to do below it.
+func (s Status) Write(out io.Writer) error {
+	var text strings.Builder
+	if s.Well {
+		text.WriteString("All is well.\n")
+	} else {
+		text.WriteString("A person is needed.\n")
+	}
+	for _, c := range s.Concerns {
+		fmt.Fprintf(&text, "\n!  %s\n", export.Printable(c.Summary()))
+		if c.Detail != "" {
+			fmt.Fprintf(&text, "   (%s)\n", export.Printable(strings.Join(strings.Fields(c.Detail), " ")))
+		}
+		fmt.Fprintf(&text, "   %s\n", c.Advice)
+		if c.Command != "" {
+			fmt.Fprintf(&text, "     %s\n", c.Command)
+		}
+	}
+	if len(s.Fine) > 0 {
+		fmt.Fprintf(&text, "\n%s\n", strings.Join(s.Fine, " "))
+	}
+	fmt.Fprintf(&text, "\nNot seen from here:\n   %s\n", strings.Join(s.Unseen, "\n   "))
+	_, err := io.WriteString(out, text.String())
+	return err
+}

@@ -1,0 +1,101 @@
+package service
+
+import (
+	"context"
+	"crypto/rand"
+	"reflect"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/attention"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/notify"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/notices"
+)
+
+const (
+	// With nothing new, a replica reports this often, and counts as stopped once it has missed a few.
+	reportInterval = 30 * time.Second
+	reportLasts    = 3 * reportInterval
+	// A loop that has not come round for this long, beyond IDLE_INTERVAL, is stuck.
+	stuckAfter   = 3 * time.Minute
+	loggedAtOnce = 100
+)
+
+func (s *Service) lookout() attention.Lookout {
+	return attention.Lookout{Queries: backoffice.New(s.db), Destinations: feed.NewDestinations(s.db), Patience: s.Settings.NotifyAfter, Witness: s.witness}
+}
+
+func (s *Service) tellingLoops() []loop {
+	notifier := &notify.Notifier{
+		Lookout: s.lookout(), Notices: notices.New(s.db), Board: &s.board, Ring: s.ring,
+		Voice: notify.Voice{Name: s.Settings.ReceiverName, ConsoleURL: s.Settings.ConsoleURL}, Log: s.Log,
+	}
+	tell := func(ctx context.Context) {
+		s.pulse.Beat("tell a person", time.Now())
+		if notifier.Step(ctx) {
+			s.pacer.Busy()
+		}
+	}
+	return []loop{
+		s.every(workInterval, tell),
+		s.every(workInterval, s.task("log new cases", bounded(s.logNewCases))),
+		s.report,
+		s.beat,
+	}
+}
+
+func (s *Service) logNewCases(ctx context.Context) (bool, error) {
+	opened, err := notices.New(s.db).TakeUnlogged(ctx, loggedAtOnce)
+	for _, c := range opened {
+		s.Log.Warn("a case needs a person: see `receiver cases`", "case", c.ID, "kind", c.Kind, "store", c.Store, "order_id", c.OrderID)
+	}
+	return len(opened) == loggedAtOnce, err
+}
+
+// report keeps in Postgres what only this replica can see, and at the end, that it has stopped.
+func (s *Service) report(ctx context.Context) {
+	id := rand.Text()
+	var last health.Report
+	var lastAt time.Time
+	write := func(ctx context.Context, lasts time.Duration) error {
+		ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+		defer cancel()
+		return notices.New(s.db).Report(ctx, id, last, lasts)
+	}
+	s.every(workInterval, s.task("report its state", func(ctx context.Context) (bool, error) {
+		current := s.witness.Report()
+		current.Sleeps = s.Settings.IdleInterval
+		if reflect.DeepEqual(current, last) && time.Since(lastAt) < reportInterval {
+			return false, nil
+		}
+		last = current
+		lastAt = time.Time{}
+		err := write(ctx, reportLasts+s.Settings.IdleInterval)
+		if err == nil {
+			lastAt = time.Now()
+		}
+		return false, err
+	}))(ctx)
+
+	if s.postgresAnswers() {
+		_ = write(context.WithoutCancel(ctx), 0) // or else it expires
+	}
+}
+
+// beat does not wait on the pacer: a receiver that idles is alive.
+func (s *Service) beat(ctx context.Context) {
+	heartbeat := &notify.Heartbeat{Ring: s.ring, Witness: s.witness, Log: s.Log, Works: func(now time.Time) bool {
+		return s.board.State().Ready() && s.pulse.AllSince(now.Add(-stuckAfter-s.Settings.IdleInterval))
+	}}
+	for ctx.Err() == nil {
+		heartbeat.Step(ctx, time.Now())
+		select {
+		case <-ctx.Done():
+		case <-time.After(workInterval):
+		}
+	}
+}
