@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/forwarding"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
@@ -171,9 +172,13 @@ func (f Facts) shops(now time.Time) (found []Concern) {
 		} else if d.Parked > 0 {
 			advice = "The shop refuses these events, so paid orders may be waiting. Look at its log. Nothing is lost."
 		}
+		shop := "shop " + d.Name
+		if d.Name == keyring.DefaultDestination {
+			shop = "shop"
+		}
 		found = append(found, Concern{
-			Topic: Shop, Name: d.Name, Count: d.Backlog + d.Parked, AtLeast: d.BacklogCut, What: "undelivered to " + d.Name, Advice: advice,
-			Command: "receiver forward status", Link: "/forwarding", Over: "The shop " + d.Name + " has caught up.",
+			Topic: Shop, Name: d.Name, Count: d.Backlog + d.Parked, AtLeast: d.BacklogCut, What: "event(s) undelivered to the " + shop, Advice: advice,
+			Command: "receiver forward status", Link: "/forwarding", Over: "The " + shop + " has caught up.",
 		})
 	}
 	return found

@@ -89,6 +89,8 @@ func Commands(c backoffice.Case) (commands []string) {
 	switch {
 	case c.DeliveryID != nil:
 		commands = append(commands, fmt.Sprint("receiver quarantine show ", *c.DeliveryID))
+	case c.Kind == store.CaseTestCoins:
+		// It can be accepted, but that must not look like the thing to do.
 	case CanAccept(c) && c.OrderPaid:
 		commands = append(commands, fmt.Sprint("receiver cases accept ", c.ID, " --order ORDER"))
 	case CanAccept(c):

@@ -119,23 +119,21 @@ func describe(f attention.Facts, hasRedis bool, now time.Time) Status {
 	return s
 }
 
-// Write gives each thing a line, and what to do below it.
+// Write gives each thing two lines, so that a bad day still fits a screen.
 func (s Status) Write(out io.Writer) error {
 	var text strings.Builder
 	if s.Well {
 		text.WriteString("All is well.\n")
 	} else {
-		text.WriteString("A person is needed.\n")
+		text.WriteString("A person is needed.\n\n")
 	}
 	for _, c := range s.Concerns {
-		fmt.Fprintf(&text, "\n!  %s\n", export.Printable(c.Summary()))
+		line := fmt.Sprintf("!  %-40s  %s", export.Printable(c.Summary()), c.Command)
+		fmt.Fprintln(&text, strings.TrimSpace(line))
 		if c.Detail != "" {
 			fmt.Fprintf(&text, "   (%s)\n", export.Printable(strings.Join(strings.Fields(c.Detail), " ")))
 		}
 		fmt.Fprintf(&text, "   %s\n", c.Advice)
-		if c.Command != "" {
-			fmt.Fprintf(&text, "     %s\n", c.Command)
-		}
 	}
 	if len(s.Fine) > 0 {
 		fmt.Fprintf(&text, "\n%s\n", strings.Join(s.Fine, " "))
