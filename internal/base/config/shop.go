@@ -69,7 +69,7 @@ func (s Shop) defaultDestination() ([]keyring.Destination, error) {
 // checkDestination returns the key to blame.
 func checkDestination(d keyring.Destination) (key string, err error) {
 	if !isWebAddress(d.URL.Reveal()) {
-		return "url", errors.New("must be a URL such as https://shop.example/hooks/payments, " + encodePassword)
+		return "url", errors.New("must be a URL such as https://shop.example/hooks/payments, " + encodingAdvice)
 	}
 	if _, err := keyring.SigningKey(d.Secret); err != nil {
 		return "secret", err
@@ -80,7 +80,7 @@ func checkDestination(d keyring.Destination) (key string, err error) {
 	return "", nil
 }
 
-const encodePassword = "with any @ / # in a password percent-encoded"
+const encodingAdvice = "with any @ / # in a password percent-encoded"
 
 func isWebAddress(address string) bool {
 	parsed, err := url.Parse(address)

@@ -30,10 +30,10 @@ func (t Telling) urls() (notify, heartbeat secret.Text, err error) {
 	notify, notifyErr := valueOrFile("NOTIFY_URL", t.NotifyURL, t.NotifyURLFile)
 	heartbeat, heartbeatErr := valueOrFile("HEARTBEAT_URL", t.HeartbeatURL, t.HeartbeatURLFile)
 	if IsHTTP(notify) && !isWebAddress(notify.Reveal()) {
-		notifyErr = errors.New("NOTIFY_URL must be a URL such as https://chat.example/hooks/abc, " + encodePassword)
+		notifyErr = errors.New("NOTIFY_URL must be a URL such as https://chat.example/hooks/abc, " + encodingAdvice)
 	}
 	if heartbeat.IsSet() && !isWebAddress(heartbeat.Reveal()) {
-		heartbeatErr = errors.New("HEARTBEAT_URL must be a URL such as https://monitor.example/ping/abc, " + encodePassword)
+		heartbeatErr = errors.New("HEARTBEAT_URL must be a URL such as https://monitor.example/ping/abc, " + encodingAdvice)
 	}
 	return notify, heartbeat, errors.Join(notifyErr, heartbeatErr)
 }

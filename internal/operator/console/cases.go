@@ -61,7 +61,7 @@ func (c *Console) decide() http.HandlerFunc {
 		}
 		if err == nil {
 			c.Log.Info("a case was closed in the console", "case", pathID(r), "resolution", decision.Resolution)
-			http.Redirect(w, r, fmt.Sprint("/cases/", pathID(r)), http.StatusSeeOther)
+			http.Redirect(w, r, fmt.Sprint("/cases/", pathID(r)), http.StatusSeeOther) //nolint:gosec // The id is a number.
 			return
 		}
 
