@@ -102,7 +102,7 @@ func TestACheckoutsStoryAndWhatNeedsAttention(t *testing.T) {
 	d.register("b", "B-1", "99")
 	r.order("b")
 	r.expect("422 invalid_payload", r.payment("amount_coins=lots"))
-	r.awaitText("/", `1 with a wrong amount .*1 paid twice .*1 in review .*1 quarantined .*1 event\(s\) undelivered to the shop .*Postgres`)
+	r.awaitText("/", `1 with a wrong amount .*1 paid twice .*1 in review .*1 quarantined .*1 event undelivered to the shop .*Postgres`)
 
 	// Each link and each command leads to its own row, and no other.
 	concerns := regexp.MustCompile(`(?s)class="concern">\s*<a href="([^"]+)".*?<code>receiver (.*?)</code>`).FindAllStringSubmatch(string(get(t, r.admin).Body), -1)

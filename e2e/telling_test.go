@@ -50,7 +50,7 @@ func TestStatusSaysWhetherAPersonIsNeeded(t *testing.T) {
 	d.register("a", "A-1", "99")
 	r.pays("a", "")
 	r.expect("422 invalid_payload", r.paying("b", "amount_coins=lots"))
-	elsewhere.status(2, `1 with a wrong amount.*receiver cases --kind wrong_amount.*1 quarantined.*1 event\(s\) undelivered to the shop.*receiver forward status`)
+	elsewhere.status(2, `1 with a wrong amount.*receiver cases --kind wrong_amount.*1 quarantined.*1 event undelivered to the shop.*receiver forward status`)
 	r.awaitMetric(`cases_open{kind="wrong_amount"}`, 1)
 	r.await(`WARN.*a case needs a person.*"case":1,"kind":"wrong_amount".*"order_id":"A-1"`)
 	for _, released := range []string{"doctor", "forward status", "quarantine list"} {
@@ -129,7 +129,7 @@ func TestAnOutageOfPostgresIsToldAndSoIsItsEnd(t *testing.T) {
 	proxy.Stop()
 	r.expect(unavailable, r.payment())
 	p.hearsOf(`Postgres is away.\nStart it.* do not restart or flush`)
-	p.hearsOf(`1 rescued webhook\(s\) waiting`)
+	p.hearsOf(`1 rescued webhook waiting`)
 	d.with(noPostgres).status(2, "Postgres is away.*1 rescued webhook")
 	r.awaitText("/", "Needs attention .*Postgres is away")
 
@@ -150,7 +150,7 @@ func TestCasesAndTheShopAreToldWhileRedisIsAway(t *testing.T) {
 	r := d.serve("REDIS_URL=redis://127.0.0.1:1")
 	d.register("a", "a", "99")
 	r.order("a")
-	for _, told := range []string{"Redis is away", "1 event(s) undelivered to the shop.\nThe shop refuses", "Order a: "} {
+	for _, told := range []string{"Redis is away", "1 event undelivered to the shop.\nThe shop refuses", "Order a: "} {
 		p.hearsOf(told)
 	}
 	d.status(2, "Redis is away") // though it answers here

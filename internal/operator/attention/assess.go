@@ -122,14 +122,14 @@ func (f Facts) storage(seen health.Report, now time.Time) (found []Concern) {
 	backlog := state.Backlog
 	if backlog.Depth > 0 && (state.Postgres != nil || now.Sub(backlog.Oldest) > momentary) {
 		found = append(found, Concern{
-			Topic: Rescue, Name: "waiting", Count: backlog.Depth, What: "rescued webhook(s) waiting in Redis",
+			Topic: Rescue, Name: "waiting", Count: backlog.Depth, What: plural(backlog.Depth, "rescued webhook") + " waiting in Redis",
 			Advice:  "Their orders are fulfilled once a receiver can store them in Postgres.",
 			Command: "receiver doctor", Over: "The rescued webhooks are stored.",
 		})
 	}
 	if backlog.SetAside > 0 {
 		found = append(found, Concern{
-			Topic: Rescue, Name: "set_aside", Count: backlog.SetAside, What: "rescued webhook(s) that match no secret",
+			Topic: Rescue, Name: "set_aside", Count: backlog.SetAside, What: plural(backlog.SetAside, "rescued webhook") + " that no secret fits",
 			Advice:  "Put the old secret back as ALLSCALE_API_SECRET_PREVIOUS.",
 			Command: "receiver doctor", Over: "No rescued webhook is set aside any more.",
 		})
@@ -163,7 +163,8 @@ func (f Facts) cases() (found []Concern) {
 func (f Facts) shops(now time.Time) (found []Concern) {
 	for _, d := range f.Destinations {
 		late := d.OldestAt != nil && now.Sub(*d.OldestAt) > momentary
-		if d.Backlog+d.Parked == 0 || d.Parked == 0 && !late && !forwarding.Stalled(d) {
+		waiting := d.Backlog + d.Parked
+		if waiting == 0 || d.Parked == 0 && !late && !forwarding.Stalled(d) {
 			continue
 		}
 		advice := "The shop has not got these events, so paid orders may be waiting. See that it is up. Nothing is lost."
@@ -177,8 +178,8 @@ func (f Facts) shops(now time.Time) (found []Concern) {
 			shop = "shop"
 		}
 		found = append(found, Concern{
-			Topic: Shop, Name: d.Name, Count: d.Backlog + d.Parked, AtLeast: d.BacklogCut, What: "event(s) undelivered to the " + shop, Advice: advice,
-			Command: "receiver forward status", Link: "/forwarding", Over: "The " + shop + " has caught up.",
+			Topic: Shop, Name: d.Name, Count: waiting, AtLeast: d.BacklogCut, What: plural(waiting, "event") + " undelivered to the " + shop,
+			Advice: advice, Command: "receiver forward status", Link: "/forwarding", Over: "The " + shop + " has caught up.",
 		})
 	}
 	return found
@@ -243,4 +244,11 @@ func failingParts(seen health.Report, now time.Time) (found []Concern) {
 		}
 	}
 	return found
+}
+
+func plural(count int64, noun string) string {
+	if count == 1 {
+		return noun
+	}
+	return noun + "s"
 }
