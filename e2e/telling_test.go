@@ -227,7 +227,7 @@ func TestABadWayToTellStopsTheStart(t *testing.T) {
 	d := deploy(t)
 	for _, setting := range []string{
 		"NOTIFY_URL=chat.example/" + hush, "NOTIFY_URL=https:/" + hush, "NOTIFY_URL=smtp://u:" + hush + "@127.0.0.1:1", "NOTIFY_URL_FILE=absent",
-		"HEARTBEAT_URL=ntfy://" + hush, "NOTIFY_AFTER=0s", "CONSOLE_URL=https://u:" + hush + "@console.example", "RECEIVER_NAME=a\nb",
+		"HEARTBEAT_URL=ntfy://" + hush, "NOTIFY_AFTER=0s", "CONSOLE_URL=https://u:" + hush + "@console.example", "RECEIVER_NAME=a\nb", "RECEIVER_NAME=Caf\xe9",
 	} {
 		name, _, _ := strings.Cut(setting, "=")
 		require.Contains(t, d.with(setting).fails("serve"), name)

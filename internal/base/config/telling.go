@@ -50,7 +50,10 @@ func (t Telling) Check() error {
 	if t.NotifyAfter < time.Second {
 		problems = append(problems, errors.New("NOTIFY_AFTER must be at least 1s"))
 	}
-	if utf8.RuneCountInString(t.ReceiverName) > maxReceiverName || strings.ContainsFunc(t.ReceiverName, func(r rune) bool { return !unicode.IsPrint(r) }) {
+	if !utf8.ValidString(t.ReceiverName) {
+		problems = append(problems, errors.New("RECEIVER_NAME is not valid UTF-8: save its file as UTF-8"))
+	}
+	if utf8.RuneCountInString(t.ReceiverName) > maxReceiverName || strings.ContainsFunc(t.ReceiverName, breaksLine) {
 		problems = append(problems, fmt.Errorf("RECEIVER_NAME must be one line of at most %d characters", maxReceiverName))
 	}
 	if parsed, _ := url.Parse(t.ConsoleURL); t.ConsoleURL != "" && (!isWebAddress(t.ConsoleURL) || parsed.User != nil || parsed.RawQuery != "") {
@@ -58,3 +61,5 @@ func (t Telling) Check() error {
 	}
 	return errors.Join(problems...)
 }
+
+func breaksLine(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp) }
