@@ -2,7 +2,7 @@ openapi: 3.0.3
 info:
   title: The shop's API of the AllScale webhook receiver
   version: "1"
-  description: It is on the public listener while API_TOKEN is set. Objects may gain fields, and events may gain types.
+  description: It is on the public listener while API_TOKEN or a store's api_token is set. A store's token sees only that store. Objects may gain fields, and events may gain types.
   license: {name: MIT}
 security: [{token: []}]
 
@@ -11,7 +11,9 @@ paths:
     get:
       operationId: listEvents
       summary: The first events after a seq
-      description: A page also ends once it holds 1 MiB, so only an empty one means that there are no more.
+      description: >-
+        A page also ends once it holds 1 MiB, so only an empty one means that there are no more.
+        An after that this database has not reached is 409.
       parameters:
         - {name: after, in: query, schema: {type: integer, format: int64, minimum: 0, default: 0}}
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
@@ -29,6 +31,7 @@ paths:
                   next: {type: integer, format: int64, description: The after of the next request.}
         "400": {$ref: "#/components/responses/Problem"}
         "401": {$ref: "#/components/responses/Problem"}
+        "409": {$ref: "#/components/responses/Problem"}
         "429": {$ref: "#/components/responses/Later"}
         "503": {$ref: "#/components/responses/Later"}
 
@@ -103,6 +106,13 @@ components:
       properties:
         amount: {type: string, pattern: '^-?\d+(\.\d+)?$'}
         currency: {type: string}
+    PriceOrNull:
+      type: object
+      nullable: true
+      required: [amount, currency]
+      properties:
+        amount: {type: string, pattern: '^-?\d+(\.\d+)?$'}
+        currency: {type: string}
 
     Problem:
       type: object
@@ -121,7 +131,7 @@ components:
         store: {type: string}
         checkout_intent_id: {type: string}
         order_id: {$ref: "#/components/schemas/Text"}
-        price: {nullable: true, allOf: [{$ref: "#/components/schemas/Price"}]}
+        price: {$ref: "#/components/schemas/PriceOrNull"}
         test: {type: boolean}
         registered_at: {type: string, format: date-time, nullable: true}
         status: {type: integer, nullable: true, description: AllScale's number when it was last asked. It may lag behind payments.}
@@ -173,7 +183,7 @@ components:
       properties:
         match: {type: string, enum: [matched, unregistered, test_coins, wrong_amount, paid_twice]}
         price: {$ref: "#/components/schemas/Price"}
-        expected: {type: object, nullable: true, description: The registered price., allOf: [{$ref: "#/components/schemas/Price"}]}
+        expected: {$ref: "#/components/schemas/PriceOrNull"} # the registered price
         test: {type: boolean, description: The coins are worth nothing.}
         seq: {type: integer, format: int64}
         store: {type: string}
@@ -193,7 +203,9 @@ components:
         payment_method_type: {$ref: "#/components/schemas/Integer"}
         amount_coins: {$ref: "#/components/schemas/Amount"}
         coin_symbol: {type: string}
-        extra_obj: {nullable: true, description: The shop's own data from the checkout.}
+        extra_obj:
+          description: The shop's own data from the checkout.
+          anyOf: [{type: object, nullable: true}, {type: array, items: {}}, {type: string}, {type: number}, {type: boolean}]
         warnings: {type: array, items: {type: string}}
         source: {type: string, enum: [webhook, api]}
         received_at: {type: string, format: date-time}

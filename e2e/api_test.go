@@ -3,12 +3,15 @@ package e2e
 import (
 	"context"
 	"net/http"
+	"os"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"go.yaml.in/yaml/v3"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 )
@@ -135,4 +138,80 @@ func TestAFloodOnTheAPICostsNoWebhook(t *testing.T) {
 	require.Equal(t, http.StatusTooManyRequests, <-statuses)
 	r.order("b", "c")
 	require.Equal(t, http.StatusOK, get(t, r.public+"/readyz").Status)
+}
+
+func TestACursorFromElsewhereIsRefusedAndTold(t *testing.T) {
+	d := deploy(t, withToken)
+	r := d.serve()
+	r.order("a")
+	r.call(http.StatusOK, "GET /v1/events?after=1")
+	require.Contains(t, r.call(http.StatusConflict, "GET /v1/events?after=500&wait=30"), `"field":"after"`)
+	r.call(http.StatusOK, "GET /v1/events?after=1") // another shop
+	d.status(2, "A shop asks for events after a seq that this database has not reached")
+
+	d.ok("restored", "--above", "500")
+	r.call(http.StatusOK, "GET /v1/events?after=500")
+	r.order("b")
+	require.Contains(t, r.call(http.StatusOK, "GET /v1/events?after=500"), `"order_id":"b"`)
+	d.ok("cases", "close", "--kind", "went_back", "--all", "--as", "ignored", "--yes")
+	d.status(0, "All is well")
+}
+
+func TestAStoresOwnTokenSeesOnlyThatStore(t *testing.T) {
+	const euToken, nextToken = "eu-" + apiToken, "next-" + apiToken
+	stores := func(token string) string {
+		return strings.Replace(twoStores, "name: eu,", "name: eu, api_token: "+token+",", 1)
+	}
+	d := deploy(t, "STORES_FILE=stores.yaml")
+	d.write("stores.yaml", stores(euToken))
+	r := d.serve()
+	eu := header("Authorization", "Bearer "+euToken)
+	payEU := func(order string) {
+		r.expect("200 stored", as(r.payment("order_id="+order), "st_key_eu", "st_hush_eu"))
+	}
+	r.order("theirs")
+	payEU("ours")
+	r.order("theirs-too")
+
+	page := r.call(http.StatusOK, "GET /v1/events?limit=1", eu)
+	require.Regexp(t, `"order_id":"ours".*"next":2}$`, page)
+	require.NotContains(t, r.call(http.StatusOK, "GET /v1/events", eu), "theirs")
+	require.JSONEq(t, `{"events":[],"next":2}`, r.call(http.StatusOK, "GET /v1/events?after=2&wait=1", eu))
+	require.Equal(t, page, r.call(http.StatusOK, "GET /v1/events?after=1", eu))
+	r.call(http.StatusOK, "PUT /v1/checkouts/eu/a", eu)
+	for _, method := range []string{"GET", "PUT"} {
+		require.Equal(t, r.call(http.StatusNotFound, method+" /v1/checkouts/nowhere/theirs", eu),
+			r.call(http.StatusNotFound, method+" /v1/checkouts/default/theirs", eu))
+	}
+	r.call(http.StatusUnauthorized, "GET /v1/events", header("Authorization", "Bearer "))
+
+	polled := make(chan string, 1)
+	go func() {
+		reply, _ := r.api(http.MethodGet, "/v1/events?after=2&wait=25", "", eu)
+		polled <- string(reply.Body)
+	}()
+	r.order("theirs-again")
+	payEU("ours-again")
+	require.Regexp(t, `^\{"events":\[\{"id":"\w+","seq":5,.*"next":5}$`, <-polled)
+
+	d.write("stores.yaml", stores(nextToken))
+	r.awaitMetric(`reloads_total{result="ok"}`, 1)
+	r.call(http.StatusUnauthorized, "GET /v1/events", eu)
+	r.call(http.StatusOK, "GET /v1/events", header("Authorization", "Bearer "+nextToken))
+	require.Contains(t, d.with("API_TOKEN="+nextToken).fails("serve"), "API_TOKEN equals the api_token of store eu")
+}
+
+// A validator of JSON Schema, such as Ajv, refuses nullable where there is no type.
+func TestTheContractHasNoNullableWithoutAType(t *testing.T) {
+	t.Parallel()
+	text, err := os.ReadFile("../docs/openapi.yaml")
+	require.NoError(t, err)
+	var document yaml.Node
+	require.NoError(t, yaml.Unmarshal(text, &document))
+	for nodes := []*yaml.Node{&document}; len(nodes) > 0; nodes = append(nodes[1:], nodes[0].Content...) {
+		var keys map[string]yaml.Node
+		if nodes[0].Kind == yaml.MappingNode && nodes[0].Decode(&keys) == nil && keys["nullable"].Value != "" {
+			assert.NotEmpty(t, keys["type"].Value, "line %d", nodes[0].Line)
+		}
+	}
 }

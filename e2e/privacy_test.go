@@ -103,7 +103,8 @@ func TestALateWebhookDoesNotFillInAnErasedPayer(t *testing.T) {
 	require.Contains(t, d.fails("erase", "--payment", "9", "--yes"), "no payment has seq 9")
 	require.Contains(t, d.ok("erase", "--user", "zzprivat-a", "--yes"), "Nothing matches")
 	require.Contains(t, d.ok("erase", "--user", private+"-a", "--store", "other", "--yes"), "Nothing matches")
-	d.ok("erase", "--user", private+"-a", "--yes")
+	require.Contains(t, d.ok("erase", "--user", private+"-a", "--yes"), "Delivery 1")
+	d.ok("erase", "--delivery", "1", "--yes")
 
 	late := r.payment(payer("a")...)
 	r.expect("200 stored", late)

@@ -114,6 +114,7 @@ type shell struct {
 
 func newShell(t *testing.T, env ...string) shell {
 	t.Helper()
+	plainBinary(t) // now, and not while a test waits for a condition
 	return shell{t: t, dir: t.TempDir(), env: []string{
 		"PATH=" + os.Getenv("PATH"), "GORACE=atexit_sleep_ms=0",
 		// Whatever a test gets wrong, it cannot reach the real AllScale.

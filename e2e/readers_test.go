@@ -95,3 +95,18 @@ func TestTestCoinsAreMarkedAndTotalledApart(t *testing.T) {
 	require.Regexp(t, `1000 +USDT \(test\) .*\n.* 7 +USDT +12`, d.ok("payments"))
 	require.Regexp(t, `"test":true.*\n.*"test":false`, d.ok("payments", "--format", "jsonl"))
 }
+
+func TestAReaderIsConfinedByAViewAndNotByAPolicy(t *testing.T) {
+	d := deploy(t, "STORES_FILE=stores.yaml")
+	d.write("stores.yaml", twoStores)
+	r := d.serve()
+	r.order("theirs")
+	r.expect("200 stored", as(r.payment(), "st_key_eu", "st_hush_eu"))
+	role := "eu_" + d.pg.Name
+	d.pg.Run(t, `CREATE ROLE `+role+` LOGIN; GRANT SELECT ON allscale.events TO `+role+`; ALTER TABLE allscale.payments ENABLE ROW LEVEL SECURITY`)
+	require.Regexp(t, "warn .*row-level security does not apply to allscale.events.*"+role, d.ok("doctor"))
+
+	d.pg.Run(t, strings.ReplaceAll(documented(t, "tables.md", "A reader for one store", "sql"), "eu_shop", role))
+	require.Equal(t, "eu\n", testenv.PostgresTool(t, "psql", d.as(role), "-Atc", `SELECT store FROM eu_events`))
+	require.NotContains(t, d.ok("doctor"), "row-level")
+}

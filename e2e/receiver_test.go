@@ -24,6 +24,7 @@ import (
 
 const (
 	webhookPath = "/webhooks/allscale"
+	payoutPath  = webhookPath + "/claim-links/default"
 	unavailable = "503 storage_unavailable"
 	noPostgres  = "DATABASE_URL=postgres://postgres@127.0.0.1:1/none"
 )
@@ -142,7 +143,7 @@ func (r *receiver) payment(changes ...string) sample.Webhook {
 }
 
 func (r *receiver) payout() sample.Webhook {
-	return r.webhook(webhookPath+"/claim-links/default", sample.ClaimLink())
+	return r.webhook(payoutPath, sample.ClaimLink())
 }
 
 func transactionOf(w sample.Webhook) string {

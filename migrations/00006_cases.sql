@@ -150,11 +150,18 @@ $$;
 GRANT EXECUTE ON FUNCTION allscale.ordering_lock TO PUBLIC;
 
 -- +goose StatementBegin
+CREATE FUNCTION allscale.selects(stores text[], types text[], order_prefix text, store text, type text, order_id text) RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT (stores IS NULL OR store = ANY (stores))
+       AND (types IS NULL OR type = ANY (types) OR split_part(type, '.', 1) || '.*' = ANY (types))
+       AND (order_prefix = '' OR starts_with(order_id, order_prefix))
+$$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
 CREATE FUNCTION allscale.is_wanted(d allscale.destinations, store text, type text, order_id text) RETURNS boolean
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
-    SELECT (d.stores IS NULL OR store = ANY (d.stores))
-       AND (d.types IS NULL OR type = ANY (d.types) OR split_part(type, '.', 1) || '.*' = ANY (d.types))
-       AND (d.order_prefix = '' OR starts_with(order_id, d.order_prefix))
+    SELECT allscale.selects(d.stores, d.types, d.order_prefix, store, type, order_id)
 $$;
 -- +goose StatementEnd
 
@@ -170,7 +177,108 @@ BEGIN
 END $$;
 -- +goose StatementEnd
 
-GRANT EXECUTE ON FUNCTION allscale.is_wanted, allscale.is_awaited TO PUBLIC;
+GRANT EXECUTE ON FUNCTION allscale.selects, allscale.is_wanted, allscale.is_awaited TO PUBLIC;
+
+CREATE TABLE allscale.senders (
+    id            text PRIMARY KEY,
+    destination   text COLLATE "C" NOT NULL,
+    fingerprint   text NOT NULL,
+    stores        text[],
+    types         text[],
+    order_prefix  text NOT NULL,
+    configured_at timestamptz NOT NULL,
+    heard_at      timestamptz NOT NULL,
+    expires_at    timestamptz NOT NULL
+);
+
+COMMENT ON TABLE allscale.senders IS 'What each replica''s settings say of each destination, so that no event is skipped while they differ.';
+COMMENT ON COLUMN allscale.senders.id IS 'As in destinations.holder.';
+COMMENT ON COLUMN allscale.senders.destination IS 'The destination''s name.';
+COMMENT ON COLUMN allscale.senders.fingerprint IS 'A keyed hash of its settings.';
+COMMENT ON COLUMN allscale.senders.stores IS 'As in destinations.';
+COMMENT ON COLUMN allscale.senders.types IS 'As in destinations.';
+COMMENT ON COLUMN allscale.senders.order_prefix IS 'As in destinations.';
+COMMENT ON COLUMN allscale.senders.configured_at IS 'When the replica read those settings.';
+COMMENT ON COLUMN allscale.senders.heard_at IS 'When it last said so.';
+COMMENT ON COLUMN allscale.senders.expires_at IS 'When it counts as stopped.';
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.declare_sender(
+    sender text, name text, settings text, its_stores text[], its_types text[], its_prefix text, age interval, lasts interval) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+    -- It is soon said again, and a standby that is away must not hold it up.
+    SET LOCAL synchronous_commit = off;
+    INSERT INTO allscale.senders (id, destination, fingerprint, stores, types, order_prefix, configured_at, heard_at, expires_at)
+    VALUES (sender, name, settings, its_stores, its_types, its_prefix, now() - age, now(), now() + lasts)
+    ON CONFLICT (id) DO UPDATE SET heard_at = excluded.heard_at, expires_at = excluded.expires_at;
+    DELETE FROM allscale.senders WHERE id IN (
+        SELECT id FROM allscale.senders WHERE expires_at < now() - interval '1 hour' FOR UPDATE SKIP LOCKED);
+END $$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.is_superseded(name text, settings text, heard_within interval) RETURNS boolean
+LANGUAGE sql STABLE AS $$
+    SELECT coalesce((
+        SELECT fingerprint <> settings FROM allscale.senders
+        WHERE destination = name AND expires_at > now() AND heard_at > now() - heard_within
+        ORDER BY configured_at DESC, id LIMIT 1), false)
+$$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.remove_destination(its_name text) RETURNS void
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    DELETE FROM allscale.destinations WHERE name = its_name;
+    DELETE FROM allscale.parked_events WHERE destination = its_name;
+$$;
+-- +goose StatementEnd
+
+REVOKE ALL ON FUNCTION allscale.declare_sender, allscale.is_superseded, allscale.remove_destination FROM PUBLIC;
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.may_hold_payer(kind text, outcome text, body bytea) RETURNS boolean
+LANGUAGE sql STABLE AS $$
+    SELECT CASE WHEN kind = 'payment' THEN true WHEN outcome = 'stored' THEN false ELSE allscale.readable(body) -> 'claim_link_id' IS NULL END
+$$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.is_erased_webhook(store_name text, header_id text) RETURNS boolean
+LANGUAGE sql STABLE AS $$
+    SELECT EXISTS (
+        SELECT FROM allscale.deliveries d WHERE webhook_id = header_id AND store || '' = store_name AND outcome <> 'stored'
+          AND EXISTS (SELECT FROM allscale.erasures e WHERE (e.kind, number) = ('delivery', d.id) OFFSET 0))
+$$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.is_erased_ahead(p allscale.arrival) RETURNS boolean
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN allscale.is_erased_webhook(p.store, p.header_id) OR EXISTS (
+        SELECT FROM allscale.erasures e
+        WHERE checkout = left(p.checkout_intent_id, 250) AND store = p.store AND kind || '' = 'delivery'
+          AND (SELECT allscale.readable(body) ->> 'all_scale_transaction_id' = p.transaction_id FROM allscale.deliveries WHERE id = e.number) IS NOT FALSE);
+END $$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.fit_to_keep(error text, event_seq bigint) RETURNS text
+LANGUAGE plpgsql AS $$
+BEGIN
+    IF error LIKE 'HTTP %' AND EXISTS (
+        SELECT FROM allscale.feed f WHERE seq = event_seq
+          AND EXISTS (SELECT FROM allscale.erasures e WHERE checkout = left(f.checkout_intent_id, 250) AND e.store = f.store OFFSET 0)
+    ) THEN
+        RETURN split_part(error, ':', 1);
+    END IF;
+    RETURN error;
+END $$;
+-- +goose StatementEnd
+
+REVOKE ALL ON FUNCTION allscale.may_hold_payer, allscale.is_erased_webhook, allscale.is_erased_ahead, allscale.fit_to_keep FROM PUBLIC;
 
 -- +goose StatementBegin
 CREATE FUNCTION allscale.search_terms(p allscale.payments) RETURNS text[]
@@ -847,6 +955,7 @@ DECLARE
     accepted boolean := p.source = 'accepted';
     known    allscale.payments;
     same     boolean;
+    erased   boolean;
 BEGIN
     IF accepted THEN
         p.source := 'webhook';
@@ -883,6 +992,11 @@ BEGIN
     END IF;
     v.event_seq := known.seq;
 
+    erased := EXISTS (SELECT FROM allscale.erasures WHERE kind = 'payment' AND number = known.seq) OR allscale.is_erased_ahead(p);
+    IF erased THEN
+        SELECT NULL, NULL, NULL, NULL INTO p.user_id, p.user_name, p.tx_from, p.extra_obj;
+    END IF;
+
     IF NOT same THEN
         v.outcome := 'quarantined';
         v.reason := 'payment_conflict';
@@ -893,9 +1007,6 @@ BEGIN
         v.reason := p.hold;
     ELSIF known.seq IS NOT NULL THEN
         -- A recovered payment's webhook. Readers may have acted on seq and the amount, so those stay.
-        IF EXISTS (SELECT FROM allscale.erasures WHERE kind = 'payment' AND number = known.seq) THEN
-            SELECT NULL, NULL, NULL, NULL INTO p.user_id, p.user_name, p.tx_from, p.extra_obj;
-        END IF;
         UPDATE allscale.payments SET
             webhook_id            = p.webhook_id,
             transaction_id        = p.transaction_id,
@@ -927,6 +1038,13 @@ BEGIN
         RETURNING seq INTO v.event_seq;
         PERFORM allscale.match_payment(v.event_seq), allscale.announce(true);
         v.outcome := 'stored';
+    END IF;
+
+    IF erased AND v.outcome = 'stored' THEN
+        -- A recovered payment may still hold what the API said, so its erasure is left unfinished.
+        INSERT INTO allscale.erasures (kind, number, store, checkout, erased_at)
+        VALUES ('payment', v.event_seq, p.store, left(p.checkout_intent_id, 250), CASE WHEN known.seq IS NULL THEN now() END)
+        ON CONFLICT DO NOTHING;
     END IF;
 END $$;
 -- +goose StatementEnd
@@ -966,6 +1084,7 @@ BEGIN
           AND NOT EXISTS (SELECT FROM allscale.payments WHERE webhook_id = p.webhook_id AND store || '' = p.store OFFSET 0)
           AND NOT EXISTS (SELECT FROM allscale.payments WHERE checkout_intent_id = p.checkout_intent_id AND source = 'api' OFFSET 0)
           AND NOT EXISTS (SELECT FROM allscale.deliveries WHERE webhook_id = p.webhook_id AND outcome <> 'stored' OFFSET 0)
+          AND NOT EXISTS (SELECT FROM allscale.erasures WHERE checkout = left(p.checkout_intent_id, 250) OFFSET 0)
     ), payment AS (
         INSERT INTO allscale.payments (
             seq, store, webhook_id, transaction_id, checkout_intent_id, order_id, user_id, user_name,
@@ -1106,6 +1225,9 @@ DECLARE
     d    allscale.deliveries;
     rest bytea;
 BEGIN
+    -- A sender may have these events in hand. Its save locks this row first, and so must we.
+    UPDATE allscale.destinations SET revision = revision + 1 WHERE EXISTS (SELECT FROM unnest(seqs) seq WHERE allscale.is_awaited(seq));
+
     UPDATE allscale.payments SET user_id = NULL, user_name = NULL, tx_from = NULL, extra_obj = NULL WHERE seq = ANY (seqs);
 
     FOR d IN
@@ -1124,10 +1246,15 @@ BEGIN
     END LOOP;
 
     -- An error may quote a reply, which may quote the payer.
-    UPDATE allscale.parked_events SET last_error = split_part(last_error, ':', 1) WHERE seq = ANY (seqs || ARRAY(
-        SELECT e.seq FROM allscale.payments p JOIN allscale.other_events e USING (checkout_intent_id, store) WHERE p.seq = ANY (seqs)));
-    UPDATE allscale.checkout_intents i SET last_error = NULL FROM allscale.payments p
-    WHERE p.seq = ANY (seqs) AND (i.checkout_intent_id, i.store) = (p.checkout_intent_id, p.store) AND last_error IS NOT NULL;
+    WITH checkouts AS MATERIALIZED (
+        SELECT checkout_intent_id, store FROM allscale.payments WHERE seq = ANY (seqs)
+        UNION SELECT checkout, store FROM allscale.erasures WHERE kind = 'delivery' AND number = ANY (ids)
+    ), shops AS (
+        UPDATE allscale.parked_events SET last_error = split_part(last_error, ':', 1) WHERE seq = ANY (seqs || ARRAY(
+            SELECT seq FROM checkouts JOIN allscale.other_events USING (checkout_intent_id, store)))
+    )
+    UPDATE allscale.checkout_intents i SET last_error = NULL FROM checkouts c
+    WHERE (i.checkout_intent_id, i.store) = (c.checkout_intent_id, c.store) AND last_error IS NOT NULL;
 
     UPDATE allscale.cases SET note = NULL WHERE note IS NOT NULL AND id IN (
         SELECT id FROM allscale.cases WHERE (subject, kind) IN (SELECT unnest(ids)::text, 'quarantined')
@@ -1135,6 +1262,65 @@ BEGIN
 
     UPDATE allscale.erasures SET erased_at = now()
     WHERE kind = 'payment' AND number = ANY (seqs) OR kind = 'delivery' AND number = ANY (ids);
+END $$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.checkout_of(body bytea, webhook_id text) RETURNS text
+LANGUAGE sql STABLE AS $$
+    SELECT left(coalesce(
+        allscale.readable(body) ->> 'all_scale_checkout_intent_id',
+        substring(encode(body, 'escape') FROM 'all_scale_checkout_intent_id\W+([\w-]+)'),
+        webhook_id), 250)
+$$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.keep_delivery(a allscale.arrival, v allscale.verdict) RETURNS boolean
+LANGUAGE plpgsql AS $$
+DECLARE
+    kept   record;
+    named  text;
+    erased bytea;
+BEGIN
+    -- Of an erased checkout, only a further payment may bring a payer.
+    IF EXISTS (SELECT FROM allscale.erasures) AND allscale.may_hold_payer(a.kind, v.outcome, a.body) THEN
+        named := left(coalesce(a.checkout_intent_id, allscale.readable(a.body) ->> 'all_scale_checkout_intent_id'), 250);
+        IF allscale.is_erased_webhook(a.store, a.header_id) OR EXISTS (
+            SELECT FROM allscale.erasures WHERE checkout = named AND store = a.store
+              AND (v.outcome <> 'stored' OR kind || number = 'payment' || v.event_seq)
+        ) THEN
+            erased := allscale.without_payer(a.body);
+        END IF;
+    END IF;
+
+    LOOP -- under the body as it came, and then as it was erased
+        SELECT id, outcome, reason INTO kept FROM allscale.deliveries
+        WHERE event_seq = v.event_seq AND outcome = 'stored' AND kind = a.kind AND body = a.body AND webhook_id = a.header_id;
+        IF NOT FOUND THEN
+            SELECT id, outcome, reason INTO kept FROM allscale.deliveries
+            WHERE (webhook_id, store, kind, sha256(body)) = (a.header_id, a.store, a.kind, sha256(a.body)) AND outcome <> 'stored';
+        END IF;
+        EXIT WHEN FOUND OR erased IS NULL OR a.body = erased;
+        a.body := erased;
+    END LOOP;
+
+    IF kept.id IS NULL THEN
+        INSERT INTO allscale.deliveries (event_seq, received_at, store, kind, webhook_id, outcome, reason, body)
+        VALUES (v.event_seq, a.received_at, a.store, a.kind, a.header_id, v.outcome, v.reason, a.body);
+        RETURN true;
+    END IF;
+
+    -- A body that was set aside may fare better now. A dismissal stands until it does.
+    IF kept.outcome IN ('stored', 'duplicate') AND v.outcome <> 'stored'
+        OR kept.outcome = 'dismissed' AND v.outcome = 'quarantined'
+        OR (kept.outcome, kept.reason) IS NOT DISTINCT FROM (v.outcome, v.reason) THEN
+        RETURN false;
+    END IF;
+    UPDATE allscale.deliveries SET outcome = v.outcome, reason = v.reason, event_seq = v.event_seq,
+        body = CASE v.outcome WHEN 'stored' THEN coalesce(erased, body) ELSE body END
+    WHERE id = kept.id;
+    RETURN true;
 END $$;
 -- +goose StatementEnd
 
@@ -1150,13 +1336,15 @@ BEGIN
     LOOP
         EXECUTE 'GRANT SELECT, INSERT, UPDATE ON '
             || 'allscale.cases, allscale.ignored_cases, allscale.paid_orders, allscale.late_matches, allscale.new_registrations, '
-            || 'allscale.priced_stores, allscale.deleted_payments, allscale.recounts, allscale.replicas, allscale.notices TO ' || role_name;
+            || 'allscale.priced_stores, allscale.deleted_payments, allscale.recounts, allscale.replicas, allscale.notices, allscale.senders TO ' || role_name;
         EXECUTE 'GRANT USAGE ON SEQUENCE allscale.cases_id_seq TO ' || role_name;
         EXECUTE 'GRANT EXECUTE ON FUNCTION '
             || 'allscale.match_payments, allscale.match_new_payments, allscale.earlier_of_same_order, allscale.match_again, '
             || 'allscale.publish_match, allscale.reconsider, allscale.publish_status, allscale.review_checkout, allscale.follow_checkout, '
             || 'allscale.open_delivery_case, allscale.follow_delivery, allscale.note_deletion, allscale.report_replica, '
             || 'allscale.open_case, allscale.open_payment_case, allscale.end_case, allscale.ignore_cases, '
+            || 'allscale.declare_sender, allscale.is_superseded, allscale.remove_destination, '
+            || 'allscale.may_hold_payer, allscale.is_erased_webhook, allscale.is_erased_ahead, allscale.fit_to_keep, '
             || 'allscale.decide_case, allscale.review_registrations, allscale.review_unregistered TO ' || role_name;
     END LOOP;
 
@@ -1251,11 +1439,12 @@ BEGIN
     INSERT INTO allscale.priced_stores SELECT store, min(registered_at) FROM allscale.registrations WHERE amount IS NOT NULL GROUP BY store;
 
     -- This sends autovacuum away, which the locks below would have to wait for, and holds up nothing else.
-    LOCK allscale.checkout_intents, allscale.payments, allscale.deliveries IN SHARE UPDATE EXCLUSIVE MODE;
+    LOCK allscale.checkout_intents, allscale.payments, allscale.deliveries, allscale.destinations, allscale.parked_events IN SHARE UPDATE EXCLUSIVE MODE;
     -- It lets go of all rather than wait for one, so that a long transaction elsewhere holds up no webhook.
     SET LOCAL lock_timeout = '300ms';
     LOOP
         BEGIN
+            LOCK allscale.destinations, allscale.parked_events;
             LOCK allscale.checkout_intents IN SHARE ROW EXCLUSIVE MODE;
             ALTER VIEW allscale.feed RESET (security_barrier); -- locks the view, where LOCK would lock its tables too
             PERFORM pg_advisory_xact_lock(allscale.ordering_lock());
@@ -1287,6 +1476,14 @@ END $$;
 
 DROP FUNCTION allscale.open_released_payment_cases, allscale.open_released_other_cases;
 DROP VIEW allscale.released_claims;
+
+ALTER TABLE allscale.destinations ADD revision bigint NOT NULL DEFAULT 0, ADD first_page bigint;
+ALTER TABLE allscale.parked_events ADD set_aside_at timestamptz;
+CREATE INDEX parked_events_set_aside ON allscale.parked_events (destination, set_aside_at) WHERE set_aside_at IS NOT NULL;
+
+COMMENT ON COLUMN allscale.destinations.revision IS 'Rises when events that a sender may have in hand are dismissed or erased.';
+COMMENT ON COLUMN allscale.destinations.first_page IS 'The first event that was taken with a web page for an answer, until it is replayed or that is dismissed.';
+COMMENT ON COLUMN allscale.parked_events.set_aside_at IS 'When it was dismissed by the sender''s filters. For a day, a sender that wants it takes it up.';
 
 CREATE OR REPLACE VIEW allscale.feed AS
 SELECT seq,

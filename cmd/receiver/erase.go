@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/privacy"
@@ -14,11 +15,13 @@ import (
 )
 
 type eraseCmd struct {
-	User    string `xor:"who" required:"" placeholder:"ID" help:"Every payment and delivery with this user_id."`
-	Order   string `xor:"who" required:"" placeholder:"ID" help:"Every payment and delivery of this order."`
-	Payment int64  `xor:"who" required:"" placeholder:"SEQ" help:"One payment, with its checkout's deliveries."`
-	Store   string `placeholder:"NAME" help:"Only in this store."`
-	Yes     bool   `short:"y" help:"Do it. Without this, it only shows what it would erase."`
+	User     string `xor:"who" required:"" placeholder:"ID" help:"Every payment and delivery with this user_id."`
+	Order    string `xor:"who" required:"" placeholder:"ID" help:"Every payment and delivery of this order."`
+	Payment  int64  `xor:"who" required:"" placeholder:"SEQ" help:"One payment, with its checkout's deliveries."`
+	Wallet   string `xor:"who" required:"" placeholder:"ADDRESS" help:"Every payment and delivery from this wallet."`
+	Delivery int64  `xor:"who" required:"" placeholder:"ID" help:"One raw body, also one that cannot be read."`
+	Store    string `placeholder:"NAME" help:"Only in this store."`
+	Yes      bool   `short:"y" help:"Do it. Without this, it only shows what it would erase."`
 
 	config.Database `group:"Postgres"`
 }
@@ -28,8 +31,11 @@ func (eraseCmd) Help() string {
 }
 
 func (c *eraseCmd) Run(ctx context.Context) error {
-	if c.User+c.Order == "" && c.Payment <= 0 {
-		return errors.New("give an id to --user or --order, or a seq to --payment")
+	subject := erasure.Subject{
+		UserID: c.User, OrderID: c.Order, Wallet: strings.TrimSpace(c.Wallet), PaymentSeq: c.Payment, DeliveryID: c.Delivery, Store: c.Store,
+	}
+	if c.User+c.Order+subject.Wallet == "" && c.Payment <= 0 && c.Delivery <= 0 {
+		return errors.New("give an id to --user, --order or --delivery, an address to --wallet, or a seq to --payment")
 	}
 	return withDatabase(ctx, c.Database, func(db *store.DB) error {
 		queries := backoffice.New(db)
@@ -37,29 +43,39 @@ func (c *eraseCmd) Run(ctx context.Context) error {
 		if _, err := queries.Payment(ctx, c.Payment); c.Payment > 0 && errors.Is(err, store.ErrNotFound) {
 			return fmt.Errorf("no payment has seq %d", c.Payment)
 		}
-		subject := erasure.Subject{UserID: c.User, OrderID: c.Order, PaymentSeq: c.Payment, Store: c.Store}
+		if _, err := queries.Kept(ctx, c.Delivery); c.Delivery > 0 && errors.Is(err, store.ErrNotFound) {
+			return fmt.Errorf("no delivery has id %d", c.Delivery)
+		}
 		found, err := eraser.PersonalDataOf(ctx, subject)
 		if err != nil {
 			return err
-		} else if found.IsEmpty() {
+		}
+		if found.IsEmpty() {
 			fmt.Println("Nothing matches, or it is erased already. An id must be exact: the console's search finds its spelling.")
-			return nil
+		} else {
+			err = c.erase(ctx, queries, eraser, subject, found)
 		}
-		if err := privacy.Describe(ctx, queries, eraser, found, os.Stdout); err != nil {
-			return err
-		}
-		what := fmt.Sprintf("the payer's id, name and wallet, and extra_obj, from %d payment(s) with their raw bodies, and %d further deliveries",
-			len(found.PaymentSeqs), len(found.DeliveryIDs))
-		if len(found.CaseIDs) > 0 {
-			what += fmt.Sprintf(", and the notes of %d case(s)", len(found.CaseIDs))
-		}
-		if !c.Yes {
-			fmt.Printf("\nThis would erase %s.\nNothing has been done: add --yes.\n", what)
-			return nil
-		}
-		if err = privacy.Erase(ctx, eraser, subject, found); err == nil {
-			fmt.Printf("\nErased %s.\nBackups, the rescue stream, shops that have the event, and the chain are beyond this command.\n", what)
-		}
-		return err
+		// Also after a failure: once the wallet is erased, nothing leads to them.
+		return errors.Join(err, privacy.DescribeLeads(ctx, queries, found, os.Stdout))
 	})
+}
+
+func (c *eraseCmd) erase(ctx context.Context, queries *backoffice.Queries, eraser *erasure.Eraser, subject erasure.Subject, found erasure.Found) error {
+	if err := privacy.Describe(ctx, queries, eraser, found.Personal, os.Stdout); err != nil {
+		return err
+	}
+	what := fmt.Sprintf("the payer's id, name and wallet, and extra_obj, from %d payment(s) with their raw bodies, and %d further deliveries",
+		len(found.PaymentSeqs), len(found.DeliveryIDs))
+	if len(found.CaseIDs) > 0 {
+		what += fmt.Sprintf(", and the notes of %d case(s)", len(found.CaseIDs))
+	}
+	if !c.Yes {
+		fmt.Printf("\nThis would erase %s.\nNothing has been done: add --yes.\n", what)
+		return nil
+	}
+	err := privacy.Erase(ctx, eraser, subject, found)
+	if err == nil {
+		fmt.Printf("\nErased %s.\nBackups, the rescue stream, shops that have the event, and the chain are beyond this command.\n", what)
+	}
+	return err
 }

@@ -25,6 +25,7 @@ type forwardCmd struct {
 	Replay  forwardReplayCmd  `cmd:"" help:"Send events again, from a seq or a time on."`
 	Pause   forwardPauseCmd   `cmd:"" help:"Stop sending. Events wait."`
 	Resume  forwardResumeCmd  `cmd:"" help:"Go on from where it was paused."`
+	Remove  forwardRemoveCmd  `cmd:"" help:"Forget a destination that has left the settings, and what it has not got."`
 	Secret  forwardSecretCmd  `cmd:"" help:"Print a new signing secret."`
 
 	Destination     string `short:"d" placeholder:"NAME" help:"Which destination, where there are several."`
@@ -129,10 +130,39 @@ func (c *forwardRetryCmd) Run(ctx context.Context, parent *forwardCmd) error {
 	return c.change(ctx, parent, "due now", (*feed.Destinations).RetryParked)
 }
 
-type forwardDismissCmd struct{ parkedEvents }
+type forwardDismissCmd struct {
+	parkedEvents
+	Pages bool `help:"Instead, stop reporting the web pages that it has answered with so far."`
+}
 
 func (c *forwardDismissCmd) Run(ctx context.Context, parent *forwardCmd) error {
-	return c.change(ctx, parent, "dismissed", (*feed.Destinations).DismissParked)
+	if !c.Pages {
+		return c.change(ctx, parent, "dismissed", (*feed.Destinations).DismissParked)
+	}
+	if c.All || len(c.Seqs) > 0 {
+		return errors.New("--pages takes no seqs and no --all")
+	}
+	return parent.withOne(ctx, func(all *feed.Destinations, name string) error {
+		err := all.DismissPages(ctx, name)
+		if err == nil {
+			fmt.Println("The web pages from", name, "are dismissed. The next one is reported again.")
+		}
+		return err
+	})
+}
+
+type forwardRemoveCmd struct {
+	Name string `arg:"" help:"The destination."`
+}
+
+func (c *forwardRemoveCmd) Run(ctx context.Context, parent *forwardCmd) error {
+	return withDatabase(ctx, parent.Database, func(db *store.DB) error {
+		said, err := forwarding.Remove(ctx, feed.NewDestinations(db), c.Name)
+		if err == nil {
+			fmt.Println(said)
+		}
+		return err
+	})
 }
 
 type forwardReplayCmd struct {

@@ -123,7 +123,8 @@ func (s *Service) start(ctx context.Context) error {
 	}
 	s.forwarder = &forward.Forwarder{
 		Outboxes: feed.NewOutboxes(s.db), Destinations: feed.NewDestinations(s.db), Database: s.monitor,
-		Concurrency: settings.ForwardConcurrency, Timeout: settings.ForwardTimeout, Pacer: s.pacer, Metrics: s.metrics, Log: s.Log,
+		Concurrency: settings.ForwardConcurrency, Timeout: settings.ForwardTimeout,
+		IdleInterval: settings.IdleInterval, Pacer: s.pacer, Metrics: s.metrics, Log: s.Log,
 	}
 	s.forwarder.Configure(keys.Destinations)
 	s.monitor.BeforeRecording = append(s.monitor.BeforeRecording, s.forwarder.Enrol, s.ignoreCases)

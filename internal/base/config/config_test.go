@@ -180,7 +180,10 @@ func TestABadStoresFileGivesItsLineAndNoSecret(t *testing.T) {
 		"  - {name: eu, api_key: st_other, api_secret: st_hush}":        "line 5: the name eu is used twice",
 		"  - name: us\n    api_key: st_key_eu\n    api_secret: st_hush": "line 6: this api_key is already that of store eu",
 		"  - {name: a/b, api_key: st_other, api_secret: st_hush}":       "line 5: a name is",
-		"  - st_hush":                 "line 5: expected `key: value`",
+		"  - st_hush":         "line 5: expected `key: value`",
+		"    api_token: hush": "line 5: api_token must have at least 24",
+		"    api_token:":      "line 5: api_token is blank",
+		"    api_token: " + signingSecret + "\n" + us + "    api_secret: hush\n    api_token: " + signingSecret: "line 9: this api_token is already that of store eu",
 		"store: st_hush":              "line 5: unknown key store",
 		"---\nstores: [{name: hush}]": "line 5: a second YAML document",
 	} {

@@ -22,7 +22,7 @@ func (s Service) Keys() (keys keyring.Keys, err error) {
 	if err != nil {
 		return keys, err
 	}
-	keys.APIToken, err = s.apiToken()
+	keys.APIToken, err = s.apiToken(keys.Stores)
 	if err == nil {
 		keys.Destinations, err = s.destinations(keys.Stores)
 	}

@@ -80,6 +80,10 @@ type Shop struct {
 	ForwardSecretFile         string        `placeholder:"FILE" help:"A file that holds it."`
 	ForwardSecretPrevious     secret.Text   `placeholder:"SECRET" help:"A second secret that also signs during a rotation."`
 	ForwardSecretPreviousFile string        `placeholder:"FILE" help:"A file that holds it."`
+	ForwardExpectStatus       int           `placeholder:"STATUS" help:"The only status that counts as delivered, such as 204. By default any 2xx does."`
+	ForwardCAFile             string        `name:"forward-ca-file" placeholder:"FILE" help:"The shop's private authority, in PEM."`
+	ForwardCertFile           string        `placeholder:"FILE" help:"A client certificate to show to the shop, in PEM."`
+	ForwardKeyFile            string        `placeholder:"FILE" help:"Its private key."`
 	DestinationsFile          string        `placeholder:"FILE" help:"YAML that lists further destinations."`
 	ForwardConcurrency        int           `default:"8" help:"The most requests in flight to each destination."`
 	ForwardTimeout            time.Duration `default:"15s" help:"How long a destination may take to answer."`

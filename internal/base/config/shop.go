@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -22,6 +23,7 @@ const minTokenLength = 24
 var (
 	destinationKeys = []string{
 		"name", "url", "secret", "secret_previous", "stores", "types", "order_prefix", "headers", "url_file", "secret_file", "secret_previous_file",
+		"expect_status", "ca_file", "cert_file", "key_file",
 	}
 	// AllScale may add payout events, so any of those can be asked for.
 	eventType = regexp.MustCompile(`^(payment\.(received|matched|\*)|checkout\.(underpaid|rejected|failed|canceled|expired|in_review|gave_up|not_found|\*)|payout\.([a-z_]+|\*))$`)
@@ -30,12 +32,24 @@ var (
 	ownHeader  = regexp.MustCompile(`(?i)^(webhook-.*|content-.*|transfer-encoding|connection|upgrade|te|trailer|expect)$`)
 )
 
-func (s Shop) apiToken() (secret.Text, error) {
+func (s Shop) apiToken(stores []keyring.Store) (secret.Text, error) {
 	token, err := valueOrFile("API_TOKEN", s.APIToken, s.APITokenFile)
-	if token.IsSet() && utf8.RuneCountInString(token.Reveal()) < minTokenLength {
-		return secret.Text{}, fmt.Errorf("API_TOKEN must have at least %d characters", minTokenLength)
+	if err != nil || !token.IsSet() {
+		return token, err
 	}
-	return token, err
+	for _, store := range stores {
+		if token.Equal(store.APIToken) {
+			return secret.Text{}, fmt.Errorf("API_TOKEN equals the api_token of store %s, which would then see every store", store.Name)
+		}
+	}
+	return token, checkToken("API_TOKEN", token)
+}
+
+func checkToken(name string, token secret.Text) error {
+	if utf8.RuneCountInString(token.Reveal()) < minTokenLength {
+		return fmt.Errorf("%s must have at least %d characters", name, minTokenLength)
+	}
+	return nil
 }
 
 func (s Shop) destinations(stores []keyring.Store) ([]keyring.Destination, error) {
@@ -59,15 +73,17 @@ func (s Shop) defaultDestination() ([]keyring.Destination, error) {
 	if err := errors.Join(urlErr, currentErr, previousErr); err != nil || !address.IsSet() {
 		return nil, err
 	}
-	d := keyring.Destination{Name: keyring.DefaultDestination, URL: address, Secret: current, Previous: previous}
-	if key, err := checkDestination(d); err != nil {
+	d := keyring.Destination{Name: keyring.DefaultDestination, URL: address, Secret: current, Previous: previous, ExpectStatus: s.ForwardExpectStatus}
+	if key, err := completeDestination(&d, certificateFiles{s.ForwardCAFile, s.ForwardCertFile, s.ForwardKeyFile}); err != nil {
 		return nil, fmt.Errorf("FORWARD_%s %w", strings.ToUpper(key), err)
 	}
 	return []keyring.Destination{d}, nil
 }
 
-// checkDestination returns the key to blame.
-func checkDestination(d keyring.Destination) (key string, err error) {
+var errExpectStatus = errors.New("must be a status from 200 to 299")
+
+// completeDestination checks it and reads its certificates. It returns the key to blame.
+func completeDestination(d *keyring.Destination, files certificateFiles) (key string, err error) {
 	if !isWebAddress(d.URL.Reveal()) {
 		return "url", errors.New("must be a URL such as https://shop.example/hooks/payments, " + encodingAdvice)
 	}
@@ -77,7 +93,13 @@ func checkDestination(d keyring.Destination) (key string, err error) {
 	if _, err := keyring.SigningKey(d.Previous); err != nil && d.Previous.IsSet() {
 		return "secret_previous", err
 	}
-	return "", nil
+	if d.ExpectStatus != 0 && d.ExpectStatus/100 != 2 {
+		return "expect_status", errExpectStatus
+	}
+	if files != (certificateFiles{}) && d.Origin().Scheme != "https" {
+		return "url", errors.New("must start with https://, or its certificates would not be used")
+	}
+	return files.read(&d.Certificates)
 }
 
 const encodingAdvice = "with any @ / # in a password percent-encoded"
@@ -122,8 +144,15 @@ func (f *destinationsFile) add(node *yaml.Node) error {
 	if err != nil && !errors.Is(err, errBlank) {
 		return err
 	}
-	if key, err := checkDestination(d); err != nil {
-		return at(cmp.Or(values[key], values[key+"_file"]), fmt.Errorf("%s %w", key, err))
+	if status := values["expect_status"]; status != nil {
+		d.ExpectStatus, err = strconv.Atoi(trim(status.Value))
+		if err != nil {
+			return at(status, fmt.Errorf("expect_status %w", errExpectStatus))
+		}
+	}
+	files := certificateFiles{f.pathIn(values["ca_file"]), f.pathIn(values["cert_file"]), f.pathIn(values["key_file"])}
+	if key, err := completeDestination(&d, files); err != nil {
+		return at(cmp.Or(values[key], values[key+"_file"], node), fmt.Errorf("%s %w", key, err))
 	}
 	d.Headers, err = readHeaders(values["headers"])
 	if err != nil {

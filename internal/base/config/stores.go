@@ -12,8 +12,8 @@ import (
 
 var (
 	storeKeys = []string{
-		"name", "api_key", "api_secret", "api_key_previous", "api_secret_previous", "signed_responses",
-		"api_key_file", "api_secret_file", "api_key_previous_file", "api_secret_previous_file",
+		"name", "api_key", "api_secret", "api_key_previous", "api_secret_previous", "signed_responses", "api_token",
+		"api_key_file", "api_secret_file", "api_key_previous_file", "api_secret_previous_file", "api_token_file",
 	}
 )
 
@@ -52,6 +52,15 @@ func (f *storesFile) add(node *yaml.Node) error {
 	if err != nil && !errors.Is(err, errBlank) {
 		return err
 	}
+	if given := cmp.Or(values["api_token"], values["api_token_file"]); given != nil {
+		store.APIToken, err = f.secret(node, values, "api_token")
+		if err != nil {
+			return err
+		}
+		if err := checkToken("api_token", store.APIToken); err != nil {
+			return at(given, err)
+		}
+	}
 	if key, err := f.clash(store); err != nil {
 		return at(cmp.Or(values[key], node), err)
 	}
@@ -73,6 +82,8 @@ func (f *storesFile) clash(store keyring.Store) (string, error) {
 		// X-API-Key is not signed, so one store's webhook could be replayed as the other's payment.
 		case overlap(store.Secrets(), other.Secrets()):
 			return "api_secret", fmt.Errorf("a secret is shared with store %s; each store needs its own", other.Name)
+		case store.APIToken.IsSet() && store.APIToken.Equal(other.APIToken):
+			return "api_token", fmt.Errorf("this api_token is already that of store %s", other.Name)
 		}
 	}
 	return "", nil

@@ -19,7 +19,7 @@ import (
 var (
 	itemName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$`)
 	// An unknown key is quoted only if it could not be a misplaced secret.
-	harmlessKey = regexp.MustCompile(`^(?i:api|stor|nam|sig|sec|key|prev|dest|url|typ|event|order|head)[A-Za-z_-]{0,24}$`)
+	harmlessKey = regexp.MustCompile(`^(?i:api|stor|nam|sig|sec|key|prev|dest|url|typ|event|order|head|cert|ca[_-]|expect)[A-Za-z_-]{0,24}$`)
 	beforeValue = regexp.MustCompile(`(?m)^[\p{Zs}-]*\w[\w-]*\p{Zs}*:\p{Zs}*`)
 	anySpace    = regexp.MustCompile(`\p{Zs}`)
 	errorLine   = regexp.MustCompile(`^yaml: (line \d+): `)
@@ -137,11 +137,7 @@ func (f yamlFile) secret(item *yaml.Node, values map[string]*yaml.Node, key stri
 	case node != nil && file != nil:
 		return secret.Text{}, at(file, fmt.Errorf("both %s and %[1]s_file are given: keep one", key))
 	case file != nil:
-		path := trim(file.Value)
-		if !filepath.IsAbs(path) {
-			path = filepath.Join(filepath.Dir(f.path), path)
-		}
-		value, err := ReadSecret(strings.ToUpper(f.variablePrefix+key), path)
+		value, err := ReadSecret(strings.ToUpper(f.variablePrefix+key), f.pathIn(file))
 		if err != nil {
 			return secret.Text{}, at(file, fmt.Errorf("%s_file %w", key, err))
 		}
@@ -151,6 +147,18 @@ func (f yamlFile) secret(item *yaml.Node, values map[string]*yaml.Node, key stri
 	}
 
 	return secretValue(node, key, isChosenFreely(key))
+}
+
+// pathIn reads a path, which counts from the file's own folder. With no node it is empty.
+func (f yamlFile) pathIn(node *yaml.Node) string {
+	if node == nil {
+		return ""
+	}
+	path := trim(node.Value)
+	if filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(filepath.Dir(f.path), path)
 }
 
 func secretValue(node *yaml.Node, key string, chosenFreely bool) (secret.Text, error) {

@@ -16,6 +16,9 @@ type Report struct {
 	// Of calls to AllScale's API, by store.
 	RefusedAt  map[string]time.Time `json:"refused_at,omitempty"`
 	AcceptedAt map[string]time.Time `json:"accepted_at,omitempty"`
+	// Of cursors that shops pull with, by the store of their token. API_TOKEN has none.
+	StrayCursorAt map[string]time.Time `json:"stray_cursor_at,omitempty"`
+	GoodCursorAt  map[string]time.Time `json:"good_cursor_at,omitempty"`
 	// Failing says why, of each Part that is.
 	Failing map[Part]Failure `json:"failing,omitempty"`
 	// Sleeps is its IDLE_INTERVAL.
@@ -45,12 +48,18 @@ type Witness struct {
 
 	mu                    sync.Mutex
 	refusedAt, acceptedAt map[string]time.Time
+	strayAt, goodAt       map[string]time.Time
+	strayCursor           map[string]int64
 	failing               map[Part]Failure
 }
 
 // NewWitness is empty.
 func NewWitness() *Witness {
-	return &Witness{refusedAt: map[string]time.Time{}, acceptedAt: map[string]time.Time{}, failing: map[Part]Failure{}}
+	return &Witness{
+		refusedAt: map[string]time.Time{}, acceptedAt: map[string]time.Time{},
+		strayAt: map[string]time.Time{}, goodAt: map[string]time.Time{}, strayCursor: map[string]int64{},
+		failing: map[Part]Failure{},
+	}
 }
 
 // Signature notes whether a webhook's held.
@@ -70,6 +79,22 @@ func (w *Witness) Credentials(store string, accepted bool, at time.Time) {
 		w.acceptedAt[store] = at
 	} else {
 		w.refusedAt[store] = at
+	}
+}
+
+// Cursor notes whether a shop's is one that this database has reached.
+func (w *Witness) Cursor(store string, after int64, good bool, at time.Time) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	switch {
+	case !good:
+		w.strayAt[store] = at
+		w.strayCursor[store] = after
+	// Two shops may share a token, and the other's good cursor does not mend this one's.
+	case after < w.strayCursor[store] && at.Sub(w.strayAt[store]) < time.Minute:
+	// Each change is a write to Postgres, so good news is seldom news.
+	case w.strayAt[store].After(w.goodAt[store]) || at.Sub(w.goodAt[store]) > time.Minute:
+		w.goodAt[store] = at
 	}
 }
 
@@ -99,6 +124,8 @@ func (w *Witness) Report() Report {
 		SignatureHeldAt:   unixOrZero(w.signatureHeld.Load()),
 		RefusedAt:         maps.Clone(w.refusedAt),
 		AcceptedAt:        maps.Clone(w.acceptedAt),
+		StrayCursorAt:     maps.Clone(w.strayAt),
+		GoodCursorAt:      maps.Clone(w.goodAt),
 		Failing:           maps.Clone(w.failing),
 	}
 }

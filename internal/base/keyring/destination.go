@@ -1,9 +1,13 @@
 package keyring
 
 import (
+	"crypto/hmac"
 	"crypto/rand"
+	"crypto/sha256"
 	"encoding/base64"
+	"encoding/hex"
 	"errors"
+	"fmt"
 	"maps"
 	"net/url"
 	"slices"
@@ -25,17 +29,40 @@ type Destination struct {
 	URL, Secret secret.Text
 	Previous    secret.Text // unset outside a rotation
 	Headers     map[string]secret.Text
+	// ExpectStatus, if set, is the only status that counts as delivered.
+	ExpectStatus int
+	Certificates Certificates
 
 	// What it wants. Each selects all if it is empty.
 	Stores, Types []string
 	OrderPrefix   string
 }
 
+// Certificates are in PEM, and each may be unset.
+type Certificates struct {
+	// Authority is trusted in place of the system's.
+	Authority string
+	// Client and its Key are shown to a shop that asks.
+	Client string
+	Key    secret.Text
+}
+
 // Equal compares the secrets themselves.
 func (d Destination) Equal(other Destination) bool {
-	return d.Name == other.Name && d.URL.Equal(other.URL) && d.Secret.Equal(other.Secret) && d.Previous.Equal(other.Previous) &&
-		maps.EqualFunc(d.Headers, other.Headers, secret.Text.Equal) &&
-		slices.Equal(d.Stores, other.Stores) && slices.Equal(d.Types, other.Types) && d.OrderPrefix == other.OrderPrefix
+	ours, theirs := d.Certificates, other.Certificates
+	return d.Fingerprint() == other.Fingerprint() && ours.Authority == theirs.Authority && ours.Client == theirs.Client && ours.Key.Equal(theirs.Key)
+}
+
+// Fingerprint is the same on replicas that agree about a destination, though each may have certificates
+// of its own. It is keyed with the signing secret, so that it gives away no password.
+func (d Destination) Fingerprint() string {
+	mac := hmac.New(sha256.New, []byte(d.Secret.Reveal()))
+	fmt.Fprintf(mac, "%q %q %q %d", d.Name, d.URL.Reveal(), d.Previous.Reveal(), d.ExpectStatus)
+	fmt.Fprintf(mac, "%q %q %q", slices.Sorted(slices.Values(d.Stores)), slices.Sorted(slices.Values(d.Types)), d.OrderPrefix)
+	for _, name := range slices.Sorted(maps.Keys(d.Headers)) {
+		fmt.Fprintf(mac, "%q %q", name, d.Headers[name].Reveal())
+	}
+	return hex.EncodeToString(mac.Sum(nil)[:16])
 }
 
 // Origin is as much of the URL as may be shown.

@@ -24,6 +24,8 @@ type Store struct {
 	PreviousKey, Previous secret.Text
 	// SignedResponses says that AllScale signs its API's replies to this store.
 	SignedResponses bool
+	// APIToken, if set, opens the shop's API for this store alone.
+	APIToken secret.Text
 }
 
 // Secrets returns the live secrets, the current one first.
@@ -71,9 +73,14 @@ func (k Keys) Equal(other Keys) bool {
 	return k.AdminToken.Equal(other.AdminToken) && k.OperatorToken.Equal(other.OperatorToken) && k.APIToken.Equal(other.APIToken) &&
 		k.NotifyURL.Equal(other.NotifyURL) && k.HeartbeatURL.Equal(other.HeartbeatURL) &&
 		slices.EqualFunc(k.Destinations, other.Destinations, Destination.Equal) && slices.EqualFunc(k.Stores, other.Stores, func(a, b Store) bool {
-		return a.Name == b.Name && a.SignedResponses == b.SignedResponses &&
+		return a.Name == b.Name && a.SignedResponses == b.SignedResponses && a.APIToken.Equal(b.APIToken) &&
 			a.APIKey.Equal(b.APIKey) && a.PreviousKey.Equal(b.PreviousKey) && a.Secret.Equal(b.Secret) && a.Previous.Equal(b.Previous)
 	})
+}
+
+// HasAPIToken is true if any token opens the shop's API.
+func (k Keys) HasAPIToken() bool {
+	return k.APIToken.IsSet() || slices.ContainsFunc(k.Stores, func(s Store) bool { return s.APIToken.IsSet() })
 }
 
 // Ring is the current Keys. It is safe for concurrent use.

@@ -7,9 +7,7 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/forwarding"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -37,6 +35,9 @@ const (
 	Rescue      Topic = "rescue"
 	Stopped     Topic = "stopped"
 	Shop        Topic = "shop"
+	Pages       Topic = "pages"
+	Settings    Topic = "settings"
+	Cursor      Topic = "cursor"
 	Credentials Topic = "credentials"
 	Signatures  Topic = "signatures"
 	Polling     Topic = "polling"
@@ -80,7 +81,7 @@ func (c Concern) Summary() string {
 func Assess(f Facts, now time.Time) []Concern {
 	seen, running := f.together()
 	return slices.Concat(
-		f.storage(seen, now), f.stopped(running), f.cases(), f.shops(now),
+		f.storage(seen, now), f.stopped(running), f.cases(), f.shops(running, now), strayCursors(seen, now),
 		credentials(seen, now), f.signatures(seen, now), f.polling(seen, running), failingParts(seen, now))
 }
 
@@ -156,31 +157,6 @@ func (f Facts) cases() (found []Concern) {
 				Command: "receiver cases --kind " + string(kind), Link: "/cases?kind=" + string(kind),
 			})
 		}
-	}
-	return found
-}
-
-func (f Facts) shops(now time.Time) (found []Concern) {
-	for _, d := range f.Destinations {
-		late := d.OldestAt != nil && now.Sub(*d.OldestAt) > momentary
-		waiting := d.Backlog + d.Parked
-		if waiting == 0 || d.Parked == 0 && !late && !forwarding.Stalled(d) {
-			continue
-		}
-		advice := "The shop has not got these events, so paid orders may be waiting. See that it is up. Nothing is lost."
-		if d.Paused {
-			advice = "Sending is paused, so paid orders may be waiting. Resume it."
-		} else if d.Parked > 0 {
-			advice = "The shop refuses these events, so paid orders may be waiting. Look at its log. Nothing is lost."
-		}
-		shop := "shop " + d.Name
-		if d.Name == keyring.DefaultDestination {
-			shop = "shop"
-		}
-		found = append(found, Concern{
-			Topic: Shop, Name: d.Name, Count: waiting, AtLeast: d.BacklogCut, What: plural(waiting, "event") + " undelivered to the " + shop,
-			Advice: advice, Command: "receiver forward status", Link: "/forwarding", Over: "The " + shop + " has caught up.",
-		})
 	}
 	return found
 }

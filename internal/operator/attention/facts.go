@@ -59,17 +59,15 @@ func (l Lookout) Gather(ctx context.Context, state health.State) (f Facts, err e
 // together is what the replicas have seen between them. A failure counts only while
 // its replica runs, and a time also after that, since a restart cures no wrong secret.
 func (f Facts) together() (all health.Report, running int) {
-	all = health.Report{RefusedAt: map[string]time.Time{}, AcceptedAt: map[string]time.Time{}, Failing: map[health.Part]health.Failure{}}
+	all.Failing = map[health.Part]health.Failure{}
 	for _, replica := range f.Replicas {
 		r := replica.Report
 		all.SignatureFailedAt = later(all.SignatureFailedAt, r.SignatureFailedAt)
 		all.SignatureHeldAt = later(all.SignatureHeldAt, r.SignatureHeldAt)
-		for name, at := range r.RefusedAt {
-			all.RefusedAt[name] = later(all.RefusedAt[name], at)
-		}
-		for name, at := range r.AcceptedAt {
-			all.AcceptedAt[name] = later(all.AcceptedAt[name], at)
-		}
+		all.RefusedAt = laterOfEach(all.RefusedAt, r.RefusedAt)
+		all.AcceptedAt = laterOfEach(all.AcceptedAt, r.AcceptedAt)
+		all.StrayCursorAt = laterOfEach(all.StrayCursorAt, r.StrayCursorAt)
+		all.GoodCursorAt = laterOfEach(all.GoodCursorAt, r.GoodCursorAt)
 		if replica.Running {
 			running++
 			all.Sleeps = max(all.Sleeps, r.Sleeps)
@@ -84,4 +82,13 @@ func later(a, b time.Time) time.Time {
 		return b
 	}
 	return a
+}
+
+func laterOfEach(a, b map[string]time.Time) map[string]time.Time {
+	both := map[string]time.Time{}
+	maps.Copy(both, a)
+	for name, at := range b {
+		both[name] = later(both[name], at)
+	}
+	return both
 }

@@ -1,16 +1,13 @@
 package doctor
 
 import (
-	"cmp"
 	"context"
-	"crypto/tls"
 	"fmt"
-	"net"
-	"net/url"
 	"slices"
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/road"
 )
 
 const dialTimeout = 5 * time.Second
@@ -20,41 +17,49 @@ const dialTimeout = 5 * time.Second
 func (e *exam) checkDestinations(ctx context.Context, destinations []keyring.Destination) {
 	for _, d := range destinations {
 		setting := "destination " + d.Name
-		origin := d.Origin()
-		remote, err := connect(ctx, origin)
-		e.expect(err == nil, setting, origin.String()+" takes connections; no event was sent",
-			Warn, fmt.Sprintf("%s cannot be reached directly from here, so events would wait: %v", origin, err))
-		if err == nil && origin.Scheme == "http" && !remote.IsPrivate() && !remote.IsLoopback() {
-			e.add(Warn, setting, "events would cross a public network unencrypted: use https")
-		}
+		e.checkRoad(ctx, setting, d)
 		if slices.Contains(d.Types, "payment.received") && !slices.Contains(d.Types, "payment.matched") && !slices.Contains(d.Types, "payment.*") {
 			e.add(Warn, setting, "its types leave out payment.matched, so it would not hear of a payment that is accepted later: use payment.*")
 		}
 		if d.Previous.IsSet() {
 			e.add(Warn, setting, "two secrets sign: remove FORWARD_SECRET_PREVIOUS, or secret_previous, once the shop has the new one")
 		}
-		if e.database == nil || !e.database.Status().Current {
-			continue
-		}
-		states, _ := e.destinations.All(ctx, d.Name) // a lack of rights has been reported
-		for _, state := range states {
-			if state.Paused || state.Parked > 0 {
-				e.add(Warn, setting, "it is paused, or has refused events: see `receiver forward status`")
-			}
+	}
+	if e.database == nil || !e.database.Status().Current {
+		return
+	}
+	states, _ := e.destinations.AtAGlance(ctx) // a lack of rights has been reported
+	for _, state := range states {
+		setting := "destination " + state.Name
+		ours := slices.ContainsFunc(destinations, func(d keyring.Destination) bool { return d.Name == state.Name })
+		switch {
+		case !ours && !state.Configured:
+			e.add(Warn, setting, fmt.Sprintf("it is not in the settings, and %d event(s) wait for it: put it back, or run `receiver forward remove %s`",
+				state.Backlog+state.Parked, state.Name))
+		case state.Paused || state.Parked > 0:
+			e.add(Warn, setting, "it is paused, or has refused events: see `receiver forward status`")
 		}
 	}
 }
 
-func connect(ctx context.Context, origin *url.URL) (remote net.IP, err error) {
-	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
-	defer cancel()
-	dial := new(net.Dialer).DialContext
-	if origin.Scheme == "https" {
-		dial = new(tls.Dialer).DialContext
+func (e *exam) checkRoad(ctx context.Context, setting string, d keyring.Destination) {
+	origin := d.Origin()
+	trip, err := road.Probe(ctx, d, dialTimeout)
+	way := "directly"
+	if trip.Proxy != "" {
+		way = "through the proxy " + trip.Proxy
 	}
-	conn, err := dial(ctx, "tcp", net.JoinHostPort(origin.Hostname(), cmp.Or(origin.Port(), origin.Scheme)))
-	if err != nil {
-		return nil, err
+	switch {
+	case err != nil:
+		e.add(Warn, setting, fmt.Sprintf("%s cannot be reached %s from here, so events would wait: %v", origin, way, err))
+	case trip.Proxy == "":
+		e.add(OK, setting, origin.String()+" takes connections; no event was sent")
+	case origin.Scheme == "https":
+		e.add(OK, setting, origin.String()+" takes connections "+way+"; no event was sent")
+	default:
+		e.add(OK, setting, "the proxy "+trip.Proxy+" takes connections; only an event can show that it reaches "+origin.String())
 	}
-	return conn.RemoteAddr().(*net.TCPAddr).IP, conn.Close()
+	if err == nil && origin.Scheme == "http" && !trip.Peer.IsPrivate() && !trip.Peer.IsLoopback() {
+		e.add(Warn, setting, "events would cross a public network unencrypted: use https")
+	}
 }

@@ -43,6 +43,10 @@ func (e *exam) checkPostgres(ctx context.Context) {
 	if len(facts.MissingPolicies) > 0 {
 		e.add(Warn, databaseURL, "row-level security hides every row from a role that may read them: run "+strings.Join(facts.MissingPolicies, " "))
 	}
+	if len(facts.Unconfined) > 0 {
+		e.add(Warn, databaseURL, "row-level security does not apply to allscale.events, so all of it is open to "+
+			strings.Join(facts.Unconfined, ", ")+": docs/tables.md shows how to confine a reader")
+	}
 	version := e.checkSchema(ctx, facts)
 	if version.Applied > 0 && !facts.ReadOnly && len(facts.Denied) == 0 {
 		e.checkWrites(ctx)

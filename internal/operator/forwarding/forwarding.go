@@ -54,6 +54,29 @@ func names(all []feed.Destination) string {
 	return strings.Join(list, ", ")
 }
 
+// Remove forgets a destination that no replica has any more, and says how to get its events after all.
+func Remove(ctx context.Context, destinations *feed.Destinations, name string) (said string, err error) {
+	if name == "" {
+		return "", errors.New("name the destination to remove")
+	}
+	d, err := Choose(ctx, destinations, name)
+	if err != nil {
+		return "", err
+	}
+	if d.Configured {
+		return "", fmt.Errorf("a running replica still has it in its settings: take %s out of them first", name)
+	}
+	said = name + " is removed."
+	if d.OldestSeq != nil {
+		count := fmt.Sprint(d.Backlog + d.Parked)
+		if d.BacklogCut {
+			count += " or more"
+		}
+		said += fmt.Sprintf(" It had not got %s event(s). To send them to another: receiver forward replay -d NAME --after %d", count, *d.OldestSeq-1)
+	}
+	return said, destinations.Remove(ctx, name)
+}
+
 // Stalled is true of a destination that is paused, has no sender, or last failed.
 func Stalled(d feed.Destination) bool {
 	return d.Paused || !d.Held || d.LastErrorAt != nil && (d.DeliveredAt == nil || d.LastErrorAt.After(*d.DeliveredAt))
@@ -62,12 +85,16 @@ func Stalled(d feed.Destination) bool {
 // Summary says in a few words how a destination stands.
 func Summary(d feed.Destination) string {
 	switch {
-	case d.Paused:
+	case d.Paused && d.Configured:
 		return "paused"
+	case d.Paused:
+		return "paused, and in no running replica's settings"
 	case d.Backlog+d.Parked == 0 && !d.BacklogCut:
 		return "up to date"
+	case !d.Configured:
+		return "behind, and no replica is sending: they are stopped, or it is no longer in the settings"
 	case !d.Held:
-		return "behind, and no replica is sending: it is stopped, idle, or no longer in the settings"
+		return "behind, and no replica is sending just now"
 	case Stalled(d):
 		return "failing"
 	case d.Backlog == 0:
@@ -91,6 +118,12 @@ func WriteStatus(out io.Writer, destinations []feed.Destination) error {
 		rows = append(rows, []string{"  Last delivery", ago(d.DeliveredAt)})
 		if d.LastError != nil {
 			rows = append(rows, []string{"  Last error", ago(d.LastErrorAt)}, []string{"", *d.LastError})
+		}
+		if d.FirstPage != nil {
+			rows = append(rows, []string{"  Web pages", fmt.Sprintf("answered events from seq %d on, which the shop may not have", *d.FirstPage)})
+		}
+		if d.Disputed {
+			rows = append(rows, []string{"  Settings", "differ between replicas: what only the older ones want is among the dismissed"})
 		}
 		fmt.Fprintf(out, "%s: %s\n", d.Name, Summary(d))
 		if err := export.Table(out, rows); err != nil {

@@ -3,23 +3,15 @@
 package privacy
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"io"
 	"slices"
-	"strings"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/erasure"
 )
 
-const (
-	batchRows = 200
-	shownRows = 20
-)
+const batchRows = 200
 
 // erase works in small batches. The payments go last: they are what leads to
 // the deliveries, should it be interrupted.
@@ -43,9 +35,9 @@ func erase(ctx context.Context, eraser *erasure.Eraser, rows erasure.Personal) e
 }
 
 // Erase removes what was found of a subject, and whatever of it arrives meanwhile.
-func Erase(ctx context.Context, eraser *erasure.Eraser, subject erasure.Subject, found erasure.Personal) (err error) {
+func Erase(ctx context.Context, eraser *erasure.Eraser, subject erasure.Subject, found erasure.Found) (err error) {
 	for err == nil && !found.IsEmpty() {
-		if err = erase(ctx, eraser, found); err == nil {
+		if err = erase(ctx, eraser, found.Personal); err == nil {
 			found, err = eraser.PersonalDataOf(ctx, subject)
 		}
 	}
@@ -53,35 +45,4 @@ func Erase(ctx context.Context, eraser *erasure.Eraser, subject erasure.Subject,
 		return fmt.Errorf("not all is erased, so run this again: %w", err)
 	}
 	return eraser.ForgetReplies(ctx, time.Now())
-}
-
-// Describe lists the first of the rows, by their business ids alone.
-func Describe(ctx context.Context, queries *backoffice.Queries, eraser *erasure.Eraser, found erasure.Personal, out io.Writer) error {
-	table := [][]string{{"", "RECEIVED (UTC)", "STORE", ""}}
-	for _, seq := range found.PaymentSeqs[:min(len(found.PaymentSeqs), shownRows)] {
-		p, err := queries.Payment(ctx, seq)
-		if err != nil {
-			return err
-		}
-		table = append(table, []string{fmt.Sprint("Payment ", seq), export.Clock(&p.ReceivedAt), p.Store,
-			fmt.Sprintf("%s %s, order %s", p.AmountCoins, p.Coin(), cmp.Or(export.Text(p.OrderID), "unknown"))})
-	}
-	for _, id := range found.DeliveryIDs[:min(len(found.DeliveryIDs), shownRows)] {
-		k, err := queries.Kept(ctx, id)
-		if err != nil {
-			return err
-		}
-		table = append(table, []string{fmt.Sprint("Delivery ", id), export.Clock(&k.ReceivedAt), k.Store, strings.TrimSpace(string(k.Outcome) + " " + k.Reason)})
-	}
-	if more := len(found.PaymentSeqs) + len(found.DeliveryIDs) - len(table[1:]); more > 0 {
-		table = append(table, []string{fmt.Sprintf("and %d more", more)})
-	}
-	if err := export.Table(out, table); err != nil {
-		return err
-	}
-	awaited, err := eraser.CountAwaited(ctx, found.PaymentSeqs)
-	if awaited > 0 {
-		fmt.Fprintf(out, "\nA destination still awaits %d of these payments. It would get them without the payer and extra_obj.\n", awaited)
-	}
-	return err
 }

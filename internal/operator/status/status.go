@@ -92,8 +92,11 @@ func lookAtRedis(ctx context.Context, settings config.Redis, database *monitor.M
 func describe(f attention.Facts, hasRedis bool, now time.Time) Status {
 	s := Status{Concerns: append([]attention.Concern{}, attention.Assess(f, now)...), Fine: []string{}, Unseen: []string{}}
 	s.Well = len(s.Concerns) == 0
+	troubled := func(topic attention.Topic) bool {
+		return slices.ContainsFunc(s.Concerns, func(c attention.Concern) bool { return c.Topic == topic })
+	}
 	fine := func(applies bool, topic attention.Topic, sentence string) {
-		if applies && f.Sees(topic) && !slices.ContainsFunc(s.Concerns, func(c attention.Concern) bool { return c.Topic == topic }) {
+		if applies && f.Sees(topic) && !troubled(topic) {
 			s.Fine = append(s.Fine, sentence)
 		}
 	}
@@ -108,7 +111,7 @@ func describe(f attention.Facts, hasRedis bool, now time.Time) Status {
 	fine(usesRedis, attention.Redis, "Redis answers.")
 	fine(usesRedis, attention.Rescue, "No rescued webhook is stuck.")
 	fine(true, attention.Cases, "No case is open.")
-	fine(len(f.Destinations) > 0, attention.Shop, "The shop is getting its events.")
+	fine(len(f.Destinations) > 0 && !troubled(attention.Pages) && !troubled(attention.Cursor), attention.Shop, "The shop is getting its events.")
 
 	postgresAnswers := f.Health.Postgres == nil
 	unseen(!postgresAnswers, "Cases, the shop, and what the receivers have seen: they are in Postgres.")

@@ -3,6 +3,7 @@
 //
 // A destination has a cursor in the feed, and one replica at a time holds its
 // lease. An event that it refuses is parked and retried while the others go on.
+// Where replicas disagree, the newest settings send, and set aside what only the others want.
 // Nothing is given up, and no destination can hold up another, or a webhook.
 package forward
 
@@ -52,6 +53,7 @@ type Forwarder struct {
 	Database     Database
 	Concurrency  int
 	Timeout      time.Duration
+	IdleInterval time.Duration
 	Pacer        *idle.Pacer
 	Metrics      *metrics.Metrics
 	Log          *slog.Logger
@@ -60,15 +62,19 @@ type Forwarder struct {
 	senders map[string]*sender
 	running context.Context // nil until Run
 	all     sync.WaitGroup
+
+	// measured is Measure's own. It is nil until that has run.
+	measured map[string]bool
 }
 
 // sender is one destination, as it is configured now.
 type sender struct {
 	*Forwarder
-	keyring.Destination
-	holder  string // tells this sender from all others
-	started bool
-	stop    context.CancelFunc
+	feed.Sender
+	configuredAt time.Time
+	replaced     atomic.Bool
+	started      bool
+	stop         context.CancelFunc
 
 	enrolled bool
 	// A new cursor goes no later than this. So nothing is skipped that was stored
@@ -92,14 +98,14 @@ func (f *Forwarder) Configure(destinations []keyring.Destination) {
 		f.senders[d.Name] = s
 	}
 	for _, s := range old {
+		s.replaced.Store(f.running == nil || f.running.Err() == nil)
 		s.stop()
-		f.Metrics.Forward.Forget(s.Name)
 	}
 	f.startSenders()
 }
 
 func (f *Forwarder) newSender(d keyring.Destination) *sender {
-	s := &sender{Forwarder: f, Destination: d, holder: rand.Text(), stop: func() {}}
+	s := &sender{Forwarder: f, Sender: feed.Sender{Destination: d, ID: rand.Text()}, configuredAt: time.Now(), stop: func() {}}
 	s.start.Store(math.MaxInt64)
 	// While all is well, the present is a moment away. While Postgres is not, it may be long after a drain.
 	if f.Database.Prepared() && !f.Database.Status().Current {
@@ -119,6 +125,9 @@ func (f *Forwarder) Enrol(ctx context.Context) error {
 }
 
 func (s *sender) enrol(ctx context.Context) error {
+	if err := s.declare(ctx, lease+s.IdleInterval); err != nil {
+		return err
+	}
 	cursor, err := s.Outboxes.Enrol(ctx, s.Destination, s.start.Load())
 	if err == nil {
 		s.start.Store(min(s.start.Load(), cursor))
@@ -151,6 +160,7 @@ func (f *Forwarder) startSenders() {
 			s.started = true
 			f.Metrics.Forward.Announce(s.Name)
 			f.all.Go(func() { s.run(ctx) })
+			f.all.Go(func() { s.keepDeclaring(ctx) })
 		}
 	}
 }
@@ -189,27 +199,34 @@ func (s *sender) hold(ctx context.Context) (outbox *feed.Outbox, err error) {
 		}
 		s.enrolled = true
 	}
-	return s.Outboxes.Hold(ctx, s.Name, s.holder, lease)
+	return s.Outboxes.Hold(ctx, s.Sender, lease)
 }
 
-// Measure publishes each destination's backlog. It is the same on every replica.
+// Measure publishes each destination's backlog, also of one that has left the settings.
+// It is the same on every replica. With nothing to forward, it looks only once.
 func (f *Forwarder) Measure(ctx context.Context) (more bool, err error) {
-	var names []string
-	for _, s := range f.current() {
-		names = append(names, s.Name)
-	}
-	if len(names) == 0 {
+	if f.measured != nil && len(f.measured) == 0 && len(f.current()) == 0 {
 		return false, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
 	defer cancel()
-	destinations, err := f.Destinations.All(ctx, names...)
+	destinations, err := f.Destinations.All(ctx)
+	if err != nil {
+		return false, err
+	}
+	gone := f.measured
+	f.measured = map[string]bool{}
 	for _, d := range destinations {
 		var age time.Duration
 		if d.OldestAt != nil {
 			age = max(0, time.Since(*d.OldestAt))
 		}
 		f.Metrics.Forward.Set(d.Name, d.Backlog, d.Parked, age)
+		f.measured[d.Name] = true
+		delete(gone, d.Name)
 	}
-	return false, err
+	for name := range gone {
+		f.Metrics.Forward.Forget(name)
+	}
+	return false, nil
 }

@@ -32,11 +32,6 @@ type session struct {
 	sometimes rate.Sometimes
 }
 
-type answer struct {
-	seq     int64
-	failure *dispatch.Failure
-}
-
 type exchanged struct {
 	asked     *dispatch.Exchange
 	outcome   dispatch.Outcome
@@ -57,13 +52,13 @@ func newSession(s *sender, outbox *feed.Outbox, shop *shop, pace *dispatch.Pace)
 	}
 }
 
-// run sends until ctx ends, the destination is paused, the replica falls idle, or the hold is lost.
+// run sends until ctx ends, a save says to stop, the replica falls idle, or the hold is lost.
 func (s *session) run(ctx context.Context) (err error) {
 	work, abort := context.WithCancel(context.WithoutCancel(ctx))
 	defer abort()
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	for err == nil && ctx.Err() == nil && !s.plan.Paused() && (s.plan.HasWork() || !s.Pacer.Asleep()) {
+	for err == nil && ctx.Err() == nil && !s.plan.Stopped() && (s.plan.HasWork() || !s.Pacer.Asleep()) {
 		now := time.Now()
 		timer.Reset(min(s.startRequests(work, now), s.startExchange(work, now)))
 		select {
@@ -89,17 +84,20 @@ func (s *session) startRequests(ctx context.Context, now time.Time) time.Duratio
 		if event == nil {
 			return wait
 		}
-		go func() { s.answers <- answer{event.Seq, s.shop.send(ctx, *event)} }()
+		go func() { s.answers <- s.shop.send(ctx, *event) }()
 	}
 }
 
 func (s *session) noteAnswer(a answer) {
 	s.plan.Answered(a.seq, a.failure, time.Now())
+	if a.page {
+		s.plan.AnsweredWithAPage(a.seq)
+	}
 	s.Metrics.Forward.Count(s.Name, a.failure == nil)
 	s.Pacer.Busy()
 	if a.failure != nil {
 		s.sometimes.Do(func() {
-			s.Log.Warn("an event was not delivered, and will be sent again", "destination", s.Name, "seq", a.seq, "error", a.failure.Text)
+			s.Log.Warn("an event was not delivered, and will be sent again", "destination", s.Name, "seq", a.seq, "error", a.failure.WithoutReply())
 		})
 	}
 }
@@ -118,7 +116,7 @@ func exchange(ctx context.Context, outbox *feed.Outbox, asked *dispatch.Exchange
 	defer cancel()
 	x := exchanged{asked: asked}
 	if asked.Save != nil {
-		x.outcome.Paused, x.err = outbox.Save(ctx, *asked.Save)
+		x.outcome.Stop, x.err = outbox.Save(ctx, *asked.Save)
 		x.outcome.Saved = x.err == nil
 	}
 	if asked.FindDue && x.err == nil {

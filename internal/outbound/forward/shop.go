@@ -10,10 +10,10 @@ import (
 	"errors"
 	"io"
 	"maps"
-	"net"
 	"net/http"
 	"net/http/httptrace"
 	"net/url"
+	"regexp"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -21,6 +21,7 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/retryafter"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/road"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/outbound/forward/dispatch"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
@@ -35,6 +36,16 @@ const (
 	maxRetryAfter = 24 * time.Hour
 )
 
+// In lower case on the wire, since some libraries look them up by just these names.
+const (
+	idHeader        = "webhook-id"
+	timestampHeader = "webhook-timestamp"
+	signatureHeader = "webhook-signature"
+)
+
+// wholePage is how a bot wall or a maintenance page begins, and a handler's answer does not.
+var wholePage = regexp.MustCompile(`(?is)^\x{FEFF}?(\s|<!--.*?-->|<\?xml.*?>)*<(!doctype\s+html|html)[\s>]`)
+
 // shop is a destination's endpoint.
 type shop struct {
 	url     *url.URL
@@ -42,21 +53,19 @@ type shop struct {
 	keys    [][]byte
 	secrets []string
 	timeout time.Duration
-	// Not a Client, so no redirect is ever followed.
-	transport *http.Transport
+	expect  int
+	line    line
 }
 
 // newShop takes a destination that the settings have checked.
 func newShop(d keyring.Destination, connections int, timeout time.Duration) *shop {
 	s := &shop{
-		header:  http.Header{"Content-Type": {"application/json"}, "User-Agent": {"allscale-receiver"}},
+		header:  http.Header{"Content-Type": {"application/json"}, "Accept": {"*/*"}, "User-Agent": {"allscale-receiver"}},
 		timeout: timeout,
-		transport: &http.Transport{
-			Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: connections, IdleConnTimeout: time.Minute,
-			DisableCompression: true, MaxResponseHeaderBytes: 64 << 10, TLSHandshakeTimeout: timeout,
-			DialContext: (&net.Dialer{Timeout: timeout}).DialContext,
-		},
+		expect:  d.ExpectStatus,
+		line:    line{pattern: road.Transport(d, timeout)},
 	}
+	s.line.pattern.MaxIdleConnsPerHost = connections
 	s.url, _ = url.Parse(d.URL.Reveal())
 	if user := s.url.User; user != nil {
 		password, _ := user.Password()
@@ -82,39 +91,67 @@ func newShop(d keyring.Destination, connections int, timeout time.Duration) *sho
 	return s
 }
 
-func (s *shop) close() { s.transport.CloseIdleConnections() }
+// close is for when no request is in flight.
+func (s *shop) close() { s.line.hangUp() }
 
-// send returns nil if the shop answered 2xx.
-func (s *shop) send(ctx context.Context, event feed.Event) *dispatch.Failure {
+// answer is what became of a request. With no failure, the event was delivered.
+type answer struct {
+	seq     int64
+	failure *dispatch.Failure
+	// page is true if it was taken with a whole web page for an answer.
+	page bool
+}
+
+func (s *shop) send(ctx context.Context, event feed.Event) answer {
 	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
 	var connected atomic.Bool
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connected.Store(true) }})
 	request := s.request(event).WithContext(ctx)
 
-	response, err := s.transport.RoundTrip(request)
-	if errors.Is(err, context.DeadlineExceeded) {
-		return &dispatch.Failure{Text: "no answer within " + s.timeout.String(), Unreached: !connected.Load()}
-	} else if err != nil {
-		return &dispatch.Failure{Text: s.shown(err.Error(), request), Unreached: !connected.Load()}
+	a := answer{seq: event.Seq}
+	response, err := s.line.transport(time.Now()).RoundTrip(request)
+	switch {
+	case errors.Is(err, context.DeadlineExceeded):
+		a.failure = &dispatch.Failure{Text: "no answer within " + s.timeout.String(), Unreached: !connected.Load()}
+	case err != nil:
+		a.failure = &dispatch.Failure{Text: s.shown(err.Error(), request), Unreached: !connected.Load()}
+	default:
+		defer response.Body.Close()
+		reply, _ := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes)) // the status decides
+		a.failure = s.refusal(response, string(reply))
+		a.page = a.failure == nil && wholePage.Match(reply)
 	}
-	defer response.Body.Close()
-	start, _ := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes)) // the status has decided
-	if response.StatusCode/100 == 2 {
-		return nil
+	if a.failure != nil || a.page {
+		s.line.noteFailure()
 	}
+	return a
+}
 
-	text := "HTTP " + strconv.Itoa(response.StatusCode)
-	if response.StatusCode/100 == 3 {
+// refusal is nil if the status says that the event was delivered.
+func (s *shop) refusal(response *http.Response, reply string) *dispatch.Failure {
+	status := response.StatusCode
+	text := "HTTP " + strconv.Itoa(status)
+	switch {
+	case status == s.expect || status/100 == 2 && s.expect == 0:
+		return nil
+	case status/100 == 2:
+		text += ", where " + strconv.Itoa(s.expect) + " is expected"
+	case status/100 == 3:
 		text += ", a redirect, which is never followed"
+		if place, err := response.Location(); err == nil {
+			// The reply would only repeat it, with its query.
+			reply = "to " + (&url.URL{Scheme: place.Scheme, Host: place.Host, Path: place.Path}).String()
+		}
 	}
-	if reply := s.shown(string(start), request); reply != "" {
-		text += ": " + reply
+	if shown := s.shown(reply, response.Request); shown != "" {
+		text += ": " + shown
 	}
 	return &dispatch.Failure{
 		Text:       text,
 		RetryAfter: min(retryafter.Parse(response.Header.Get("Retry-After")), maxRetryAfter),
-		Busy:       response.StatusCode == http.StatusTooManyRequests || response.StatusCode == http.StatusServiceUnavailable,
+		Busy:       status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable,
+		TooFast:    status == http.StatusTooManyRequests,
 	}
 }
 
@@ -132,9 +169,9 @@ func (s *shop) request(event feed.Event) *http.Request {
 	}
 
 	header := maps.Clone(s.header)
-	header["Webhook-Id"] = []string{event.ID}
-	header["Webhook-Timestamp"] = []string{timestamp}
-	header["Webhook-Signature"] = []string{strings.Join(signatures, " ")}
+	header[idHeader] = []string{event.ID}
+	header[timestampHeader] = []string{timestamp}
+	header[signatureHeader] = []string{strings.Join(signatures, " ")}
 	// GetBody lets net/http start again on a new connection if it could write nothing to an old one.
 	open := func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
 	request := &http.Request{Method: http.MethodPost, URL: s.url, Host: header.Get("Host"), Header: header, ContentLength: int64(len(body)), GetBody: open}
@@ -144,7 +181,7 @@ func (s *shop) request(event feed.Event) *http.Request {
 
 // shown makes the start of a reply fit to keep. A shop's error page may echo the request.
 func (s *shop) shown(reply string, request *http.Request) string {
-	hidden := append(strings.Fields(strings.ReplaceAll(request.Header.Get("Webhook-Signature"), "v1,", "")), s.secrets...)
+	hidden := append(strings.Fields(strings.ReplaceAll(request.Header[signatureHeader][0], "v1,", "")), s.secrets...)
 	for _, text := range hidden {
 		if len(text) > 3 { // anything shorter is no secret, and would blot out the rest
 			reply = strings.ReplaceAll(reply, text, "[redacted]")

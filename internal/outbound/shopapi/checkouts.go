@@ -67,7 +67,7 @@ func (a *API) register(c *call) ([]byte, error) {
 func (a *API) target(c *call) (storeName, intentID string, err error) {
 	storeName = c.r.PathValue("store")
 	intentID = strings.TrimSpace(c.r.PathValue("intent_id"))
-	if _, known := a.Ring.ByName(storeName); !known {
+	if _, known := a.Ring.ByName(storeName); !known || c.store != "" && c.store != storeName {
 		return "", "", &problem{Status: http.StatusNotFound, Field: "store", Detail: "no store has this name in the receiver's settings"}
 	}
 	if intentID == "" || len(intentID) > payload.MaxIDLength || payload.Storable(intentID) != intentID {

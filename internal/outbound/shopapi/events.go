@@ -38,6 +38,9 @@ func (a *API) events(c *call) ([]byte, error) {
 	if err := cmp.Or(afterErr, limitErr, waitErr, err); err != nil {
 		return nil, err
 	}
+	if err := a.checkCursor(c, after); err != nil {
+		return nil, err
+	}
 	events, err := a.await(c, after, int(limit), time.Duration(wait)*time.Second)
 	if err != nil {
 		return nil, err
@@ -55,6 +58,26 @@ func (a *API) events(c *call) ([]byte, error) {
 		a.Feed.GivenOut(after)
 	}
 	return fmt.Appendf(body, `],"next":%d}`, after), nil
+}
+
+// checkCursor refuses one from elsewhere, which would get nothing until the feed had grown past it.
+func (a *API) checkCursor(c *call, after int64) error {
+	var reached bool
+	err := a.query(c, func(ctx context.Context) (err error) {
+		reached, err = a.Feed.HasReached(ctx, after)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	a.Witness.Cursor(c.store, after, reached, time.Now())
+	if !reached {
+		return &problem{
+			Status: http.StatusConflict, Field: "after",
+			Detail: "after is a seq that this database has not reached: it is from another one, or this one has gone back",
+		}
+	}
+	return nil
 }
 
 func number(query url.Values, name string, usual, least, most int64) (int64, error) {
@@ -75,7 +98,7 @@ func (a *API) await(c *call, after int64, limit int, wait time.Duration) (events
 	for {
 		next := a.Feed.NextEvent()
 		err = a.query(c, func(ctx context.Context) (err error) {
-			events, err = a.Feed.Events(ctx, after, limit)
+			events, err = a.Feed.Events(ctx, c.store, after, limit)
 			return err
 		})
 		if err != nil || len(events) > 0 || wait == 0 {
@@ -91,6 +114,10 @@ func (a *API) await(c *call, after int64, limit int, wait time.Duration) (events
 		}
 		if !a.sleep(c, next, timeUp) {
 			return nil, nil
+		}
+		// A reload may have withdrawn the token meanwhile.
+		if err := a.authorise(c); err != nil {
+			return nil, err
 		}
 	}
 }

@@ -20,10 +20,12 @@ import (
 	"golang.org/x/sync/semaphore"
 	"golang.org/x/time/rate"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/idle"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
@@ -44,6 +46,7 @@ type API struct {
 	Feed      *feed.Reader
 	Ring      *keyring.Ring
 	Pacer     *idle.Pacer
+	Witness   *health.Witness
 	Metrics   *metrics.Metrics
 	Log       *slog.Logger
 
@@ -52,7 +55,7 @@ type API struct {
 	sometimes                rate.Sometimes
 }
 
-// Before serves the API while API_TOKEN is set, and passes all else on to the
+// Before serves the API while it has a token, and passes all else on to the
 // webhooks. It takes no POST, so it can never shadow WEBHOOK_PATH.
 func (a *API) Before(webhooks http.Handler) http.Handler {
 	a.active = semaphore.NewWeighted(maxActive)
@@ -70,7 +73,7 @@ func (a *API) Before(webhooks http.Handler) http.Handler {
 	}))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		ours := r.Method != http.MethodPost && (strings.HasPrefix(r.URL.Path, "/v1/events") || strings.HasPrefix(r.URL.Path, "/v1/checkouts"))
-		if ours && a.Ring.Keys().APIToken.IsSet() {
+		if ours && a.Ring.Keys().HasAPIToken() {
 			routes.ServeHTTP(w, r)
 		} else {
 			webhooks.ServeHTTP(w, r)
@@ -103,7 +106,8 @@ func tooMany(what string, limit int) error {
 type call struct {
 	w      http.ResponseWriter
 	r      *http.Request
-	active bool // it holds one of the places
+	store  string // the only one that its token may see, or empty for all
+	active bool   // it holds one of the places
 }
 
 // handle gives each request one check of its token, one answer and one count.
@@ -142,15 +146,25 @@ func (a *API) handle(route func(*call) (body []byte, err error)) http.HandlerFun
 
 func (a *API) authorise(c *call) error {
 	scheme, given, _ := strings.Cut(c.r.Header.Get("Authorization"), " ")
-	token := a.Ring.Keys().APIToken
 	// By their hashes, so that not even the length shows in the time taken.
-	want := sha256.Sum256([]byte(token.Reveal()))
 	got := sha256.Sum256([]byte(strings.TrimSpace(given)))
-	if subtle.ConstantTimeCompare(want[:], got[:]) != 1 || !token.IsSet() || !strings.EqualFold(scheme, "Bearer") {
-		c.w.Header().Set("WWW-Authenticate", "Bearer")
-		return &problem{Status: http.StatusUnauthorized, Field: "Authorization", Detail: "send API_TOKEN as Authorization: Bearer"}
+	fits := func(token secret.Text) bool {
+		want := sha256.Sum256([]byte(token.Reveal()))
+		return subtle.ConstantTimeCompare(want[:], got[:]) == 1 && token.IsSet() && strings.EqualFold(scheme, "Bearer")
 	}
-	return nil
+	keys := a.Ring.Keys()
+	if fits(keys.APIToken) {
+		c.store = ""
+		return nil
+	}
+	for _, store := range keys.Stores {
+		if fits(store.APIToken) {
+			c.store = store.Name
+			return nil
+		}
+	}
+	c.w.Header().Set("WWW-Authenticate", "Bearer")
+	return &problem{Status: http.StatusUnauthorized, Field: "Authorization", Detail: "send API_TOKEN, or a store's api_token, as Authorization: Bearer"}
 }
 
 func (a *API) activate(c *call) error {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/idle"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
@@ -38,6 +39,7 @@ func serve(db *storetest.Rooms) served {
 		Feed:      db.Reader,
 		Ring:      keyring.New(keyring.Keys{APIToken: secret.New(token), Stores: []keyring.Store{{Name: "default"}}}),
 		Pacer:     idle.New(0, nil),
+		Witness:   health.NewWitness(),
 		Metrics:   metrics.New("test"),
 		Log:       slog.New(slog.DiscardHandler),
 	}

@@ -98,12 +98,14 @@ func (w *Watches) SaveIntent(ctx context.Context, storeName string, intent paylo
 		   OR i.status < 0 AND i.checked_at < now() - @took::interval`, args)
 }
 
-// SaveIntentError notes why a check of a watched intent failed.
+// SaveIntentError notes why a check of a watched intent failed. Of an erased checkout it keeps none of AllScale's words.
 func (w *Watches) SaveIntentError(ctx context.Context, watch Watch, problem string, next Next) error {
 	args := store.Args{"store": watch.Store, "id": watch.CheckoutIntentID, "problem": payload.Storable(problem), "in": next.In, "end": string(next.End)}
 	_, err := w.db.General.Exec(ctx, `
 		UPDATE allscale.checkout_intents
-		SET last_error = @problem, next_check_at = CASE WHEN @end = '' THEN now() + @in::interval END, end_reason = nullif(@end, '')
+		SET last_error = CASE WHEN EXISTS (SELECT FROM allscale.erasures WHERE checkout = left(@id, 250) AND store = @store)
+				THEN split_part(@problem, ' (code', 1) ELSE @problem END,
+			next_check_at = CASE WHEN @end = '' THEN now() + @in::interval END, end_reason = nullif(@end, '')
 		WHERE checkout_intent_id = @id AND store = @store AND end_reason IS NULL`, args)
 	return err
 }

@@ -33,7 +33,7 @@ func (e *Eraser) AgedDeliveries(ctx context.Context, before time.Time, limit int
 	err = e.db.General.QueryRow(ctx, `
 		WITH aged AS NOT MATERIALIZED (
 			SELECT id, outcome FROM allscale.deliveries
-			WHERE kind = 'payment' AND received_at < $1
+			WHERE received_at < $1 AND allscale.may_hold_payer(kind, outcome, body)
 			  AND NOT EXISTS (SELECT FROM allscale.erasures e WHERE e.kind = 'delivery' AND number = id AND erased_at IS NOT NULL)
 		)
 		SELECT ARRAY(SELECT id FROM (SELECT id FROM aged WHERE outcome <> 'stored' AND outcome <> 'quarantined' OFFSET 0) loose LIMIT $2),

@@ -3,11 +3,7 @@ package erasure
 
 import (
 	"context"
-	"fmt"
-	"regexp"
-	"strings"
 	"time"
-	"unicode"
 
 	"github.com/jackc/pgx/v5"
 
@@ -21,14 +17,6 @@ type Eraser struct{ db *store.DB }
 // New asks nothing of the database.
 func New(db *store.DB) *Eraser { return &Eraser{db} }
 
-// Subject says whose personal data is meant. One of its ids is set.
-type Subject struct {
-	UserID, OrderID string
-	PaymentSeq      int64
-	// Store, if set, leaves the others alone.
-	Store string
-}
-
 // Personal names rows that may hold personal data. A payment stands for the deliveries that made or repeat it, too.
 type Personal struct {
 	PaymentSeqs []int64
@@ -39,59 +27,6 @@ type Personal struct {
 
 // IsEmpty is true if it names none.
 func (p Personal) IsEmpty() bool { return len(p.PaymentSeqs)+len(p.DeliveryIDs)+len(p.CaseIDs) == 0 }
-
-// PersonalDataOf finds what is not erased yet. It reads whole tables, so as to rely on no index being up to date.
-func (e *Eraser) PersonalDataOf(ctx context.Context, s Subject) (Personal, error) {
-	return store.One[Personal](ctx, e.db.General, `
-		WITH ordered AS (
-			SELECT checkout_intent_id, store FROM allscale.registrations WHERE order_id = nullif(@order, '')
-			UNION SELECT checkout_intent_id, store FROM allscale.checkout_intents WHERE order_id = nullif(@order, '')
-		), paid AS (
-			SELECT seq, checkout_intent_id, store, transaction_id FROM allscale.payments
-			WHERE @store IN ('', store) AND (
-				user_id = nullif(@user, '') OR order_id = nullif(@order, '') OR seq = @seq OR (checkout_intent_id, store) IN (TABLE ordered)
-				OR seq IN (SELECT seq FROM allscale.late_matches WHERE order_id = nullif(@order, '')))
-		), loose AS MATERIALIZED (
-			SELECT id, store, body, allscale.readable(body) AS fields FROM allscale.deliveries
-			WHERE kind = 'payment' AND outcome <> 'stored' AND @store IN ('', store) 
-			  AND NOT EXISTS (SELECT FROM allscale.erasures e WHERE e.kind = 'delivery' AND number = id AND erased_at IS NOT NULL)
-		)
-		SELECT ARRAY(
-			SELECT seq FROM paid
-			WHERE NOT EXISTS (SELECT FROM allscale.erasures WHERE kind = 'payment' AND number = seq AND erased_at IS NOT NULL)
-			ORDER BY seq
-		) AS payment_seqs, ARRAY(
-			SELECT id FROM loose
-			WHERE fields ->> 'user_id' = nullif(@user, '') OR fields ->> 'order_id' = nullif(@order, '')
-			   OR (fields ->> 'all_scale_checkout_intent_id', store) IN (SELECT checkout_intent_id, store FROM paid UNION TABLE ordered)
-			   OR (fields ->> 'all_scale_transaction_id', store) IN (SELECT transaction_id, store FROM paid)
-			   -- What is not shaped like a payment is searched for the id, as a whole word.
-			   OR fields ->> 'all_scale_checkout_intent_id' IS NULL AND encode(body, 'escape') ~ @word
-			ORDER BY id
-		) AS delivery_ids, ARRAY(
-			SELECT id FROM allscale.cases
-			WHERE note IS NOT NULL AND @store IN ('', store) AND (
-				order_id = nullif(@order, '') OR (checkout_intent_id, store) IN (SELECT checkout_intent_id, store FROM paid UNION TABLE ordered))
-			ORDER BY id
-		) AS case_ids`,
-		store.Args{"user": s.UserID, "order": s.OrderID, "seq": s.PaymentSeq, "store": s.Store, "word": asWord(s.UserID + s.OrderID)}, store.NoJIT)
-}
-
-// asWord is a pattern for an id in what encode(…, 'escape') gives, or nil for no id.
-func asWord(id string) *string {
-	if id == "" {
-		return nil
-	}
-	var escaped strings.Builder
-	for _, c := range []byte(strings.ReplaceAll(id, `\`, `\\`)) {
-		if c > unicode.MaxASCII {
-			fmt.Fprintf(&escaped, `\%03o`, c)
-		} else {
-			escaped.WriteByte(c)
-		}
-	}
-	return new(`(?<![\w-])` + regexp.QuoteMeta(escaped.String()) + `(?![\w-])`)
-}
 
 // CountAwaited counts the payments among seqs that some destination has yet to accept.
 func (e *Eraser) CountAwaited(ctx context.Context, seqs []int64) (int64, error) {

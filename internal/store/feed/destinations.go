@@ -25,6 +25,11 @@ type Destination struct {
 	Paused bool   `json:"paused"`
 	// Held is true while a process is sending to it.
 	Held bool `json:"held"`
+	// Configured is true while a running replica has it in its settings, and Disputed while they differ in those.
+	Configured bool `json:"configured"`
+	Disputed   bool `json:"disputed"`
+	// FirstPage is the first event that was taken with a web page for an answer.
+	FirstPage *int64 `json:"first_page"`
 	// Backlog counts the events that have not been tried. With BacklogCut there may be more.
 	Backlog    int64 `json:"backlog"`
 	BacklogCut bool  `json:"backlog_cut"`
@@ -39,21 +44,25 @@ type Destination struct {
 	LastErrorAt *time.Time `json:"last_error_at"`
 }
 
-// All returns all that were ever enrolled, or only those named.
-func (d *Destinations) All(ctx context.Context, names ...string) ([]Destination, error) {
-	return d.read(ctx, BacklogScan, names)
+// All returns all that were ever enrolled and not removed.
+func (d *Destinations) All(ctx context.Context) ([]Destination, error) {
+	return d.read(ctx, BacklogScan)
 }
 
 // AtAGlance counts less of a long backlog, and so is quick enough for a page.
 func (d *Destinations) AtAGlance(ctx context.Context) ([]Destination, error) {
-	return d.read(ctx, BacklogScan/10, nil)
+	return d.read(ctx, BacklogScan/10)
 }
 
-func (d *Destinations) read(ctx context.Context, scan int, names []string) ([]Destination, error) {
+func (d *Destinations) read(ctx context.Context, scan int) ([]Destination, error) {
 	return store.All[Destination](ctx, d.db.General, `
-		SELECT name, cursor, paused, holder IS NOT NULL AND held_until > now() AS held, backlog, backlog_cut, parked, dismissed,
+		SELECT name, cursor, paused, held, held OR versions > 0 AS configured, versions > 1 AS disputed, first_page, backlog, backlog_cut, parked, dismissed,
 		       oldest.seq AS oldest_seq, oldest.type AS oldest_type, oldest.created_at AS oldest_at, delivered_at, last_error, last_error_at
 		FROM allscale.destinations d,
+		LATERAL (
+			SELECT holder IS NOT NULL AND held_until > now() AS held, count(DISTINCT fingerprint) AS versions
+			FROM allscale.senders WHERE destination = name AND expires_at > now()
+		) replicas,
 		LATERAL (
 			SELECT count(*) FILTER (WHERE wanted) AS backlog, count(*) = @scan::bigint AS backlog_cut, min(seq) FILTER (WHERE wanted) AS first
 			FROM (SELECT seq, allscale.is_wanted(d, store, type, order_id) AS wanted FROM allscale.feed WHERE seq > d.cursor ORDER BY seq LIMIT @scan) next
@@ -63,7 +72,7 @@ func (d *Destinations) read(ctx context.Context, scan int, names []string) ([]De
 			FROM allscale.parked_events WHERE destination = name
 		) refused
 		LEFT JOIN LATERAL (SELECT seq, type, created_at FROM allscale.feed WHERE seq = least(waiting.first, refused.first) OFFSET 0) oldest ON true
-		WHERE @names::text[] IS NULL OR name = ANY (@names) ORDER BY name`, store.Args{"names": names, "scan": scan}, store.NoJIT)
+		ORDER BY name`, store.Args{"scan": scan}, store.NoJIT)
 }
 
 // Undelivered is an event that a destination has not accepted.
@@ -106,9 +115,23 @@ func (d *Destinations) DismissParked(ctx context.Context, name string, seqs []in
 
 func (d *Destinations) schedule(ctx context.Context, name string, seqs []int64, due bool) ([]int64, error) {
 	rows, _ := d.db.General.Query(ctx, `
-		UPDATE allscale.parked_events SET next_attempt_at = CASE WHEN $3 THEN now() END
-		WHERE destination = $1 AND coalesce(seq = ANY ($2), next_attempt_at IS NOT NULL) RETURNING seq`, name, seqs, due)
+		WITH revised AS (UPDATE allscale.destinations SET revision = revision + (NOT $3)::int WHERE name = $1 RETURNING name)
+		UPDATE allscale.parked_events SET next_attempt_at = CASE WHEN $3 THEN now() END, set_aside_at = NULL
+		WHERE destination = (TABLE revised) AND coalesce(seq = ANY ($2), next_attempt_at IS NOT NULL OR NOT $3 AND set_aside_at IS NOT NULL)
+		RETURNING seq`, name, seqs, due)
 	return pgx.CollectRows(rows, pgx.RowTo[int64])
+}
+
+// DismissPages forgets that a destination has answered with web pages.
+func (d *Destinations) DismissPages(ctx context.Context, name string) error {
+	_, err := d.db.General.Exec(ctx, `UPDATE allscale.destinations SET first_page = NULL WHERE name = $1`, name)
+	return err
+}
+
+// Remove forgets a destination, with its cursor and its parked events.
+func (d *Destinations) Remove(ctx context.Context, name string) error {
+	_, err := d.db.General.Exec(ctx, `SELECT allscale.remove_destination($1)`, name)
+	return err
 }
 
 // Pause stops a destination's sending, or lets it go on. Its events wait meanwhile.
@@ -128,7 +151,10 @@ func (d *Destinations) CountReplay(ctx context.Context, name string, after int64
 // Replay moves a cursor back, never forward. What was parked beyond it gets a fresh start.
 func (d *Destinations) Replay(ctx context.Context, name string, after int64) error {
 	_, err := d.db.General.Exec(ctx, `
-		WITH moved AS (UPDATE allscale.destinations SET cursor = $2, began_after = least(began_after, $2) WHERE name = $1 AND cursor > $2 RETURNING name)
+		WITH moved AS (
+			UPDATE allscale.destinations SET cursor = $2, began_after = least(began_after, $2), first_page = CASE WHEN first_page <= $2 THEN first_page END
+			WHERE name = $1 AND cursor > $2 RETURNING name
+		)
 		DELETE FROM allscale.parked_events WHERE destination = (TABLE moved) AND seq > $2`, name, after)
 	return err
 }

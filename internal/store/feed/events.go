@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -46,22 +47,80 @@ func (e Event) AppendJSON(out []byte) []byte {
 func (e Event) MarshalJSON() ([]byte, error) { return e.AppendJSON(nil), nil }
 
 // Reader follows the feed.
-type Reader struct{ db *store.DB }
+type Reader struct {
+	db *store.DB
+
+	mu   sync.Mutex
+	gaps map[string]gap // by store
+}
+
+// gap is a stretch of the feed with no event of some store. It saves a quiet store's
+// shop from reading through the others' events again at each poll.
+type gap struct {
+	after, upTo int64
+	foundAt     time.Time
+}
+
+// A gap is not trusted for long, since rows may have been put back by hand.
+const gapLasts = time.Minute
 
 // NewReader asks nothing of the database.
-func NewReader(db *store.DB) *Reader { return &Reader{db} }
+func NewReader(db *store.DB) *Reader { return &Reader{db: db, gaps: map[string]gap{}} }
 
 // NextEvent is closed once there may be a new event: at once if this process
 // commits it, and otherwise at the next health check. Take it before reading.
 func (r *Reader) NextEvent() <-chan struct{} { return r.db.Seen.Risen() }
 
 // Events returns the first events after a seq: at most limit, and fewer if they are large.
-func (r *Reader) Events(ctx context.Context, after int64, limit int) (events []Event, err error) {
+// With a store's name, it returns only that store's.
+func (r *Reader) Events(ctx context.Context, storeName string, after int64, limit int) (events []Event, err error) {
+	if storeName != "" {
+		after, err = r.skipOthers(ctx, storeName, after)
+		if err != nil {
+			return nil, err
+		}
+	}
 	var event Event
 	err = readPage(ctx, r.db, `
-		SELECT id, seq, type, created_at, store, data FROM allscale.feed WHERE seq > @after ORDER BY seq LIMIT @limit`,
-		store.Args{"after": after, "limit": limit}, &event, func() { events = append(events, event) })
+		SELECT id, seq, type, created_at, store, data FROM allscale.feed
+		WHERE seq > @after AND @store IN ('', store) ORDER BY seq LIMIT @limit`,
+		store.Args{"store": storeName, "after": after, "limit": limit}, &event, func() { events = append(events, event) })
 	return events, err
+}
+
+// skipOthers returns the seq just before a store's next event, or the feed's last if there is none.
+func (r *Reader) skipOthers(ctx context.Context, storeName string, after int64) (int64, error) {
+	r.mu.Lock()
+	known := r.gaps[storeName]
+	r.mu.Unlock()
+	if after < known.after || after > known.upTo || time.Since(known.foundAt) > gapLasts {
+		known = gap{after: after, upTo: after, foundAt: time.Now()}
+	}
+	var err error
+	known.upTo, err = store.Value[int64](ctx, r.db.General, `
+		SELECT coalesce(
+			(SELECT seq - 1 FROM allscale.feed WHERE seq > @after AND store || '' = @store ORDER BY seq LIMIT 1),
+			(SELECT seq FROM allscale.feed WHERE seq > @after ORDER BY seq DESC LIMIT 1), @after)`,
+		store.Args{"store": storeName, "after": known.upTo}, store.NoJIT, store.NoBitmapScans)
+	if err != nil {
+		return 0, err
+	}
+	if known.upTo > after {
+		r.GivenOut(known.upTo) // or a database that went back could put an event of this store in the gap
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.gaps[storeName] = known
+	return known.upTo, nil
+}
+
+// HasReached reports whether this database has given out a seq, if only before it was restored.
+func (r *Reader) HasReached(ctx context.Context, seq int64) (bool, error) {
+	if seq <= r.db.Seen.Marks().Payment {
+		return true, nil
+	}
+	return store.Value[bool](ctx, r.db.General, `
+		SELECT @seq::bigint <= greatest(taken, drawn) FROM allscale.counters WHERE table_name = 'payments'`, store.Args{"seq": seq})
 }
 
 // GivenOut notes that a shop has seen a seq, which must therefore never be drawn again.

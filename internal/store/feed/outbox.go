@@ -3,9 +3,8 @@ package feed
 import (
 	"context"
 	"errors"
+	"maps"
 	"time"
-
-	"github.com/jackc/pgx/v5"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
@@ -34,36 +33,76 @@ func (o *Outboxes) Enrol(ctx context.Context, d keyring.Destination, latest int6
 	return cursor, err
 }
 
+// Sender is one replica's settings for a destination.
+type Sender struct {
+	keyring.Destination
+	// ID tells it from all others.
+	ID string
+}
+
+// Linger is how long the wishes of a sender that has stopped still count.
+const Linger = 10 * time.Minute
+
+// Declare tells the others what a sender wants, for how long it has, and when to take it for stopped.
+func (o *Outboxes) Declare(ctx context.Context, s Sender, age, lasts time.Duration) error {
+	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	defer cancel()
+	_, err := o.db.General.Exec(ctx, `SELECT allscale.declare_sender($1, $2, $3, $4, $5, $6, $7, $8)`,
+		s.ID, s.Name, s.Fingerprint(), s.Stores, s.Types, s.OrderPrefix, age, lasts)
+	return err
+}
+
 // Outbox is one process's hold on a destination. It is a lease in a row, so it
 // works through a pooler and needs no open transaction.
 type Outbox struct {
-	db           *store.DB
-	name, holder string
-	lease        time.Duration
-	cursor       int64
+	db          *store.DB
+	sender      Sender
+	fingerprint string
+	lease       time.Duration
+	cursor      int64
+	revision    int64
+}
+
+// args are what every query of an Outbox may name, and more.
+func (o *Outbox) args(more store.Args) store.Args {
+	args := store.Args{
+		"name": o.sender.Name, "holder": o.sender.ID, "lease": o.lease, "fingerprint": o.fingerprint,
+		"stores": o.sender.Stores, "types": o.sender.Types, "prefix": o.sender.OrderPrefix,
+	}
+	maps.Copy(args, more)
+	return args
 }
 
 // Cursor is as last saved.
 func (o *Outbox) Cursor() int64 { return o.cursor }
 
-// Hold returns a nil Outbox if the destination is paused or another process
-// holds it, and store.ErrNotFound if it is not enrolled.
-func (o *Outboxes) Hold(ctx context.Context, name, holder string, lease time.Duration) (outbox *Outbox, err error) {
+// Hold returns a nil Outbox if the destination is paused, or is another process's to send
+// to, and store.ErrNotFound if it is not enrolled. What was lately set aside and this sender
+// wants becomes due. Older events do not, since history could fulfil old orders again.
+func (o *Outboxes) Hold(ctx context.Context, s Sender, lease time.Duration) (*Outbox, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
 	defer cancel()
-	var cursor *int64
-	err = o.db.General.QueryRow(ctx, `
+	outbox := &Outbox{db: o.db, sender: s, fingerprint: s.Fingerprint(), lease: lease}
+	held, err := store.One[struct{ Cursor, Revision *int64 }](ctx, o.db.General, `
 		WITH held AS (
-			UPDATE allscale.destinations SET holder = $2, held_until = now() + $3::interval
-			WHERE name = $1 AND NOT paused AND (holder IS NULL OR holder = $2 OR held_until < now()) RETURNING cursor
+			UPDATE allscale.destinations
+			SET holder = @holder, held_until = now() + @lease::interval, stores = @stores, types = @types, order_prefix = @prefix
+			WHERE name = @name AND NOT paused AND (holder IS NULL OR holder = @holder OR held_until < now())
+			  AND NOT allscale.is_superseded(name, @fingerprint, @lease)
+			RETURNING name, cursor, revision
+		), wanted AS (
+			UPDATE allscale.parked_events p SET next_attempt_at = now(), set_aside_at = NULL
+			WHERE destination = (SELECT name FROM held) AND set_aside_at > now() - interval '1 day'
+			  AND (SELECT allscale.selects(@stores, @types, @prefix, store, type, order_id) FROM allscale.feed WHERE seq = p.seq)
 		)
-		SELECT (TABLE held) FROM allscale.destinations WHERE name = $1`, name, holder, lease).Scan(&cursor)
-	if errors.Is(err, pgx.ErrNoRows) {
-		err = store.ErrNotFound
-	} else if cursor != nil {
-		outbox = &Outbox{db: o.db, name: name, holder: holder, lease: lease, cursor: *cursor}
+		SELECT held.cursor, held.revision FROM allscale.destinations d LEFT JOIN held USING (name) WHERE d.name = @name`,
+		outbox.args(nil), store.NoJIT)
+	if err != nil || held.Cursor == nil {
+		return nil, err
 	}
-	return outbox, err
+	outbox.cursor = *held.Cursor
+	outbox.revision = *held.Revision
+	return outbox, nil
 }
 
 // Outgoing is an event on its way to a destination.
@@ -83,11 +122,9 @@ func (o *Outbox) NextEvent() <-chan struct{} { return o.db.Seen.Risen() }
 func (o *Outbox) Next(ctx context.Context, after int64, limit int) (page []Outgoing, err error) {
 	var row Outgoing
 	err = readPage(ctx, o.db, `
-		SELECT next.* FROM allscale.destinations d, LATERAL (
-			SELECT id, seq, type, created_at, store, CASE WHEN allscale.is_wanted(d, store, type, order_id) THEN data END
-			FROM allscale.feed WHERE seq > @after ORDER BY seq LIMIT @limit
-		) next WHERE name = @name`,
-		store.Args{"name": o.name, "after": after, "limit": limit}, &row.Event, func() { page = append(page, row) })
+		SELECT id, seq, type, created_at, store, CASE WHEN allscale.selects(@stores, @types, @prefix, store, type, order_id) THEN data END
+		FROM allscale.feed WHERE seq > @after ORDER BY seq LIMIT @limit`,
+		o.args(store.Args{"after": after, "limit": limit}), &row.Event, func() { page = append(page, row) })
 	// A shop is about to see these seqs, so they must never be drawn again.
 	o.db.Seen.Raise(store.Marks{Payment: max(after, row.Seq)})
 	return page, err
@@ -102,16 +139,24 @@ func MayHaveMore(page []Outgoing, limit int) bool {
 	return len(page) == limit || size >= maxPageBytes
 }
 
-// Due returns the parked events whose time has come, but for those given.
+// Due returns the parked events whose time has come, but for those given. It sets aside those that are no longer wanted.
 func (o *Outbox) Due(ctx context.Context, except []int64, limit int) (due []Outgoing, err error) {
 	var row Outgoing
 	err = readPage(ctx, o.db, `
-		SELECT e.*, attempts, coalesce(delivered_at > attempted_at, false)
-		FROM allscale.parked_events p JOIN allscale.destinations ON name = destination,
-		LATERAL (SELECT id, seq, type, created_at, store, data FROM allscale.feed WHERE seq = p.seq OFFSET 0) e
-		WHERE destination = @name AND next_attempt_at <= now() AND p.seq <> ALL (coalesce(@except::bigint[], '{}'))
-		ORDER BY next_attempt_at LIMIT @limit`,
-		store.Args{"name": o.name, "except": except, "limit": limit}, &row.Event, func() { due = append(due, row) }, &row.Attempts, &row.OthersAccepted)
+		WITH due AS MATERIALIZED (
+			SELECT e.*, attempts, coalesce(delivered_at > attempted_at, false) AS others_accepted
+			FROM allscale.parked_events p JOIN allscale.destinations ON name = destination, LATERAL (
+				SELECT id, seq, type, created_at, store, CASE WHEN allscale.selects(@stores, @types, @prefix, store, type, order_id) THEN data END AS data
+				FROM allscale.feed WHERE seq = p.seq OFFSET 0
+			) e
+			WHERE destination = @name AND next_attempt_at <= now() AND p.seq <> ALL (coalesce(@except::bigint[], '{}'))
+			ORDER BY next_attempt_at LIMIT @limit
+		), unwanted AS (
+			UPDATE allscale.parked_events SET next_attempt_at = NULL, set_aside_at = now(), last_error = 'set aside, since the filters leave it out'
+			WHERE destination = @name AND seq = ANY (ARRAY(SELECT seq FROM due WHERE data IS NULL)) AND next_attempt_at IS NOT NULL
+		)
+		SELECT due.* FROM due, set_config('synchronous_commit', 'off', true) WHERE data IS NOT NULL`,
+		o.args(store.Args{"except": except, "limit": limit}), &row.Event, func() { due = append(due, row) }, &row.Attempts, &row.OthersAccepted)
 	return due, err
 }
 
@@ -128,14 +173,17 @@ type Progress struct {
 	Refused   []Refusal
 	Unparked  []int64
 	Delivered bool
-	LastError string
+	LastError Refusal
+	// FirstPage is the lowest seq that was answered with a web page, or 0.
+	FirstPage int64
 	// Release ends the hold.
 	Release bool
 }
 
-// Save writes progress as one, renews the lease, and reports whether an operator has paused the destination.
-// It does not wait for the disk: to lose it only sends some events again.
-func (o *Outbox) Save(ctx context.Context, p Progress) (paused bool, err error) {
+// Save writes progress as one, renews the lease, and reports whether to stop: the destination is paused, a replica
+// has newer settings, or events in hand were dismissed or erased. What the cursor passes and only another
+// replica wants is set aside. It does not wait for the disk: to lose it only sends some events again.
+func (o *Outbox) Save(ctx context.Context, p Progress) (stop bool, err error) {
 	seqs := make([]int64, len(p.Refused))
 	problems := make([]string, len(p.Refused))
 	waits := make([]time.Duration, len(p.Refused))
@@ -144,28 +192,43 @@ func (o *Outbox) Save(ctx context.Context, p Progress) (paused bool, err error) 
 		problems[i] = r.Error
 		waits[i] = time.Until(r.RetryAt) // by Postgres's clock from here on
 	}
-	err = o.db.General.QueryRow(ctx, `
+	stop, err = store.Value[bool](ctx, o.db.General, `
 		WITH held AS (
 			UPDATE allscale.destinations SET cursor = @cursor, holder = CASE WHEN NOT @release THEN holder END, held_until = now() + @lease::interval,
-				delivered_at = CASE WHEN @delivered THEN now() ELSE delivered_at END,
-				last_error = coalesce(nullif(@error, ''), last_error), last_error_at = CASE WHEN @error = '' THEN last_error_at ELSE now() END
-			WHERE name = @name AND holder = @holder AND cursor = @saved RETURNING name, paused
+				delivered_at = CASE WHEN @delivered THEN now() ELSE delivered_at END, first_page = least(first_page, nullif(@page::bigint, 0)),
+				last_error = CASE WHEN @error = '' THEN last_error ELSE allscale.fit_to_keep(@error, @error_seq) END,
+				last_error_at = CASE WHEN @error = '' THEN last_error_at ELSE now() END
+			WHERE name = @name AND holder = @holder AND cursor = @saved RETURNING name, paused, revision
 		), parked AS (
 			INSERT INTO allscale.parked_events AS p (destination, seq, attempts, next_attempt_at, last_error)
-			SELECT name, seq, 1, now() + wait, problem FROM held, unnest(@seqs::bigint[], @problems::text[], @waits::interval[]) refused (seq, problem, wait)
+			SELECT name, seq, 1, now() + wait, allscale.fit_to_keep(problem, seq)
+			FROM held, unnest(@seqs::bigint[], @problems::text[], @waits::interval[]) refused (seq, problem, wait)
 			ON CONFLICT (destination, seq) DO UPDATE SET attempts = p.attempts + 1, attempted_at = now(), last_error = excluded.last_error,
 				next_attempt_at = CASE WHEN p.next_attempt_at IS NOT NULL THEN excluded.next_attempt_at END
 		), unparked AS (
 			DELETE FROM allscale.parked_events WHERE destination = (SELECT name FROM held) AND seq = ANY (@unparked)
+		), others AS MATERIALIZED (
+			SELECT DISTINCT stores, types, order_prefix FROM allscale.senders
+			WHERE destination = (SELECT name FROM held) AND expires_at > now() - @linger::interval
+			  AND (stores, types, order_prefix) IS DISTINCT FROM (@stores::text[], @types::text[], @prefix::text)
+		), set_aside AS (
+			INSERT INTO allscale.parked_events (destination, seq, attempts, set_aside_at, last_error)
+			SELECT @name, seq, 1, now(), 'set aside, since only another replica wants it' FROM allscale.feed
+			WHERE EXISTS (TABLE others) AND seq > @saved AND seq <= @cursor
+			  AND NOT coalesce(allscale.selects(@stores, @types, @prefix, store, type, order_id), false)
+			  AND EXISTS (SELECT FROM others WHERE allscale.selects(stores, types, order_prefix, store, type, order_id))
+			ON CONFLICT DO NOTHING
 		)
-		SELECT paused FROM held, set_config('synchronous_commit', 'off', true)`, store.Args{
-		"name": o.name, "holder": o.holder, "lease": o.lease, "saved": o.cursor, "cursor": p.Cursor, "release": p.Release,
-		"delivered": p.Delivered, "error": p.LastError, "seqs": seqs, "problems": problems, "waits": waits, "unparked": p.Unparked,
-	}).Scan(&paused)
-	if errors.Is(err, pgx.ErrNoRows) {
+		SELECT paused OR revision <> @revision OR allscale.is_superseded(name, @fingerprint, @lease)
+		FROM held, set_config('synchronous_commit', 'off', true)`, o.args(store.Args{
+		"saved": o.cursor, "revision": o.revision, "linger": Linger, "cursor": p.Cursor, "release": p.Release,
+		"delivered": p.Delivered, "page": p.FirstPage, "error": p.LastError.Error, "error_seq": p.LastError.Seq,
+		"seqs": seqs, "problems": problems, "waits": waits, "unparked": p.Unparked,
+	}), store.NoJIT)
+	if errors.Is(err, store.ErrNotFound) {
 		return false, ErrLeaseLost
 	} else if err == nil {
 		o.cursor = p.Cursor
 	}
-	return paused, err
+	return stop, err
 }

@@ -28,7 +28,9 @@ type Facts struct {
 	// MissingPolicies are the statements that would let each role that may read a
 	// table see its rows, where row-level security hides them all.
 	MissingPolicies []string `db:"-"`
-	Clock           time.Time
+	// Unconfined are the roles that read events, though row-level security is meant to confine them.
+	Unconfined []string `db:"-"`
+	Clock      time.Time
 }
 
 const missingPolicies = `
@@ -40,6 +42,15 @@ const missingPolicies = `
 		SELECT FROM pg_policy, unnest(polroles) subject
 		WHERE polrelid = c.oid AND polpermissive AND polcmd IN ('r', '*')
 		  AND CASE subject WHEN 0 THEN true ELSE pg_has_role(r.oid, subject, 'USAGE') END)
+	ORDER BY 1`
+
+// A view reads with its owner's rights.
+const unconfinedReaders = `
+	SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+	FROM pg_class c, aclexplode(relacl) granted
+	WHERE relnamespace = to_regnamespace('allscale') AND relname IN ('events', 'feed') AND privilege_type = 'SELECT'
+	  AND grantee NOT IN (SELECT oid FROM pg_roles WHERE oid = relowner OR rolname = current_user OR rolsuper OR rolbypassrls)
+	  AND EXISTS (SELECT FROM pg_class WHERE relnamespace = c.relnamespace AND relname = 'payments' AND relrowsecurity)
 	ORDER BY 1`
 
 // Inspect changes nothing, and works before the schema exists.
@@ -73,5 +84,9 @@ func (m *Monitor) Inspect(ctx context.Context) (Facts, error) {
 		facts.Denied = append(facts.Denied, r.Name)
 	}
 	facts.MissingPolicies, err = store.Column[string](ctx, m.db.General, missingPolicies, nil)
+	if err != nil {
+		return facts, err
+	}
+	facts.Unconfined, err = store.Column[string](ctx, m.db.General, unconfinedReaders, nil)
 	return facts, err
 }

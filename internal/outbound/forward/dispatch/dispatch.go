@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
@@ -131,7 +132,7 @@ func (p *Plan) HasWork() bool {
 
 // NextRequest returns an event to send now. If there is none, it says how long until there may be.
 func (p *Plan) NextRequest(now time.Time) (send *feed.Event, wait time.Duration) {
-	if p.InFlight() >= p.concurrency {
+	if p.InFlight() >= p.concurrency || !p.trusts(now) {
 		return nil, Never
 	}
 	newIn := Never
@@ -169,6 +170,17 @@ type Failure struct {
 	RetryAfter time.Duration
 	// Busy is true if the status asks for fewer requests of any kind.
 	Busy bool
+	// TooFast is true if it says that the shop has a rate limit.
+	TooFast bool
+}
+
+// WithoutReply is for the log, which erasure cannot reach: a shop's own words may name the payer.
+func (f *Failure) WithoutReply() string {
+	if strings.HasPrefix(f.Text, "HTTP ") {
+		ours, _, _ := strings.Cut(f.Text, ":")
+		return ours
+	}
+	return f.Text
 }
 
 // Answered notes what became of a request. With no failure, it was delivered.
@@ -179,7 +191,7 @@ func (p *Plan) Answered(seq int64, failure *Failure, now time.Time) {
 	if failure == nil {
 		p.delivered = true
 	} else {
-		p.lastError = failure.Text
+		p.lastError = feed.Refusal{Seq: seq, Error: failure.Text}
 	}
 
 	switch {
@@ -194,6 +206,13 @@ func (p *Plan) Answered(seq int64, failure *Failure, now time.Time) {
 		p.move(e, refused)
 	}
 	p.advanceCursor()
+}
+
+// AnsweredWithAPage notes a delivery that may have reached only a wall before the shop.
+func (p *Plan) AnsweredWithAPage(seq int64) {
+	if p.firstPage == 0 || seq < p.firstPage {
+		p.firstPage = seq
+	}
 }
 
 // CutShort notes a request that the sender itself ended, which says nothing of the shop.

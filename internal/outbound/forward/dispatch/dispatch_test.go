@@ -184,3 +184,37 @@ func TestReadingStopsAtEachBound(t *testing.T) {
 		})
 	}
 }
+
+func TestNoRequestBeginsOnOldKnowledge(t *testing.T) {
+	p := started(1, nil, fresh(11, 12, 13))
+	require.Equal(t, []int64{11}, sendAll(p, epoch.Add(trustedFor-time.Millisecond)))
+	now := epoch.Add(trustedFor)
+	p.Answered(11, nil, now)
+	require.Empty(t, sendAll(p, now), "a dismissal or an erasure could be two seconds old")
+
+	x, _ := p.NextExchange(now)
+	require.False(t, x.Read || x.FindDue, "the save goes alone")
+	p.Exchanged(x, Outcome{Saved: true})
+	require.Equal(t, []int64{12}, sendAll(p, now))
+
+	p.Answered(12, nil, now)
+	now = now.Add(saveInterval)
+	x, _ = p.NextExchange(now)
+	p.Exchanged(x, Outcome{Saved: true, Stop: true})
+	require.Empty(t, sendAll(p, now))
+}
+
+func TestAPageIsSavedWithTheCursorThatPassesIt(t *testing.T) {
+	p := started(2, nil, fresh(11, 12))
+	sendAll(p, epoch)
+	for _, seq := range []int64{12, 11} {
+		p.Answered(seq, nil, epoch)
+		p.AnsweredWithAPage(seq)
+	}
+	for i, saved := range []bool{false, true} {
+		x, _ := p.NextExchange(epoch.Add(time.Duration(i+1) * time.Second))
+		require.EqualValues(t, 11, x.Save.FirstPage)
+		p.Exchanged(x, Outcome{Saved: saved})
+	}
+	require.Zero(t, p.Progress().FirstPage)
+}

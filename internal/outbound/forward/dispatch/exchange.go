@@ -24,6 +24,8 @@ const (
 	saveInterval = 200 * time.Millisecond
 	// With nothing to save, the lease is renewed and parked events are looked for this often.
 	renewInterval = time.Second
+	// Only a save hears of a pause, a dismissal or an erasure. No request begins this long after the last good one did.
+	trustedFor = 2 * time.Second
 )
 
 // ledger is how a Plan stands with Postgres.
@@ -31,12 +33,15 @@ type ledger struct {
 	savedCursor int64
 	// Since the last save began:
 	delivered bool
-	lastError string
+	lastError feed.Refusal
 
-	savedAt, readAt time.Time
+	firstPage int64 // not saved yet
+
+	savedAt, readAt time.Time // when each last began
+	confirmedAt     time.Time // when the last save that succeeded began
 	exchanging      bool
 	caughtUp        bool // the feed holds no more, as far as is known
-	paused          bool
+	stopped         bool
 }
 
 // Exchange is one turn with Postgres, which runs beside the requests. Its steps
@@ -54,11 +59,15 @@ type Exchange struct {
 
 // Outcome is what an Exchange achieved.
 type Outcome struct {
-	Saved  bool
-	Paused bool
-	Due    []feed.Outgoing
-	Read   bool
-	Page   []feed.Outgoing
+	Saved bool
+	Stop  bool
+	Due   []feed.Outgoing
+	Read  bool
+	Page  []feed.Outgoing
+}
+
+func (p *Plan) trusts(now time.Time) bool {
+	return !p.stopped && now.Sub(p.confirmedAt) < trustedFor
 }
 
 func (p *Plan) hasRoom() bool {
@@ -71,7 +80,7 @@ func (p *Plan) NextExchange(now time.Time) (start *Exchange, wait time.Duration)
 		return nil, Never
 	}
 	saveIn := p.savedAt.Add(renewInterval).Sub(now)
-	if p.cursor != p.savedCursor || p.delivered || p.lastError != "" {
+	if p.cursor != p.savedCursor || p.delivered || p.lastError.Error != "" {
 		saveIn = p.savedAt.Add(saveInterval).Sub(now)
 	}
 	readIn := Never
@@ -84,24 +93,26 @@ func (p *Plan) NextExchange(now time.Time) (start *Exchange, wait time.Duration)
 
 	p.exchanging = true
 	// Each save also reads, in case a wake-up was missed.
-	x := &Exchange{Read: p.hasRoom(), After: p.readTo}
+	// While events wait for a save, it goes alone: behind slow reads it would always be too old.
+	urgent := !p.trusts(now) && p.count[waiting]+p.count[due] > 0
+	x := &Exchange{Read: p.hasRoom() && !urgent, After: p.readTo}
 	if x.Read {
 		p.readAt = now
 	}
 	if saveIn <= 0 {
 		x.Save = new(p.Progress())
-		x.FindDue = p.count[due] == 0
+		x.FindDue = p.count[due] == 0 && !urgent
 		x.InHand = p.parkedInHand()
 		p.savedAt = now
 		p.delivered = false
-		p.lastError = ""
+		p.lastError = feed.Refusal{}
 	}
 	return x, 0
 }
 
 // Progress is all that is not saved yet. A refusal is always saved with the cursor that passes it.
 func (p *Plan) Progress() feed.Progress {
-	progress := feed.Progress{Cursor: p.cursor, Delivered: p.delivered, LastError: p.lastError}
+	progress := feed.Progress{Cursor: p.cursor, Delivered: p.delivered, LastError: p.lastError, FirstPage: p.firstPage}
 	for _, e := range p.unsaved {
 		if e.state == refused {
 			progress.Refused = append(progress.Refused, e.refusal)
@@ -125,9 +136,13 @@ func (p *Plan) parkedInHand() (seqs []int64) {
 // Exchanged notes what became of an exchange. What it failed to save goes with the next.
 func (p *Plan) Exchanged(x *Exchange, outcome Outcome) {
 	p.exchanging = false
-	p.paused = p.paused || outcome.Paused
+	p.stopped = p.stopped || outcome.Stop
 	if outcome.Saved {
 		p.savedCursor = x.Save.Cursor
+		p.confirmedAt = p.savedAt
+		if p.firstPage == x.Save.FirstPage {
+			p.firstPage = 0
+		}
 		for range len(x.Save.Refused) + len(x.Save.Unparked) {
 			p.move(takeFirst(&p.unsaved), settled)
 		}
@@ -164,5 +179,5 @@ func (p *Plan) Woken() { p.caughtUp = false }
 // Exchanging is true while an exchange is under way.
 func (p *Plan) Exchanging() bool { return p.exchanging }
 
-// Paused is true once a save has found that an operator wants no more sent.
-func (p *Plan) Paused() bool { return p.paused }
+// Stopped is true once a save has found that no more of what is in hand may be sent.
+func (p *Plan) Stopped() bool { return p.stopped }

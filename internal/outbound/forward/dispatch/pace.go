@@ -30,6 +30,7 @@ const (
 type Pace struct {
 	failures, newFailures int // in a row
 	lastStart, quietUntil time.Time
+	throttle              throttle
 }
 
 func (p *Pace) suspect() bool { return p.failures >= suspectAfter }
@@ -42,6 +43,7 @@ func (p *Pace) opensAt(isNew bool) time.Time {
 	} else if p.suspect() {
 		pause = pauseAfter(p.failures)
 	}
+	pause = max(pause, p.throttle.gap(p.lastStart))
 	if at := p.lastStart.Add(pause); at.After(p.quietUntil) {
 		return at
 	}
@@ -58,6 +60,7 @@ func pauseAfter(failures int) time.Duration {
 
 func (p *Pace) note(f *Failure, isNew bool, now time.Time) {
 	if f == nil {
+		p.throttle.accepted(now)
 		p.failures = 0
 		p.newFailures = 0
 		return
@@ -69,7 +72,10 @@ func (p *Pace) note(f *Failure, isNew bool, now time.Time) {
 	if f.Unreached {
 		p.failures = max(p.failures, suspectAfter)
 	}
-	// A parked event that keeps saying so speaks only for itself.
+	// A parked event that keeps saying so speaks only for itself, unless new ones have said so too.
+	if f.TooFast && (isNew || p.throttle.gap(now) > 0) {
+		p.throttle.slowDown(now)
+	}
 	if until := now.Add(min(f.RetryAfter, maxQuiet)); f.Busy && isNew && until.After(p.quietUntil) {
 		p.quietUntil = until
 	}

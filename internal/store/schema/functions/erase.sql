@@ -6,6 +6,9 @@ DECLARE
     d    allscale.deliveries;
     rest bytea;
 BEGIN
+    -- A sender may have these events in hand. Its save locks this row first, and so must we.
+    UPDATE allscale.destinations SET revision = revision + 1 WHERE EXISTS (SELECT FROM unnest(seqs) seq WHERE allscale.is_awaited(seq));
+
     UPDATE allscale.payments SET user_id = NULL, user_name = NULL, tx_from = NULL, extra_obj = NULL WHERE seq = ANY (seqs);
 
     FOR d IN
@@ -24,10 +27,15 @@ BEGIN
     END LOOP;
 
     -- An error may quote a reply, which may quote the payer.
-    UPDATE allscale.parked_events SET last_error = split_part(last_error, ':', 1) WHERE seq = ANY (seqs || ARRAY(
-        SELECT e.seq FROM allscale.payments p JOIN allscale.other_events e USING (checkout_intent_id, store) WHERE p.seq = ANY (seqs)));
-    UPDATE allscale.checkout_intents i SET last_error = NULL FROM allscale.payments p
-    WHERE p.seq = ANY (seqs) AND (i.checkout_intent_id, i.store) = (p.checkout_intent_id, p.store) AND last_error IS NOT NULL;
+    WITH checkouts AS MATERIALIZED (
+        SELECT checkout_intent_id, store FROM allscale.payments WHERE seq = ANY (seqs)
+        UNION SELECT checkout, store FROM allscale.erasures WHERE kind = 'delivery' AND number = ANY (ids)
+    ), shops AS (
+        UPDATE allscale.parked_events SET last_error = split_part(last_error, ':', 1) WHERE seq = ANY (seqs || ARRAY(
+            SELECT seq FROM checkouts JOIN allscale.other_events USING (checkout_intent_id, store)))
+    )
+    UPDATE allscale.checkout_intents i SET last_error = NULL FROM checkouts c
+    WHERE (i.checkout_intent_id, i.store) = (c.checkout_intent_id, c.store) AND last_error IS NOT NULL;
 
     UPDATE allscale.cases SET note = NULL WHERE note IS NOT NULL AND id IN (
         SELECT id FROM allscale.cases WHERE (subject, kind) IN (SELECT unnest(ids)::text, 'quarantined')

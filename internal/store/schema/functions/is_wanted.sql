@@ -1,9 +1,14 @@
--- Whether a destination's filters select an event. Postgres inlines it.
+-- Whether filters select an event. Postgres inlines this and the next.
+CREATE FUNCTION allscale.selects(stores text[], types text[], order_prefix text, store text, type text, order_id text) RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT (stores IS NULL OR store = ANY (stores))
+       AND (types IS NULL OR type = ANY (types) OR split_part(type, '.', 1) || '.*' = ANY (types))
+       AND (order_prefix = '' OR starts_with(order_id, order_prefix))
+$$;
+
 CREATE FUNCTION allscale.is_wanted(d allscale.destinations, store text, type text, order_id text) RETURNS boolean
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
-    SELECT (d.stores IS NULL OR store = ANY (d.stores))
-       AND (d.types IS NULL OR type = ANY (d.types) OR split_part(type, '.', 1) || '.*' = ANY (d.types))
-       AND (d.order_prefix = '' OR starts_with(order_id, d.order_prefix))
+    SELECT allscale.selects(d.stores, d.types, d.order_prefix, store, type, order_id)
 $$;
 
 -- Whether some destination has yet to accept one of a payment's events.
@@ -17,4 +22,4 @@ BEGIN
            OR EXISTS (SELECT FROM allscale.parked_events WHERE (destination, seq) = (d.name, event_seq) AND next_attempt_at IS NOT NULL));
 END $$;
 
-GRANT EXECUTE ON FUNCTION allscale.is_wanted, allscale.is_awaited TO PUBLIC;
+GRANT EXECUTE ON FUNCTION allscale.selects, allscale.is_wanted, allscale.is_awaited TO PUBLIC;

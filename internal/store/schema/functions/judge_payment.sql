@@ -19,6 +19,7 @@ DECLARE
     accepted boolean := p.source = 'accepted';
     known    allscale.payments;
     same     boolean;
+    erased   boolean;
 BEGIN
     IF accepted THEN
         p.source := 'webhook';
@@ -55,6 +56,11 @@ BEGIN
     END IF;
     v.event_seq := known.seq;
 
+    erased := EXISTS (SELECT FROM allscale.erasures WHERE kind = 'payment' AND number = known.seq) OR allscale.is_erased_ahead(p);
+    IF erased THEN
+        SELECT NULL, NULL, NULL, NULL INTO p.user_id, p.user_name, p.tx_from, p.extra_obj;
+    END IF;
+
     IF NOT same THEN
         v.outcome := 'quarantined';
         v.reason := 'payment_conflict';
@@ -65,9 +71,6 @@ BEGIN
         v.reason := p.hold;
     ELSIF known.seq IS NOT NULL THEN
         -- A recovered payment's webhook. Readers may have acted on seq and the amount, so those stay.
-        IF EXISTS (SELECT FROM allscale.erasures WHERE kind = 'payment' AND number = known.seq) THEN
-            SELECT NULL, NULL, NULL, NULL INTO p.user_id, p.user_name, p.tx_from, p.extra_obj;
-        END IF;
         UPDATE allscale.payments SET
             webhook_id            = p.webhook_id,
             transaction_id        = p.transaction_id,
@@ -99,6 +102,13 @@ BEGIN
         RETURNING seq INTO v.event_seq;
         PERFORM allscale.match_payment(v.event_seq), allscale.announce(true);
         v.outcome := 'stored';
+    END IF;
+
+    IF erased AND v.outcome = 'stored' THEN
+        -- A recovered payment may still hold what the API said, so its erasure is left unfinished.
+        INSERT INTO allscale.erasures (kind, number, store, checkout, erased_at)
+        VALUES ('payment', v.event_seq, p.store, left(p.checkout_intent_id, 250), CASE WHEN known.seq IS NULL THEN now() END)
+        ON CONFLICT DO NOTHING;
     END IF;
 END $$;
 

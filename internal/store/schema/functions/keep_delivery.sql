@@ -7,9 +7,9 @@ DECLARE
     erased bytea;
 BEGIN
     -- Of an erased checkout, only a further payment may bring a payer.
-    IF a.kind = 'payment' AND EXISTS (SELECT FROM allscale.erasures) THEN
-        named := coalesce(left(a.checkout_intent_id, 250), allscale.checkout_of(a.body, a.header_id));
-        IF EXISTS (
+    IF EXISTS (SELECT FROM allscale.erasures) AND allscale.may_hold_payer(a.kind, v.outcome, a.body) THEN
+        named := left(coalesce(a.checkout_intent_id, allscale.readable(a.body) ->> 'all_scale_checkout_intent_id'), 250);
+        IF allscale.is_erased_webhook(a.store, a.header_id) OR EXISTS (
             SELECT FROM allscale.erasures WHERE checkout = named AND store = a.store
               AND (v.outcome <> 'stored' OR kind || number = 'payment' || v.event_seq)
         ) THEN

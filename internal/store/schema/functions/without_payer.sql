@@ -24,10 +24,13 @@ BEGIN
     RETURN NULL;
 END $$;
 
--- What erasures.checkout holds for a delivery.
+-- What erasures.checkout holds for a delivery. A body that is not JSON may still name its checkout.
 CREATE FUNCTION allscale.checkout_of(body bytea, webhook_id text) RETURNS text
 LANGUAGE sql STABLE AS $$
-    SELECT left(coalesce(allscale.readable(body) ->> 'all_scale_checkout_intent_id', webhook_id), 250)
+    SELECT left(coalesce(
+        allscale.readable(body) ->> 'all_scale_checkout_intent_id',
+        substring(encode(body, 'escape') FROM 'all_scale_checkout_intent_id\W+([\w-]+)'),
+        webhook_id), 250)
 $$;
 
 -- Keeps only the fields that are known to be about the sale, since an unknown one

@@ -10,7 +10,9 @@ CREATE TABLE allscale.destinations (
     held_until    timestamptz,
     delivered_at  timestamptz,
     last_error    text,
-    last_error_at timestamptz
+    last_error_at timestamptz,
+    revision      bigint NOT NULL DEFAULT 0,
+    first_page    bigint
 );
 
 COMMENT ON TABLE allscale.destinations IS 'How far forwarding has come for each destination. Its URL and secrets are only in the settings.';
@@ -26,6 +28,8 @@ COMMENT ON COLUMN allscale.destinations.held_until IS 'When another may take ove
 COMMENT ON COLUMN allscale.destinations.delivered_at IS 'When the shop last accepted an event.';
 COMMENT ON COLUMN allscale.destinations.last_error IS 'The last failure, with the start of the reply.';
 COMMENT ON COLUMN allscale.destinations.last_error_at IS 'When that was.';
+COMMENT ON COLUMN allscale.destinations.revision IS 'Rises when events that a sender may have in hand are dismissed or erased.';
+COMMENT ON COLUMN allscale.destinations.first_page IS 'The first event that was taken with a web page for an answer, until it is replayed or that is dismissed.';
 
 CREATE TABLE allscale.parked_events (
     destination     text COLLATE "C" NOT NULL,
@@ -34,10 +38,12 @@ CREATE TABLE allscale.parked_events (
     attempted_at    timestamptz NOT NULL DEFAULT now(),
     next_attempt_at timestamptz,
     last_error      text NOT NULL,
+    set_aside_at    timestamptz,
     PRIMARY KEY (destination, seq)
 );
 
 CREATE INDEX parked_events_due ON allscale.parked_events (destination, next_attempt_at) WHERE next_attempt_at IS NOT NULL;
+CREATE INDEX parked_events_set_aside ON allscale.parked_events (destination, set_aside_at) WHERE set_aside_at IS NOT NULL;
 
 COMMENT ON TABLE allscale.parked_events IS 'Events that a destination has refused. Each is retried until it is accepted or dismissed.';
 COMMENT ON COLUMN allscale.parked_events.destination IS 'The destination''s name.';
@@ -46,3 +52,4 @@ COMMENT ON COLUMN allscale.parked_events.attempts IS 'How often it was sent.';
 COMMENT ON COLUMN allscale.parked_events.attempted_at IS 'When it was last sent.';
 COMMENT ON COLUMN allscale.parked_events.next_attempt_at IS 'When it is next sent. NULL once an operator has dismissed it.';
 COMMENT ON COLUMN allscale.parked_events.last_error IS 'The last failure, with the start of the reply.';
+COMMENT ON COLUMN allscale.parked_events.set_aside_at IS 'When it was dismissed by the sender''s filters. For a day, a sender that wants it takes it up.';
