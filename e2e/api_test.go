@@ -66,11 +66,12 @@ func TestPullingEvents(t *testing.T) {
 
 	here := r.poll(6)
 	there := other.poll(6)
-	ended := r.poll(7)
 	r.call(http.StatusOK, "GET /v1/events?after=6&wait=1")
 	r.expect("200 stored", r.payout())
 	require.Contains(t, <-here, "payout.claimed")
 	require.Contains(t, <-there, "payout.claimed")
+	ended := r.poll(7)
+	r.call(http.StatusOK, "GET /v1/events?after=7&wait=1")
 	require.Zero(t, r.stop(syscall.SIGTERM))
 	require.Equal(t, `200 {"events":[],"next":7} <nil>`, <-ended)
 

@@ -114,7 +114,7 @@ func TestAMessageThatHangsOrFailsHoldsUpNothingAndIsNotLost(t *testing.T) {
 
 	p.status.Store(http.StatusNotFound)
 	d.serve()
-	d.status(2, `Messages to NOTIFY_URL fail\n +\(it answered HTTP 404\)`)
+	d.status(2, `Messages to NOTIFY_URL fail +receiver doctor --notify\n +\(it answered HTTP 404\)`)
 	mended := newPhone(t)
 	d.write("notify", mended.notify())
 	mended.hears(`Order a: .*On the server: receiver cases show 1$`)

@@ -50,7 +50,7 @@ func (t Telling) Check() error {
 	if t.NotifyAfter < time.Second {
 		problems = append(problems, errors.New("NOTIFY_AFTER must be at least 1s"))
 	}
-	if !utf8.ValidString(t.ReceiverName) {
+	if strings.ContainsRune(t.ReceiverName, utf8.RuneError) { // which is also what the flag parser makes of a bad byte
 		problems = append(problems, errors.New("RECEIVER_NAME is not valid UTF-8: save its file as UTF-8"))
 	}
 	if utf8.RuneCountInString(t.ReceiverName) > maxReceiverName || strings.ContainsFunc(t.ReceiverName, breaksLine) {

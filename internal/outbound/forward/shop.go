@@ -181,7 +181,8 @@ func (s *shop) request(event feed.Event) *http.Request {
 
 // shown makes the start of a reply fit to keep. A shop's error page may echo the request.
 func (s *shop) shown(reply string, request *http.Request) string {
-	hidden := append(strings.Fields(strings.ReplaceAll(request.Header[signatureHeader][0], "v1,", "")), s.secrets...)
+	signatures := request.Header[signatureHeader][0] //nolint:staticcheck // It is set under this name.
+	hidden := append(strings.Fields(strings.ReplaceAll(signatures, "v1,", "")), s.secrets...)
 	for _, text := range hidden {
 		if len(text) > 3 { // anything shorter is no secret, and would blot out the rest
 			reply = strings.ReplaceAll(reply, text, "[redacted]")
