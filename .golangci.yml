@@ -89,6 +89,9 @@ linters:
             - github.com/allscalereceiver/allscale-receiver/internal/operator/story
             - github.com/allscalereceiver/allscale-receiver/internal/operator/when
           deny: [{pkg: github.com/allscalereceiver/allscale-receiver/internal/, desc: the console must not reach the recorder}]
+        history:
+          files: ["**/e2e/history/**"]
+          deny: [{pkg: github.com/allscalereceiver/allscale-receiver/, desc: the validators share no code with the product}]
         outbound-not-recorder:
           files: ["**/internal/outbound/**", "!$test"]
           deny: [{pkg: github.com/allscalereceiver/allscale-receiver/internal/store/record, desc: the way out writes no payment}]

@@ -11,15 +11,18 @@ install_tool = GOBIN="$(CURDIR)/$(@D)" go install $(1)@$(lastword $(subst -, ,$(
 GO_TEST = go test -count=1 -timeout=20m
 tests_tagged = ^($(shell grep -l '^//go:build $(1)' e2e/*.go | xargs grep -ho '^func Test[A-Za-z0-9]*' | cut -c6- | paste -sd '|' -))$$
 FUZZ_TIME ?= 3m
-CRASH_ROUNDS ?= 100
-# kill or failover
-CRASH_MODE ?= kill
+# How many histories make crash runs, from which seed on, and of how many operations.
+CRASH_ROUNDS ?= 50
+CRASH_SEED ?= 1
+CRASH_OPERATIONS ?= 4000
+# With failover, every fault is one.
+CRASH_MODE ?= all
 
 # The last release, and those before it. The data and the binary of each must go on working.
 RELEASED = 42256df
 RELEASES = 72b6a1a $(RELEASED)
 
-.PHONY: run build test test-slow test-upgrade test-examples lint test-deploy test-browser test-image crash fuzz bench dist check-release help
+.PHONY: run build test test-slow test-upgrade test-examples lint test-deploy test-browser test-image crash catch judge fuzz bench dist check-release help
 
 run: build ## Run on a private Postgres and Redis, installing them if need be
 	@scripts/install postgres redis || echo "Going on without what could not be installed."
@@ -32,7 +35,7 @@ test: ## Run the tests, installing the servers that they start
 	@scripts/install postgres redis pgbouncer nginx cc
 	$(GO_TEST) -race ./...
 
-test-slow: ## Run the scenarios that take long: crashes, failovers, restores, time-outs, memory
+test-slow: bin/receiver-$(RELEASED) ## Run the scenarios that take long: random histories, failovers, restores, time-outs, memory
 	@scripts/install postgres redis cc
 	$(GO_TEST) -race -tags slow ./e2e -run '$(call tests_tagged,slow)'
 
@@ -62,9 +65,17 @@ test-image: build ## Build and run the Dockerfile with buildah, on stand-in base
 	@scripts/install buildah
 	scripts/test-image
 
-crash: ## Run the crash test for CRASH_ROUNDS kills; CRASH_MODE=failover promotes standbys instead
-	@scripts/install postgres redis cc
-	$(GO_TEST) -timeout=2h -v -tags slow -run $(if $(filter failover,$(CRASH_MODE)),TestFailovers,TestCrashes) ./e2e -crash-rounds=$(CRASH_ROUNDS)
+crash: build bin/receiver-$(RELEASED) ## Check the promises on CRASH_ROUNDS random histories
+	@scripts/install postgres redis
+	$(GO_TEST) -timeout=12h -parallel=4 -v -tags slow -run TestRandomHistories ./e2e -receiver="$(CURDIR)/bin/receiver" \
+		-seed=$(CRASH_SEED) -seeds=$(CRASH_ROUNDS) -operations=$(CRASH_OPERATIONS) $(if $(filter failover,$(CRASH_MODE)),-only-failovers)
+
+catch: bin/receiver-$(RELEASED) ## Bring back old faults in a copy, and show that the random histories catch each
+	@scripts/install postgres redis
+	scripts/catch
+
+judge: ## Judge the saved history HISTORY again, with no servers
+	$(GO_TEST) ./e2e/history -run TestASavedHistory -history="$(abspath $(or $(HISTORY),$(error give HISTORY=histories/seed-N.json)))"
 
 fuzz: ## Run each fuzz target for FUZZ_TIME
 	@scripts/install postgres redis

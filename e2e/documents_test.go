@@ -3,6 +3,8 @@ package e2e
 import (
 	"net/http"
 	"os"
+	"os/exec"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -64,5 +66,16 @@ func TestEverySettingAndAnswerIsDocumented(t *testing.T) {
 	words := names(t, "`([a-z_]+)`", "docs/requests.md")
 	for _, outcome := range answer.Outcomes() {
 		require.Contains(t, words, string(outcome))
+	}
+}
+
+func TestEachKeptFaultStillApplies(t *testing.T) {
+	t.Parallel()
+	patches, err := filepath.Glob("testdata/faults/*.patch")
+	require.NoError(t, err)
+	require.NotEmpty(t, patches)
+	for _, patch := range patches {
+		output, err := exec.CommandContext(t.Context(), "git", "-C", "..", "apply", "--check", "e2e/"+patch).CombinedOutput()
+		require.NoError(t, err, "%s: %s", patch, output)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -155,4 +156,36 @@ func TestAFullDiskCountsAgainstHealth(t *testing.T) {
 	require.NoError(t, os.Remove(disk+"/ballast"))
 	r.awaitReady(http.StatusOK) // with no webhook to show it
 	r.expect("200 stored", r.payment())
+}
+
+func TestAnotherReplicaTakesOverSending(t *testing.T) {
+	d := deploy(t)
+	s := newShop(t)
+	s.answers(func(_ event, _ http.ResponseWriter, r *http.Request) int { <-r.Context().Done(); return 0 })
+	doomed := d.serve(s.settings()...)
+	doomed.order("in flight")
+	testenv.Eventually(t, func(t require.TestingT) { require.Positive(t, s.asked()) })
+	heir := d.serve(s.settings()...)
+	doomed.stop(syscall.SIGKILL)
+	s.answers(nil)
+	heir.order("later")
+	s.has("in flight", "later")
+}
+
+func TestACommandSaysDoneOnlyOfWhatWillLast(t *testing.T) {
+	t.Parallel()
+	d := deployReplicated(t, true)
+	r := d.serve()
+	r.order("a")
+	r.stop(syscall.SIGTERM)
+	d.pg.Run(t, `INSERT INTO allscale.destinations (name, cursor, began_after) VALUES ('shop', 1, 0);
+		INSERT INTO allscale.parked_events (destination, seq, attempts, next_attempt_at, last_error) VALUES ('shop', 1, 1, now(), '')`)
+	d.pg.Run(t, `ALTER DATABASE postgres SET synchronous_commit = off`)
+	d.standby.Link.Stop()
+	defer d.cancelWaits()()
+	for _, command := range []string{
+		"erase --order a --yes", "forward dismiss 1", "forward dismiss --pages", "forward pause", "forward replay --after 0 --yes", "forward remove shop",
+	} {
+		require.Contains(t, d.fails(strings.Fields(command)...), "standbys did not confirm", command)
+	}
 }

@@ -5,7 +5,6 @@ package e2e
 import (
 	"flag"
 	"net/http"
-	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -17,20 +16,6 @@ import (
 )
 
 var releases = flag.String("releases", "", "the commits of the releases, which `make test-upgrade` builds")
-
-const (
-	beforeEvents = "72b6a1a"
-	beforeCases  = "42256df"
-)
-
-func (d deployment) asRelease(commit string) deployment {
-	d.t.Helper()
-	binary, err := filepath.Abs("../bin/receiver-" + commit)
-	require.NoError(d.t, err)
-	require.FileExists(d.t, binary, "run `make test-upgrade`")
-	d.binary = binary
-	return d
-}
 
 func withEachRelease(t *testing.T, test func(t *testing.T, commit string)) {
 	t.Helper()
@@ -226,9 +211,14 @@ func TestUpgradeKeepsTheFeedAndWhereEachShopStands(t *testing.T) {
 	r.order("waiting")
 	r.stop(syscall.SIGTERM)
 
+	releasedColumns := d.pg.Rows(t, `
+		SELECT format('SELECT %s FROM allscale.%s ORDER BY 1, 2, 3', string_agg(column_name, ',' ORDER BY ordinal_position), table_name)
+		FROM information_schema.columns WHERE table_name IN ('registrations', 'destinations', 'parked_events', 'erasures', 'checkout_statuses')
+		GROUP BY table_name`)
+	require.Len(t, releasedColumns, 5)
 	everything := func() (rows []string) {
-		for _, table := range []string{"registrations", "destinations", "parked_events", "erasures", "checkout_statuses"} {
-			rows = append(rows, d.pg.Rows(t, `SELECT * FROM allscale.`+table+` ORDER BY 1, 2, 3`)...)
+		for _, query := range releasedColumns {
+			rows = append(rows, d.pg.Rows(t, query)...)
 		}
 		return rows
 	}

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -329,4 +330,25 @@ func TestACoinHasOneRowHoweverItIsSpelt(t *testing.T) {
 	report := d.ok("report", "--since", "1d", "--format", "csv")
 	require.Equal(t, 3, strings.Count(report, ",2,2.00,"), report)
 	require.Regexp(t, `Totals by coin all time 2.00 USDT 2 payments`, r.page(t, "/"))
+}
+
+func TestADecisionHoldsForTheOrderThatALateRegistrationNames(t *testing.T) {
+	for name, decision := range map[string][]string{"accepted": {"accept"}, "fulfilled": {"close", "--as=fulfilled"}} {
+		t.Run(name, func(t *testing.T) {
+			d := deploy(t, "RECONCILE_GRACE=0s")
+			r := d.serve()
+			d.register("second", "A-1", "12.34")
+			d.register("rival", "B-1", "12.34")
+			for i, checkout := range []string{"first", "overtaken"} {
+				r.pays(checkout, "")
+				d.pg.Await(t, "1", `SELECT count(*) FROM allscale.cases WHERE closed_at IS NULL`)
+				d.ok(slices.Concat([]string{"cases"}, decision, []string{fmt.Sprint(i + 1)})...)
+			}
+			r.pays("rival", "")
+			d.register("first", "A-1", "12.34")
+			r.pays("second", "")
+			d.register("overtaken", "B-1", "12.34")
+			d.cases("unregistered first "+name, "unregistered overtaken "+name, "paid_twice second", "paid_twice overtaken")
+		})
+	}
 }

@@ -411,13 +411,38 @@ END $$;
 GRANT EXECUTE ON FUNCTION allscale.verdict_of, allscale.is_settled_by_hand TO PUBLIC;
 
 -- +goose StatementBegin
+CREATE FUNCTION allscale.carry_claims(intents text[]) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    claim allscale.paid_orders;
+    rival bigint;
+BEGIN
+    FOR claim IN
+        SELECT allscale.order_key(r.order_id, NULL), o.store, o.test, NULL, o.payment_seq
+        FROM allscale.paid_orders o,
+        LATERAL (SELECT order_id FROM allscale.registrations WHERE (checkout_intent_id, store) = (o.checkout_intent_id, o.store) OFFSET 0) r
+        WHERE o.checkout_intent_id = ANY (intents) AND allscale.order_key(r.order_id, NULL) <> o.order_key
+    LOOP
+        INSERT INTO allscale.paid_orders SELECT (claim).* ON CONFLICT DO NOTHING;
+        SELECT payment_seq INTO rival FROM allscale.paid_orders WHERE (order_key, store, test) = (claim.order_key, claim.store, claim.test);
+        IF rival IS DISTINCT FROM claim.payment_seq THEN
+            PERFORM allscale.open_payment_case('paid_twice', coalesce(claim.payment_seq, rival));
+        END IF;
+    END LOOP;
+END $$;
+-- +goose StatementEnd
+
+REVOKE ALL ON FUNCTION allscale.carry_claims FROM PUBLIC;
+
+-- +goose StatementBegin
 CREATE FUNCTION allscale.match_again(seqs bigint[]) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
     last_old bigint := coalesce((SELECT seq FROM allscale.cursors WHERE task = 'before_cases'), 0);
-    due         bigint[];
-    v           record;
+    due      bigint[];
+    v        record;
 BEGIN
+    PERFORM allscale.carry_claims(ARRAY(SELECT checkout_intent_id FROM allscale.payments WHERE seq = ANY (seqs)));
     due := ARRAY(
         SELECT seq FROM allscale.payments p, allscale.verdict_of(p.seq, p.store, p.checkout_intent_id, p.order_id) verdict
         WHERE seq = ANY (seqs) AND verdict.match = 'unregistered' AND verdict.expected IS NOT NULL AND NOT allscale.is_settled_by_hand(seq)
@@ -657,6 +682,7 @@ BEGIN
         ELSIF allscale.is_settled_by_hand(c.payment_seq) THEN
             RETURN 'settled';
         END IF;
+        PERFORM allscale.carry_claims(ARRAY(SELECT checkout_intent_id FROM allscale.new_registrations));
         SELECT * INTO STRICT v FROM allscale.match_payments(ARRAY[c.payment_seq], true, to_order);
         IF v.match <> 'matched' THEN
             RETURN 'order_paid';
@@ -687,7 +713,7 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
 SET enable_seqscan = off SET jit = off SET lock_timeout = '500ms'
 AS $$
 DECLARE
-    taken bigint;
+    taken text[];
     paid  bigint[];
 BEGIN
     IF NOT EXISTS (SELECT FROM allscale.new_registrations) THEN
@@ -712,17 +738,18 @@ BEGIN
         WHERE c.checkout_intent_id = ANY (ARRAY(SELECT checkout_intent_id FROM batch))
           AND (c.checkout_intent_id, c.store) = (r.checkout_intent_id, r.store) AND r.order_id IS DISTINCT FROM c.order_id AND r.order_id IS NOT NULL
     )
-    SELECT (SELECT count(*) FROM batch), ARRAY(
+    SELECT ARRAY(SELECT checkout_intent_id FROM batch), ARRAY(
         SELECT p.seq FROM batch r,
         LATERAL (SELECT seq FROM allscale.payments WHERE checkout_intent_id = r.checkout_intent_id AND store || '' = r.store OFFSET 0) p
         WHERE (SELECT match FROM allscale.verdict_of(p.seq, NULL, NULL, NULL)) = 'unregistered')
     INTO taken, paid;
 
+    PERFORM allscale.carry_claims(taken);
     IF paid <> '{}' THEN
         PERFORM allscale.keep_ahead(seen_payment, seen_payout);
         PERFORM allscale.match_again(paid || allscale.earlier_of_same_order(paid));
     END IF;
-    RETURN taken = most;
+    RETURN cardinality(taken) = most;
 END $$;
 -- +goose StatementEnd
 
@@ -1345,7 +1372,7 @@ BEGIN
             || 'allscale.open_case, allscale.open_payment_case, allscale.end_case, allscale.ignore_cases, '
             || 'allscale.declare_sender, allscale.is_superseded, allscale.remove_destination, '
             || 'allscale.may_hold_payer, allscale.is_erased_webhook, allscale.is_erased_ahead, allscale.fit_to_keep, '
-            || 'allscale.decide_case, allscale.review_registrations, allscale.review_unregistered TO ' || role_name;
+            || 'allscale.carry_claims, allscale.decide_case, allscale.review_registrations, allscale.review_unregistered TO ' || role_name;
     END LOOP;
 
     -- A shop's role gets the cases, unless that would show it what it could not see.

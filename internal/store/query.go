@@ -104,14 +104,16 @@ func first[T any](found []T, err error) (none T, _ error) {
 }
 
 // Transact runs work in READ COMMITTED, whatever the database's default: code
-// that takes a lock must see what the lock's last holder wrote.
+// that takes a lock must see what the lock's last holder wrote. It fails if the standbys did not confirm the commit.
 func Transact(ctx context.Context, pool *pgxpool.Pool, work func(pgx.Tx) error, hints ...Hint) error {
-	return pgx.BeginTxFunc(ctx, pool, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
-		if len(hints) > 0 {
-			if err := tx.SendBatch(ctx, hinted(hints)).Close(); err != nil {
-				return err
+	return pool.AcquireFunc(ctx, func(conn *pgxpool.Conn) error {
+		return Confirmed(conn.Conn(), pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {
+			if len(hints) > 0 {
+				if err := tx.SendBatch(ctx, hinted(hints)).Close(); err != nil {
+					return err
+				}
 			}
-		}
-		return work(tx)
+			return work(tx)
+		}))
 	})
 }

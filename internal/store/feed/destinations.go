@@ -114,29 +114,40 @@ func (d *Destinations) DismissParked(ctx context.Context, name string, seqs []in
 }
 
 func (d *Destinations) schedule(ctx context.Context, name string, seqs []int64, due bool) ([]int64, error) {
-	rows, _ := d.db.General.Query(ctx, `
-		WITH revised AS (UPDATE allscale.destinations SET revision = revision + (NOT $3)::int WHERE name = $1 RETURNING name)
-		UPDATE allscale.parked_events SET next_attempt_at = CASE WHEN $3 THEN now() END, set_aside_at = NULL
-		WHERE destination = (TABLE revised) AND coalesce(seq = ANY ($2), next_attempt_at IS NOT NULL OR NOT $3 AND set_aside_at IS NOT NULL)
-		RETURNING seq`, name, seqs, due)
-	return pgx.CollectRows(rows, pgx.RowTo[int64])
+	return d.order(ctx, `
+		WITH revised AS (UPDATE allscale.destinations SET revision = revision + (NOT @due)::int WHERE name = @name RETURNING name)
+		UPDATE allscale.parked_events SET next_attempt_at = CASE WHEN @due THEN now() END, set_aside_at = NULL
+		WHERE destination = (TABLE revised) AND coalesce(seq = ANY (@seqs), next_attempt_at IS NOT NULL OR NOT @due AND set_aside_at IS NOT NULL)
+		RETURNING seq`, store.Args{"name": name, "seqs": seqs, "due": due})
+}
+
+// order carries out an operator's, as durably as a payment is stored. It gives the seqs that the statement returns, if any.
+func (d *Destinations) order(ctx context.Context, sql string, args store.Args) (seqs []int64, err error) {
+	err = store.Transact(ctx, d.db.General, func(tx pgx.Tx) error {
+		seqs, err = store.Column[int64](ctx, tx, sql, args)
+		if err == nil {
+			_, err = tx.Exec(ctx, `SELECT allscale.commit_durably()`)
+		}
+		return err
+	})
+	return seqs, err
 }
 
 // DismissPages forgets that a destination has answered with web pages.
 func (d *Destinations) DismissPages(ctx context.Context, name string) error {
-	_, err := d.db.General.Exec(ctx, `UPDATE allscale.destinations SET first_page = NULL WHERE name = $1`, name)
+	_, err := d.order(ctx, `UPDATE allscale.destinations SET first_page = NULL WHERE name = @name`, store.Args{"name": name})
 	return err
 }
 
 // Remove forgets a destination, with its cursor and its parked events.
 func (d *Destinations) Remove(ctx context.Context, name string) error {
-	_, err := d.db.General.Exec(ctx, `SELECT allscale.remove_destination($1)`, name)
+	_, err := d.order(ctx, `SELECT 0 FROM allscale.remove_destination(@name)`, store.Args{"name": name})
 	return err
 }
 
 // Pause stops a destination's sending, or lets it go on. Its events wait meanwhile.
 func (d *Destinations) Pause(ctx context.Context, name string, paused bool) error {
-	_, err := d.db.General.Exec(ctx, `UPDATE allscale.destinations SET paused = $2 WHERE name = $1`, name, paused)
+	_, err := d.order(ctx, `UPDATE allscale.destinations SET paused = @paused WHERE name = @name`, store.Args{"name": name, "paused": paused})
 	return err
 }
 
@@ -150,12 +161,13 @@ func (d *Destinations) CountReplay(ctx context.Context, name string, after int64
 
 // Replay moves a cursor back, never forward. What was parked beyond it gets a fresh start.
 func (d *Destinations) Replay(ctx context.Context, name string, after int64) error {
-	_, err := d.db.General.Exec(ctx, `
+	_, err := d.order(ctx, `
 		WITH moved AS (
-			UPDATE allscale.destinations SET cursor = $2, began_after = least(began_after, $2), first_page = CASE WHEN first_page <= $2 THEN first_page END
-			WHERE name = $1 AND cursor > $2 RETURNING name
+			UPDATE allscale.destinations
+			SET cursor = @after, began_after = least(began_after, @after), first_page = CASE WHEN first_page <= @after THEN first_page END
+			WHERE name = @name AND cursor > @after RETURNING name
 		)
-		DELETE FROM allscale.parked_events WHERE destination = (TABLE moved) AND seq > $2`, name, after)
+		DELETE FROM allscale.parked_events WHERE destination = (TABLE moved) AND seq > @after`, store.Args{"name": name, "after": after})
 	return err
 }
 

@@ -34,6 +34,7 @@ BEGIN
         ELSIF allscale.is_settled_by_hand(c.payment_seq) THEN
             RETURN 'settled';
         END IF;
+        PERFORM allscale.carry_claims(ARRAY(SELECT checkout_intent_id FROM allscale.new_registrations));
         SELECT * INTO STRICT v FROM allscale.match_payments(ARRAY[c.payment_seq], true, to_order);
         IF v.match <> 'matched' THEN
             RETURN 'order_paid';

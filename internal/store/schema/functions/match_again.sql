@@ -32,9 +32,10 @@ CREATE FUNCTION allscale.match_again(seqs bigint[]) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
     last_old bigint := coalesce((SELECT seq FROM allscale.cursors WHERE task = 'before_cases'), 0);
-    due         bigint[];
-    v           record;
+    due      bigint[];
+    v        record;
 BEGIN
+    PERFORM allscale.carry_claims(ARRAY(SELECT checkout_intent_id FROM allscale.payments WHERE seq = ANY (seqs)));
     due := ARRAY(
         SELECT seq FROM allscale.payments p, allscale.verdict_of(p.seq, p.store, p.checkout_intent_id, p.order_id) verdict
         WHERE seq = ANY (seqs) AND verdict.match = 'unregistered' AND verdict.expected IS NOT NULL AND NOT allscale.is_settled_by_hand(seq)

@@ -7,7 +7,7 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
 SET enable_seqscan = off SET jit = off SET lock_timeout = '500ms'
 AS $$
 DECLARE
-    taken bigint;
+    taken text[];
     paid  bigint[];
 BEGIN
     IF NOT EXISTS (SELECT FROM allscale.new_registrations) THEN
@@ -32,17 +32,18 @@ BEGIN
         WHERE c.checkout_intent_id = ANY (ARRAY(SELECT checkout_intent_id FROM batch))
           AND (c.checkout_intent_id, c.store) = (r.checkout_intent_id, r.store) AND r.order_id IS DISTINCT FROM c.order_id AND r.order_id IS NOT NULL
     )
-    SELECT (SELECT count(*) FROM batch), ARRAY(
+    SELECT ARRAY(SELECT checkout_intent_id FROM batch), ARRAY(
         SELECT p.seq FROM batch r,
         LATERAL (SELECT seq FROM allscale.payments WHERE checkout_intent_id = r.checkout_intent_id AND store || '' = r.store OFFSET 0) p
         WHERE (SELECT match FROM allscale.verdict_of(p.seq, NULL, NULL, NULL)) = 'unregistered')
     INTO taken, paid;
 
+    PERFORM allscale.carry_claims(taken);
     IF paid <> '{}' THEN
         PERFORM allscale.keep_ahead(seen_payment, seen_payout);
         PERFORM allscale.match_again(paid || allscale.earlier_of_same_order(paid));
     END IF;
-    RETURN taken = most;
+    RETURN cardinality(taken) = most;
 END $$;
 
 -- Follows the payments, and opens a case for each that is still unregistered after the grace time.

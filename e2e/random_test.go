@@ -1,0 +1,139 @@
+//go:build slow
+
+package e2e
+
+// Random histories: traffic and faults from a seed, judged by package history.
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/stretchr/testify/require"
+
+	"github.com/allscalereceiver/allscale-receiver/e2e/history"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/allscaletest"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
+)
+
+var (
+	firstSeed     = flag.Uint64("seed", 1, "the first seed of TestRandomHistories")
+	seeds         = flag.Uint64("seeds", 3, "how many it runs")
+	operations    = flag.Int("operations", 1000, "the fewest requests and commands in each")
+	histories     = flag.String("histories", "../histories", "where to save one that fails")
+	onlyFailovers = flag.Bool("only-failovers", false, "let every fault be a failover")
+)
+
+func TestRandomHistories(t *testing.T) {
+	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
+		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
+			t.Parallel()
+			var report string
+			t.Cleanup(func() { t.Log(report) }) // after the replicas' logs
+
+			o := beginOrdeal(t, seed)
+			o.suffer()
+			o.settle()
+			h := o.end()
+			report = fmt.Sprintf("%d operations, %d payments, %d events, %d cases, %d faults",
+				len(h.Steps), len(h.Final.Rows), len(h.Final.Events), len(h.Final.Cases), len(h.Faults))
+			if violations := history.Judge(h); len(violations) > 0 || t.Failed() {
+				path, err := filepath.Abs(fmt.Sprintf("%s/seed-%d.json", *histories, seed))
+				require.NoError(t, err)
+				require.NoError(t, h.Save(path))
+				report = fmt.Sprintf("%s\nTo judge it again: make judge HISTORY=%s", history.Report(h, violations), path)
+				t.Fail()
+			}
+		})
+	}
+}
+
+// ordeal is one history in the making.
+type ordeal struct {
+	*replicated
+	redisServer testenv.Server
+	redisLink   *testenv.Proxy
+	// sql goes by the address, as a shop does, and so follows a failover.
+	sql      *pgxpool.Pool
+	allScale *allscaletest.Server
+	replicas [2]replica
+	mixed    bool
+
+	random  *rand.Rand // for the test's own goroutine
+	moves   []move
+	began   time.Time
+	mood    atomic.Int32
+	cursors map[history.Observer]*atomic.Int64
+
+	stopReaders func()
+
+	mu      sync.Mutex
+	history history.History
+	sent    map[string]sample.Webhook // each payment's last
+}
+
+// replica stands behind a load balancer, which soon stops using one that does not answer.
+type replica struct {
+	atomic.Pointer[receiver]
+	shunnedUntil atomic.Int64
+}
+
+func beginOrdeal(t *testing.T, seed uint64) *ordeal {
+	t.Helper()
+	o := &ordeal{
+		random: rand.New(rand.NewPCG(seed, 0)), mixed: seed%3 == 0, began: time.Now(),
+		history: history.History{Seed: seed}, sent: map[string]sample.Webhook{}, allScale: allscaletest.New(t, apiKey, apiSecret),
+	}
+	// So that a crash loses whatever the receiver does not ask to have on disk.
+	primary, pg := testenv.OwnPostgres(t, "synchronous_commit=off", "wal_writer_delay=2s")
+	address := testenv.NewProxy(t, pg.Addr)
+	var redis testenv.Redis
+	o.redisServer, redis = testenv.OwnRedis(t)
+	o.redisLink = testenv.NewProxy(t, o.redisServer.Addr())
+	url := localdb.PostgresURL(address.Listen, pg.Name)
+	shop := newShop(t)
+	shop.answers(o.answerAsTheShop)
+	d := deployOn(t, pg, redis, append(shop.settings(), withToken, "DATABASE_URL="+url, "REDIS_URL=redis://"+o.redisLink.Listen,
+		"ALLSCALE_BASE_URL="+o.allScale.URL, "ALLSCALE_API_RATE=500/s", "RECONCILE_GRACE=1s", "FORWARD_TIMEOUT=1s")...)
+	o.replicated = &replicated{deployment: d, address: address, primary: primary}
+
+	var err error
+	o.sql, err = pgxpool.New(context.Background(), url+"&pool_max_conns=8&synchronous_commit=on&plan_cache_mode=force_generic_plan&jit=off")
+	require.NoError(t, err)
+	t.Cleanup(o.sql.Close)
+	for i := range o.replicas {
+		o.startReplica(i)
+	}
+	// Only a store that has registered a price has cases for payments without one.
+	o.allScale.SetIntent("first", expired)
+	o.replicas[0].Load().call(200, `PUT /v1/checkouts/default/first {"price":{"amount":1,"currency":"USD"}}`)
+	pg.Run(t, `CHECKPOINT`)
+	o.startReaders()
+	o.writeScript(*operations)
+	return o
+}
+
+func (o *ordeal) startReplica(i int) {
+	d := o.deployment
+	if o.mixed && i == 1 {
+		d = d.asRelease(beforeCases)
+	}
+	o.replicas[i].Store(d.serve())
+}
+
+func (o *ordeal) now() time.Duration { return time.Since(o.began) }
+
+func (o *ordeal) note(change func(*history.History)) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	change(&o.history)
+}

@@ -1,0 +1,23 @@
+//go:build slow || upgrade
+
+package e2e
+
+import (
+	"path/filepath"
+
+	"github.com/stretchr/testify/require"
+)
+
+const (
+	beforeEvents = "72b6a1a"
+	beforeCases  = "42256df"
+)
+
+func (d deployment) asRelease(commit string) deployment {
+	d.t.Helper()
+	binary, err := filepath.Abs("../bin/receiver-" + commit)
+	require.NoError(d.t, err)
+	require.FileExists(d.t, binary, "run `make bin/receiver-%s`", commit)
+	d.binary = binary
+	return d
+}
