@@ -155,3 +155,16 @@ func TestNoOrderOfEventsBringsAnErasedPayerBack(t *testing.T) {
 		require.Contains(t, d.ok("forward", "status"), "up to date\n")
 	})
 }
+
+// The second erasure finds nothing, since the body was kept without its payer.
+func TestWhatIsQuarantinedAfterAnErasureIsErasedToo(t *testing.T) {
+	d := deploy(t)
+	r := d.serve()
+	r.expect("200 stored", r.payment(payer("a")...))
+	d.ok("erase", "--user", private+"-a", "--yes")
+	second := r.payment(append(payer("a"), "amount_coins=lots")...)
+	r.expect("422 invalid_payload", second)
+	d.ok("erase", "--user", private+"-a", "--yes")
+	r.expect("200 stored", r.resent(second, "amount_coins=12.34"))
+	require.Zero(t, d.traces(t, private))
+}

@@ -177,6 +177,7 @@ func TestACommandSaysDoneOnlyOfWhatWillLast(t *testing.T) {
 	d := deployReplicated(t, true)
 	r := d.serve()
 	r.order("a")
+	r.expect("422 invalid_payload", r.payment("amount_coins=lots"))
 	r.stop(syscall.SIGTERM)
 	d.pg.Run(t, `INSERT INTO allscale.destinations (name, cursor, began_after) VALUES ('shop', 1, 0);
 		INSERT INTO allscale.parked_events (destination, seq, attempts, next_attempt_at, last_error) VALUES ('shop', 1, 1, now(), '')`)
@@ -184,7 +185,8 @@ func TestACommandSaysDoneOnlyOfWhatWillLast(t *testing.T) {
 	d.standby.Link.Stop()
 	defer d.cancelWaits()()
 	for _, command := range []string{
-		"erase --order a --yes", "forward dismiss 1", "forward dismiss --pages", "forward pause", "forward replay --after 0 --yes", "forward remove shop",
+		"erase --order a --yes", "quarantine dismiss 2",
+		"forward dismiss 1", "forward dismiss --pages", "forward pause", "forward replay --after 0 --yes", "forward remove shop",
 	} {
 		require.Contains(t, d.fails(strings.Fields(command)...), "standbys did not confirm", command)
 	}

@@ -1334,7 +1334,12 @@ BEGIN
 
     IF kept.id IS NULL THEN
         INSERT INTO allscale.deliveries (event_seq, received_at, store, kind, webhook_id, outcome, reason, body)
-        VALUES (v.event_seq, a.received_at, a.store, a.kind, a.header_id, v.outcome, v.reason, a.body);
+        VALUES (v.event_seq, a.received_at, a.store, a.kind, a.header_id, v.outcome, v.reason, a.body) RETURNING id INTO kept;
+        -- Nothing could find it by its payer now, so it must count as erased.
+        IF erased IS NOT NULL AND v.outcome <> 'stored' THEN
+            INSERT INTO allscale.erasures (kind, number, store, checkout, erased_at)
+            VALUES ('delivery', kept.id, a.store, coalesce(named, left(a.header_id, 250)), now()) ON CONFLICT DO NOTHING;
+        END IF;
         RETURN true;
     END IF;
 

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/batch"
@@ -71,9 +72,12 @@ func (r *Recorder) Recover(storeName string, payment *payload.Payment, now time.
 // Dismiss closes a quarantined delivery and keeps its bytes. It returns
 // store.ErrNotFound if no such delivery is open.
 func (r *Recorder) Dismiss(ctx context.Context, id int64) error {
-	_, err := store.Value[int64](ctx, r.db.General, `
-		UPDATE allscale.deliveries SET outcome = 'dismissed' WHERE id = @id AND outcome = 'quarantined' RETURNING id`, store.Args{"id": id})
-	return err
+	return store.Transact(ctx, r.db.General, func(tx pgx.Tx) error {
+		_, err := store.Value[int64](ctx, tx, `
+			WITH dismissed AS (UPDATE allscale.deliveries SET outcome = 'dismissed' WHERE id = @id AND outcome = 'quarantined' RETURNING id)
+			SELECT id FROM dismissed, allscale.commit_durably()`, store.Args{"id": id})
+		return err
+	})
 }
 
 func (r *Recorder) record(source string, arrivals []Arrival) []Result {
