@@ -136,4 +136,5 @@ func TestTheDocumentedStepsPullWhatTheyPushed(t *testing.T) {
 	require.Contains(t, account.Annotations, "iam.gke.io/gcp-service-account")
 	require.Equal(t, core.ContainerRestartPolicyAlways, *proxy.RestartPolicy)
 	require.Equal(t, pod.Containers[0].SecurityContext, proxy.SecurityContext)
+	require.Positive(t, proxy.Resources.Requests.Cpu().MilliValue(), "or else the autoscaler does nothing")
 }

@@ -35,6 +35,53 @@ paths:
         "429": {$ref: "#/components/responses/Later"}
         "503": {$ref: "#/components/responses/Later"}
 
+  /v1/checkouts/{store}:
+    post:
+      operationId: createCheckout
+      summary: Create a checkout at AllScale, and register it
+      description: It is answered within 15 s. The body is at most 16 KiB. Nothing about the payer is stored.
+      parameters:
+        - {name: store, in: path, required: true, description: Its name in the receiver's settings., schema: {type: string, example: default}}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [order_id, price]
+              properties:
+                order_id: {type: string, description: 1 to 2000 bytes.}
+                price:
+                  type: object
+                  additionalProperties: false
+                  required: [amount, currency]
+                  properties:
+                    amount: {oneOf: [{type: string}, {type: number}], description: In whole units and no finer than hundredths., example: "12.34"}
+                    currency: {type: string, description: "USDT, USDC, AUD, CAD, CNY, EUR, GBP, HKD, JPY, SGD, USD, or AllScale's number for another.", example: USD}
+                test: {type: boolean, default: false, description: Whether test coins may pay it.}
+                description: {type: string, description: Shown to the payer.}
+                redirect_url: {type: string, description: Where the payer goes afterwards.}
+                user_id: {type: string}
+                user_name: {type: string}
+                extra: {type: object, description: It comes back as extra_obj.}
+                accepted_coins: {type: array, items: {type: string, enum: [USDT, USDC]}}
+      responses:
+        "201":
+          description: A new checkout.
+          content: {application/json: {schema: {$ref: "#/components/schemas/PayableCheckout"}}}
+        "200":
+          description: The one that the same request got within five minutes, which is not known to have ended.
+          content: {application/json: {schema: {$ref: "#/components/schemas/PayableCheckout"}}}
+        "400": {$ref: "#/components/responses/Problem"}
+        "401": {$ref: "#/components/responses/Problem"}
+        "404": {$ref: "#/components/responses/Problem"}
+        "409": {$ref: "#/components/responses/Problem"} # the order is paid
+        "413": {$ref: "#/components/responses/Problem"}
+        "429": {$ref: "#/components/responses/Later"}
+        "502": {$ref: "#/components/responses/Problem"} # AllScale is away, or refuses the store's credentials
+        "503": {$ref: "#/components/responses/Later"}
+
   /v1/checkouts/{store}/{intent_id}:
     parameters:
       - {name: store, in: path, required: true, description: Its name in the receiver's settings., schema: {type: string, example: default}}
@@ -138,6 +185,14 @@ components:
         status_name: {$ref: "#/components/schemas/Text"}
         paid: {type: boolean, description: Its order has a matched payment through any checkout or was fulfilled by hand.}
         payments: {type: array, maxItems: 20, description: The data of their payment.received events., items: {$ref: "#/components/schemas/Payment"}}
+
+    PayableCheckout:
+      allOf:
+        - $ref: "#/components/schemas/Checkout"
+        - type: object
+          required: [checkout_url]
+          properties:
+            checkout_url: {type: string, description: Where to send the payer.}
 
     Event:
       type: object

@@ -184,6 +184,7 @@ func TestAStoresOwnTokenSeesOnlyThatStore(t *testing.T) {
 		require.Equal(t, r.call(http.StatusNotFound, method+" /v1/checkouts/nowhere/theirs", eu),
 			r.call(http.StatusNotFound, method+" /v1/checkouts/default/theirs", eu))
 	}
+	r.call(http.StatusNotFound, "POST /v1/checkouts/default "+anOrder, eu)
 	r.call(http.StatusUnauthorized, "GET /v1/events", header("Authorization", "Bearer "))
 
 	polled := make(chan string, 1)

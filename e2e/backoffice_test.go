@@ -58,7 +58,7 @@ func TestSearchTakesWhatACustomerPastes(t *testing.T) {
 			"https://checkout.example/pay/intent-1",
 		},
 		`Payouts .*PayOut-1`:    {"payout-1", "https://etherscan.io/tx/0x" + strings.Repeat("E", 64), ids[1]},
-		`Checkouts .*UNDERPAID`: {"SHORT", "ORDER_from_api", "0xFromAPI", ids[2]},
+		`Checkouts .*underpaid`: {"SHORT", "ORDER_from_api", "0xFromAPI", ids[2]},
 		`Quarantine .*#3 `:      {"broken-1"},
 		`Quarantine .*#4 `:      {"GARBLED-1"},
 		`Nothing was found`:     {"broken", "order_id", "%", "shop-order", "evt_" + strings.Repeat("0", 32)},
@@ -88,12 +88,12 @@ func TestACheckoutsStoryAndWhatNeedsAttention(t *testing.T) {
 	const story = "/checkout?store=default&id=a"
 	api.SetIntent("a", 4)
 	d.register("a", "A-1", "12.34")
-	r.awaitText(story, `PENDING_MANUAL_OPERATION .*default delivered`)
+	r.awaitText(story, `says in_review .*default delivered`)
 	r.order("a", "a")
 	api.SetIntent("a", 20)
 	d.age("0")
-	r.awaitText(story, `^Order A-1 .*Registered by the shop, for 12.34 USD .*PENDING_MANUAL_OPERATION .*default delivered checkout.in_review `+
-		`.*Payment #3 of 12.34 USDT matched default delivered .*Payment #4 of 12.34 USDT paid_twice default parked HTTP 418 .*CONFIRMED .*Fee 0.0617`)
+	r.awaitText(story, `^Order A-1 .*Registered by the shop, for 12.34 USD .*says in_review .*default delivered checkout.in_review `+
+		`.*Payment #3 of 12.34 USDT matched default delivered .*Payment #4 of 12.34 USDT paid_twice default parked HTTP 418 .*says confirmed .*Fee 0.0617`)
 	require.Contains(t, r.page(t, "/checkout?store=default&id=early"), "default not sent", "it is older than the destination")
 
 	api.SetIntent("short", -3)

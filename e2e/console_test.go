@@ -16,7 +16,7 @@ import (
 
 const markup = `"><script>document.title='owned'</script><img src=x>`
 
-var consolePages = []string{"/", "/cases", "/cases/1", "/payments", "/payments/1", "/quarantine", "/quarantine/3", "/intents", "/payouts", "/refusals"}
+var consolePages = []string{"/", "/cases", "/cases/1", "/payments", "/payments/1", "/quarantine", "/quarantine/3", "/checkouts", "/intents", "/payouts", "/refusals"}
 
 // foundByMarkup are the pages whose address has it too.
 var foundByMarkup = []string{
@@ -74,7 +74,7 @@ func TestConsoleTotalsAndPaging(t *testing.T) {
 	require.Regexp(t, `USDC a day <small>1,234\.50 USDC in 30 days.*(?s:.*)<span>1,400</span>`, string(get(t, r.admin+"/?coin=USDC").Body))
 	require.Contains(t, string(get(t, r.admin+"/payments/121").Body), `href="https://polygonscan.com/tx/`+hash)
 
-	for start, row := range map[string]string{"/payments?q=u": `href="/payments/\d+"`, "/intents?": `href="/checkout\?[^"]+"`} {
+	for start, row := range map[string]string{"/payments?q=u": `href="/payments/\d+"`, "/checkouts?": `href="/checkout\?[^"]+"`} {
 		path, query, _ := strings.Cut(start, "?")
 		var rows []string
 		query = "?" + query

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net"
+	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -82,7 +83,8 @@ func TestTheFirstFiveMinutes(t *testing.T) {
 
 	again := s.start("dev")
 	again.await("Ctrl-C")
-	require.Equal(t, 3, strings.Count(s.ok("payments"), "intent_test_"), "the data is kept, and there is no second sample")
+	require.Regexp(t, `^\{"id":"\w+","seq":1,[^\n]*"match":"matched"`, s.ok("events", "--format", "jsonl"))
+	require.Equal(t, 3, strings.Count(s.ok("payments"), "USDT"), "the data is kept, and there is no second sample")
 	if runtime.GOOS == "linux" {
 		postgresAddr = again.await(`psql postgres://\S+@(\S+)/`)[0]
 		again.stop(syscall.SIGKILL)
@@ -129,15 +131,16 @@ func TestSimulatingEveryOutcome(t *testing.T) {
 	s.ok("healthcheck")
 
 	intents := map[string]string{}
-	for _, outcome := range []string{"paid", "paid-no-webhook", "paid-twice", "underpaid", "rejected", "expired", "review"} {
+	for _, outcome := range []string{"paid", "paid-no-webhook", "paid-other-coin", "paid-twice", "underpaid", "rejected", "expired", "review"} {
 		said := s.ok("simulate", outcome)
 		intents[outcome] = matches(t, `Checkout (\w+) is`, said)[0]
 		order := matches(t, `for (order_\w+)`, said)[0]
 		promised := matches(t, `receive ([\w.]+(, with match \w+)?)`, said)
 		require.Equal(t, map[string][]string{
 			"paid": {"payment.received, with match matched"}, "paid-no-webhook": {"payment.received"},
-			"paid-twice": {"payment.received, with match matched", "payment.received, with match paid_twice"},
-			"underpaid":  {"checkout.underpaid"}, "rejected": {"checkout.rejected"}, "expired": {"checkout.expired"}, "review": {"checkout.in_review"},
+			"paid-other-coin": {"payment.received, with match matched"},
+			"paid-twice":      {"payment.received, with match matched", "payment.received, with match paid_twice"},
+			"underpaid":       {"checkout.underpaid"}, "rejected": {"checkout.rejected"}, "expired": {"checkout.expired"}, "review": {"checkout.in_review"},
 		}[outcome], promised)
 		testenv.Eventually(t, func(t require.TestingT) {
 			got := slices.DeleteFunc(shop.events(), func(e event) bool { return e.Data.Order != order })
@@ -148,7 +151,8 @@ func TestSimulatingEveryOutcome(t *testing.T) {
 		})
 	}
 	require.Regexp(t, `"source":"api".*"test":true,"match":"matched"`, s.ok("events", "--json", "--intent", intents["paid-no-webhook"]))
-	require.Contains(t, s.fails("simulate", "paid", intents["expired"]), "is TIMEOUT")
+	require.Contains(t, s.fails("simulate", "paid", intents["expired"]), "is expired")
+	require.Contains(t, s.ok("payments", "--checkout", intents["paid-other-coin"]), "USDC")
 	require.Contains(t, s.fails("simulate", "payed"), "paid-twice")
 
 	// The lines are pasted into a .env that dev reads too, and it is restarted.
@@ -187,5 +191,30 @@ func TestEachKindOfCaseCanBeRehearsed(t *testing.T) {
 
 	intent := matches(t, `Checkout (\w+) is`, s.ok("simulate", "registered-late"))[0]
 	testenv.Eventually(t, func(t require.TestingT) { require.Contains(t, s.ok("events", "--intent", intent), "payment.matched") })
-	require.Contains(t, s.fails("simulate", "unregistered", intent), "leave the intent out")
+	require.Contains(t, s.fails("simulate", "unregistered", intent), "leave the checkout out")
+}
+
+func TestOnceDevIsReadyItsCommandsWork(t *testing.T) {
+	pg := testenv.NewDatabase(t)
+	port, err := localdb.FreePort(t.Context(), 0)
+	require.NoError(t, err)
+	s := devShell(t)
+	// Holds dev up at its sample payment, as a busy machine would.
+	s.with("DATABASE_URL=" + pg.URL()).ok("migrate")
+	_, release := deployment{shell: s, pg: pg}.blockWrites()
+	defer release()
+	p := s.with("DATABASE_URL="+pg.URL(), fmt.Sprint("LISTEN_ADDR=127.0.0.1:", port)).start("dev")
+	listening(p).awaitReady(http.StatusOK)
+	s.ok("payments")
+}
+
+func TestHelpFitsItsJobAndReleasedNamesStillWork(t *testing.T) {
+	d := deploy(t)
+	require.Less(t, strings.Count(d.ok("dev", "--help"), "\n"), 30)
+	require.NotContains(t, d.ok("payments", "--help"), "<list>")
+	d.ok("migrate")
+	d.pg.Run(t, `INSERT INTO allscale.checkout_intents (store, checkout_intent_id, status, end_reason) VALUES ('default', 'a', -5, 'final')`)
+	require.Regexp(t, `CHECKOUT.*\n.* expired `, d.ok("checkouts", "--checkout", "a"))
+	require.Equal(t, d.ok("checkouts"), d.ok("intents", "list", "--intent", "a", "--status", "TIMEOUT"))
+	require.Contains(t, d.ok("intents", "--format", "csv", "ls"), ",TIMEOUT,")
 }

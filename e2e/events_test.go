@@ -49,7 +49,7 @@ func TestSQLPullAndPushShowTheSameEvents(t *testing.T) {
 		d.ok("payments", "--first", "2", "--json")))
 	require.Regexp(t, `payment.received +12.340000 USDT \(test\) .* unregistered +evt_`, d.ok("events", "--first", "1"))
 	require.Regexp(t, `checkout.underpaid .* underpaid`, d.ok("events", "--order", "underpaid"))
-	require.Regexp(t, `UNDERPAID .* underpaid +final`, d.ok("intents", "--order", "underpaid"))
+	require.Regexp(t, `underpaid .* underpaid +final`, d.ok("intents", "--order", "underpaid"))
 	require.Contains(t, d.ok("payouts", "--format", "csv"), ",claimed,link_test_")
 }
 

@@ -185,9 +185,25 @@ func TestACommandSaysDoneOnlyOfWhatWillLast(t *testing.T) {
 	d.standby.Link.Stop()
 	defer d.cancelWaits()()
 	for _, command := range []string{
-		"erase --order a --yes", "quarantine dismiss 2",
+		"erase --order a --yes", "erase --order a --yes", "quarantine dismiss 2",
 		"forward dismiss 1", "forward dismiss --pages", "forward pause", "forward replay --after 0 --yes", "forward remove shop",
 	} {
 		require.Contains(t, d.fails(strings.Fields(command)...), "standbys did not confirm", command)
 	}
+}
+
+func TestADuplicateWaitsForTheStandbyWithoutLogicalMessages(t *testing.T) {
+	t.Parallel()
+	d := deployReplicated(t, true)
+	d.pg.Run(t, `CREATE ROLE receiver LOGIN;`+documented(t, "deploying.md", "A role that owns nothing", "sql")+`
+		DO $$ DECLARE f regprocedure; BEGIN
+			FOR f IN SELECT oid FROM pg_proc WHERE proname = 'pg_logical_emit_message' LOOP EXECUTE format('REVOKE ALL ON FUNCTION %s FROM PUBLIC', f); END LOOP;
+		END $$`)
+	r := d.serve("DATABASE_URL=" + d.as("receiver"))
+	w := r.payment()
+	r.expect("200 stored", w)
+	r.expect("200 duplicate", r.resent(w))
+	d.standby.Link.Stop()
+	defer d.cancelWaits()()
+	r.expect(unavailable, r.resent(w))
 }

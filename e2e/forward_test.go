@@ -20,9 +20,9 @@ func numbered(prefix string, count int) (ids []string) {
 	return ids
 }
 
-func (d deployment) awaitOutput(pattern string, args ...string) {
-	d.t.Helper()
-	testenv.Eventually(d.t, func(t require.TestingT) { require.Regexp(t, pattern, d.ok(args...)) })
+func (s shell) awaitOutput(pattern string, args ...string) {
+	s.t.Helper()
+	testenv.Eventually(s.t, func(t require.TestingT) { require.Regexp(t, pattern, s.ok(args...)) })
 }
 
 func TestRefusedEventsAreParkedWhileOthersGoOn(t *testing.T) {

@@ -164,3 +164,15 @@ func TestWebhooksGoOnWhateverBecomesOfTheLog(t *testing.T) {
 		})
 	}
 }
+
+func TestAFullNotifyQueueIsOneWarning(t *testing.T) {
+	d := deploy(t)
+	// The real queue holds 8 GB.
+	d.pg.Run(t, `CREATE FUNCTION public.pg_notification_queue_usage() RETURNS float8 LANGUAGE sql AS 'SELECT 0.95::float8';
+		ALTER DATABASE `+d.pg.Name+` SET search_path = public, pg_catalog`)
+	r := d.serve()
+	r.await("NOTIFY queue is full")
+	r.order("a")
+	d.pg.Await(t, "1", `SELECT sum(payments) FROM allscale.payment_totals`) // by when it has looked again
+	require.Equal(t, 1, strings.Count(r.text(), "NOTIFY queue"))
+}

@@ -3,6 +3,7 @@ package e2e
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -72,6 +73,14 @@ func TestTheWorkbookRoundsNothingAndRunsNothing(t *testing.T) {
 	require.NoError(t, err)
 	defer workbook.Close()
 	require.Equal(t, []string{"Summary", "Payments"}, workbook.GetSheetList())
+	for _, name := range workbook.GetSheetList() {
+		dimension, err := workbook.GetSheetDimension(name)
+		require.NoError(t, err)
+		rows, err := workbook.GetRows(name)
+		require.NoError(t, err)
+		widest := slices.MaxFunc(rows, func(a, b []string) int { return len(a) - len(b) })
+		require.Equal(t, fmt.Sprintf("A1:%c%d", 'A'+len(widest)-1, len(rows)), dimension, "a streaming reader goes by it")
+	}
 
 	const number, text = excelize.CellTypeUnset, excelize.CellTypeInlineString
 	for place, want := range map[string]struct {

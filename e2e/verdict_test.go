@@ -308,7 +308,7 @@ func TestACheckoutThatIsPaidAfterItEndedShowsAsPaid(t *testing.T) {
 	// The API goes on saying that they ended.
 	d.pg.Await(t, "CONFIRMED|final\nCONFIRMED|final", `SELECT status_name, end_reason FROM allscale.checkout_intents`)
 	d.ok("reconcile", "late")
-	require.NotContains(t, d.ok("intents"), "TIMEOUT")
+	require.NotContains(t, d.ok("checkouts"), "expired")
 	require.Regexp(t, `"status_name":"CONFIRMED".*"paid":true`, r.call(http.StatusOK, "GET /v1/checkouts/default/late"))
 	require.NotContains(t, r.page(t, "/"), "refunds")
 	d.cases()

@@ -1356,6 +1356,107 @@ BEGIN
 END $$;
 -- +goose StatementEnd
 
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.commit_durably() RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    -- Other settings, such as remote_apply, are the operator's choice.
+    IF current_setting('synchronous_commit') = 'off' THEN
+        SET LOCAL synchronous_commit = on;
+    END IF;
+
+    IF current_setting('synchronous_standby_names') <> '' THEN
+        -- A wait for them that is cancelled ends in success. Only a warning gives it away.
+        SET LOCAL client_min_messages = warning;
+        -- Its rows are then visible, but perhaps only here, and a retry finds a duplicate.
+        -- A transaction waits only if it wrote, and then for all that was written before.
+        IF pg_current_xact_id_if_assigned() IS NULL THEN
+            BEGIN
+                PERFORM pg_logical_emit_message(true, 'allscale', '');
+            EXCEPTION WHEN insufficient_privilege THEN
+                -- To lock a row is to write, too, and this lock waits for no update.
+                PERFORM FROM allscale.cursors LIMIT 1 FOR KEY SHARE;
+                IF NOT FOUND THEN
+                    RAISE;
+                END IF;
+            END;
+        END IF;
+    END IF;
+END $$;
+-- +goose StatementEnd
+
+CREATE TABLE allscale.offers (
+    store              text COLLATE "C" NOT NULL,
+    request            bytea NOT NULL,
+    checkout_intent_id text COLLATE "C" NOT NULL,
+    checkout_url       text NOT NULL,
+    offered_at         timestamptz NOT NULL DEFAULT now(),
+    PRIMARY KEY (request, store)
+);
+
+CREATE INDEX offers_age ON allscale.offers (offered_at);
+
+COMMENT ON TABLE allscale.offers IS 'The checkouts that were lately created for a shop, so that the same request gets the same one.';
+COMMENT ON COLUMN allscale.offers.store IS 'The name of the store in the receiver''s settings.';
+COMMENT ON COLUMN allscale.offers.request IS 'A keyed hash of the request.';
+COMMENT ON COLUMN allscale.offers.checkout_intent_id IS 'AllScale''s checkout intent.';
+COMMENT ON COLUMN allscale.offers.checkout_url IS 'Where it is paid.';
+COMMENT ON COLUMN allscale.offers.offered_at IS 'When it was created.';
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.still_stands(o allscale.offers) RETURNS boolean
+LANGUAGE sql STABLE AS $$
+    SELECT o.offered_at > now() - interval '5 minutes'
+       AND NOT EXISTS (SELECT FROM allscale.payments WHERE checkout_intent_id = o.checkout_intent_id AND store || '' = o.store)
+       AND NOT EXISTS (
+           SELECT FROM allscale.checkout_intents
+           WHERE (checkout_intent_id, store) = (o.checkout_intent_id, o.store) AND (end_reason IS NOT NULL OR status = 20))
+$$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.offer_checkout(given allscale.offers, expected allscale.registrations, OUT outcome text, OUT intent text, OUT url text)
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+SET enable_seqscan = off SET jit = off
+AS $$
+BEGIN
+    IF EXISTS (
+        SELECT FROM allscale.paid_orders o
+        WHERE (order_key, store) = (allscale.order_key(expected.order_id, NULL), given.store) AND (test = expected.test
+            -- Test and real orders are apart, but real coins may pay a test one.
+            OR expected.test AND (
+                SELECT r.test FROM allscale.payments p JOIN allscale.registrations r USING (checkout_intent_id, store) WHERE seq = o.payment_seq))
+    ) THEN
+        outcome := 'paid';
+        RETURN;
+    END IF;
+
+    IF given.checkout_intent_id IS NOT NULL THEN
+        INSERT INTO allscale.offers AS o SELECT (given).*
+        ON CONFLICT (request, store) DO UPDATE
+        SET checkout_intent_id = excluded.checkout_intent_id, checkout_url = excluded.checkout_url, offered_at = excluded.offered_at
+        WHERE NOT allscale.still_stands(o);
+        IF FOUND THEN
+            PERFORM allscale.expect_payment(given.store, given.checkout_intent_id, expected.order_id, expected.amount, expected.currency, expected.test);
+            DELETE FROM allscale.offers WHERE (request, store) IN (
+                SELECT request, store FROM allscale.offers WHERE offered_at < now() - interval '5 minutes' LIMIT 100 FOR UPDATE SKIP LOCKED);
+            outcome := 'created';
+        END IF;
+    END IF;
+
+    SELECT checkout_intent_id, checkout_url INTO intent, url FROM allscale.offers o
+    WHERE (request, store) = (given.request, given.store) AND (given.checkout_intent_id IS NOT NULL OR allscale.still_stands(o));
+    IF FOUND THEN
+        outcome := coalesce(outcome, 'repeated');
+        PERFORM allscale.commit_durably();
+    ELSE
+        outcome := 'needed';
+    END IF;
+END $$;
+-- +goose StatementEnd
+
+REVOKE ALL ON FUNCTION allscale.still_stands, allscale.offer_checkout FROM PUBLIC;
+
 -- A receiver that does not own the schema must go on working.
 -- +goose StatementBegin
 DO $$
@@ -1368,7 +1469,7 @@ BEGIN
     LOOP
         EXECUTE 'GRANT SELECT, INSERT, UPDATE ON '
             || 'allscale.cases, allscale.ignored_cases, allscale.paid_orders, allscale.late_matches, allscale.new_registrations, '
-            || 'allscale.priced_stores, allscale.deleted_payments, allscale.recounts, allscale.replicas, allscale.notices, allscale.senders TO ' || role_name;
+            || 'allscale.priced_stores, allscale.deleted_payments, allscale.recounts, allscale.replicas, allscale.notices, allscale.senders, allscale.offers TO ' || role_name;
         EXECUTE 'GRANT USAGE ON SEQUENCE allscale.cases_id_seq TO ' || role_name;
         EXECUTE 'GRANT EXECUTE ON FUNCTION '
             || 'allscale.match_payments, allscale.match_new_payments, allscale.earlier_of_same_order, allscale.match_again, '
@@ -1377,6 +1478,7 @@ BEGIN
             || 'allscale.open_case, allscale.open_payment_case, allscale.end_case, allscale.ignore_cases, '
             || 'allscale.declare_sender, allscale.is_superseded, allscale.remove_destination, '
             || 'allscale.may_hold_payer, allscale.is_erased_webhook, allscale.is_erased_ahead, allscale.fit_to_keep, '
+            || 'allscale.still_stands, allscale.offer_checkout, '
             || 'allscale.carry_claims, allscale.decide_case, allscale.review_registrations, allscale.review_unregistered TO ' || role_name;
     END LOOP;
 

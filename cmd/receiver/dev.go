@@ -12,7 +12,9 @@ type devCmd struct{ config.Service }
 func (devCmd) Help() string {
 	return `Whatever is not set is provided: Postgres and Redis are started from the installed programs, and demo credentials are made up. Data is kept in .receiver between runs.
 
-It listens on loopback only, unless LISTEN_ADDR says otherwise. While it runs, the other commands need no flags in this folder.`
+It listens on loopback only, unless LISTEN_ADDR says otherwise. While it runs, the other commands need no flags in this folder.
+
+It takes every setting of "receiver help serve", such as FORWARD_URL to tell a shop.`
 }
 
 func (c *devCmd) Run(ctx context.Context) error {

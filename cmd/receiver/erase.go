@@ -51,6 +51,9 @@ func (c *eraseCmd) Run(ctx context.Context) error {
 			return err
 		}
 		if found.IsEmpty() {
+			if err := eraser.Confirm(ctx); err != nil {
+				return err
+			}
 			fmt.Println("Nothing matches, or it is erased already. An id must be exact: the console's search finds its spelling.")
 		} else {
 			err = c.erase(ctx, queries, eraser, subject, found)

@@ -17,16 +17,15 @@ import (
 
 // filters are the flags that every list has.
 type filters struct {
-	List   string     `arg:"" optional:"" enum:"list,ls," default:"" hidden:"" help:"May be left out."`
-	Store  string     `placeholder:"NAME" help:"Only this store."`
-	Order  string     `placeholder:"ID" aliases:"reference" help:"Only this order, or payout reference."`
-	Intent string     `placeholder:"ID" aliases:"link" help:"Only this checkout intent, or claim link."`
-	Since  when.Since `placeholder:"WHEN" help:"Only from then on: 90m, 7d, today, 2026-01, 2026-01-31 14:00, or Unix seconds. UTC unless it names an offset."`
-	Until  when.Since `placeholder:"WHEN" help:"Only before then."`
-	Limit  *int       `placeholder:"N" help:"Only the latest N; 0 is all. Default: 50 in a table, and otherwise all."`
-	First  int        `placeholder:"N" help:"Only the earliest N. With --after, this pages."`
-	Format format     `default:"table" help:"table, json, jsonl or csv."`
-	JSON   bool       `name:"json" help:"The same as --format json."`
+	Store    string     `placeholder:"NAME" help:"Only this store."`
+	Order    string     `placeholder:"ID" aliases:"reference" help:"Only this order, or payout reference."`
+	Checkout string     `placeholder:"ID" aliases:"intent,link" help:"Only this checkout, or claim link."`
+	Since    when.Since `placeholder:"WHEN" help:"Only from then on: 90m, 7d, today, 2026-01, 2026-01-31 14:00, or Unix seconds. UTC unless it names an offset."`
+	Until    when.Since `placeholder:"WHEN" help:"Only before then."`
+	Limit    *int       `placeholder:"N" help:"Only the latest N; 0 is all. Default: 50 in a table, and otherwise all."`
+	First    int        `placeholder:"N" help:"Only the earliest N. With --after, this pages."`
+	Format   format     `default:"table" help:"table, json, jsonl or csv."`
+	JSON     bool       `name:"json" help:"The same as --format json."`
 
 	config.Database `group:"Postgres"`
 }
@@ -63,7 +62,7 @@ func list[T any](ctx context.Context, shape export.Shape[T], c filters, f follow
 	return withDatabase(ctx, c.Database, func(db *store.DB) error {
 		filter.Store = c.Store
 		filter.OrderID = c.Order
-		filter.IntentID = c.Intent
+		filter.IntentID = c.Checkout
 		filter.Since = c.Since.At
 		filter.Until = c.Until.At
 		filter.AfterSeq = f.After
@@ -124,17 +123,17 @@ func (c *payoutsCmd) Run(ctx context.Context) error {
 	return list(ctx, export.Payouts, c.filters, c.following, backoffice.Filter{Coin: c.Coin})
 }
 
-type intentsCmd struct {
+type checkoutsCmd struct {
 	Status string `placeholder:"STATUS" help:"Only this status, such as underpaid, in_review or expired."`
 	ofCoin
 	filters
 }
 
-func (intentsCmd) Help() string {
+func (checkoutsCmd) Help() string {
 	return `They come in the order in which they were watched. They change in place and have no seq, so to follow them use "receiver events --follow".`
 }
 
-func (c *intentsCmd) Run(ctx context.Context) error {
+func (c *checkoutsCmd) Run(ctx context.Context) error {
 	status, err := payload.ParseStatus(c.Status)
 	if err != nil {
 		return fmt.Errorf("--status: %w", err)

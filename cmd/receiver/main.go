@@ -28,12 +28,12 @@ type commands struct {
 	Migrate     migrateCmd     `cmd:"" group:"Run it" help:"Create or update the allscale schema."`
 	Healthcheck healthcheckCmd `cmd:"" group:"Run it" help:"Exit 0 if the receiver on this machine is ready."`
 
-	Status   statusCmd   `cmd:"" group:"See what has happened" help:"Say whether a person is needed, and what for. Start here."`
-	Payments paymentsCmd `cmd:"" group:"See what has happened" help:"List, export or follow payments."`
-	Events   eventsCmd   `cmd:"" group:"See what has happened" help:"List, export or follow the events that a shop gets."`
-	Intents  intentsCmd  `cmd:"" group:"See what has happened" help:"List or export watched checkouts, paid or not."`
-	Payouts  payoutsCmd  `cmd:"" group:"See what has happened" help:"List, export or follow payout events."`
-	Report   reportCmd   `cmd:"" group:"See what has happened" help:"Sum up a month, or any period, for the books."`
+	Status    statusCmd    `cmd:"" group:"See what has happened" help:"Say whether a person is needed, and what for. Start here."`
+	Payments  paymentsCmd  `cmd:"" group:"See what has happened" help:"List, export or follow payments."`
+	Events    eventsCmd    `cmd:"" group:"See what has happened" help:"List, export or follow the events that a shop gets."`
+	Checkouts checkoutsCmd `cmd:"" aliases:"intents" group:"See what has happened" help:"List or export watched checkouts, paid or not."`
+	Payouts   payoutsCmd   `cmd:"" group:"See what has happened" help:"List, export or follow payout events."`
+	Report    reportCmd    `cmd:"" group:"See what has happened" help:"Sum up a month, or any period, for the books."`
 
 	Cases      casesCmd      `cmd:"" group:"Put things right" help:"See what needs a person, and accept or close it."`
 	Forward    forwardCmd    `cmd:"" group:"Put things right" help:"See and steer the sending of events to the shop."`
@@ -84,13 +84,14 @@ func run(ctx context.Context) error {
 func parse() (*commands, *kong.Context, error) {
 	var cli commands
 	parser, err := kong.New(&cli, append(config.Options(config.DotenvPath),
-		kong.Name("receiver"), kong.Description(description), kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}))...)
+		kong.Name("receiver"), kong.Description(description), kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
+		kong.Help(printHelp))...)
 	if err != nil {
 		return nil, nil, err
 	}
 	completeIfAsked(parser)
 	args := asMeant(os.Args[1:])
-	command, err := parser.Parse(args)
+	command, err := parser.Parse(withoutListWord(parser, args))
 	if bad, ok := errors.AsType[*config.Error](err); ok {
 		return nil, nil, bad
 	} else if err != nil {
@@ -111,6 +112,33 @@ func asMeant(args []string) []string {
 	default:
 		return args
 	}
+}
+
+// withoutListWord takes "payments list" for "payments", and so for each command that only lists.
+func withoutListWord(parser *kong.Kong, args []string) []string {
+	if !slices.Contains([]string{"payments", "events", "payouts", "checkouts", "intents"}, args[0]) {
+		return args
+	}
+	for i, arg := range args {
+		if arg != "list" && arg != "ls" {
+			continue
+		}
+		// Unless it is the value of a flag.
+		if trace, err := kong.Trace(parser, args[:i]); err == nil && trace.Error == nil {
+			return slices.Delete(slices.Clone(args), i, i+1)
+		}
+	}
+	return args
+}
+
+// printHelp leaves the settings out of dev's, which needs none. They are those of serve.
+func printHelp(options kong.HelpOptions, ctx *kong.Context) error {
+	if command := ctx.Selected(); command != nil && command.Name == "dev" {
+		for _, flag := range command.Flags {
+			flag.Hidden = true
+		}
+	}
+	return kong.DefaultHelpPrinter(options, ctx)
 }
 
 var secretFlag = regexp.MustCompile(`^--.*(secret|previous|token|url)$`)

@@ -16,7 +16,7 @@ import (
 )
 
 type reconcileCmd struct {
-	IDs    []string `arg:"" optional:"" name:"id" sep:"none" help:"Checkout intent ids, or files of them. With none, or -, they are read from standard input."`
+	IDs    []string `arg:"" optional:"" name:"id" sep:"none" help:"Checkout ids, or files of them. With none, or -, they are read from standard input."`
 	File   string   `placeholder:"FILE" help:"A file of ids: one a line, or a spreadsheet saved as CSV."`
 	Column string   `placeholder:"NAME" help:"The column that has them, by its name or its number from 1, if it cannot be told."`
 

@@ -14,7 +14,7 @@ import (
 
 type simulateCmd struct {
 	Outcome string `arg:"" predictor:"outcome" help:"paid, paid-no-webhook, paid-twice, underpaid, overpaid, wrong-amount, rejected, failed, expired, review, conflict, garbled, registered-late, test-coins or unregistered."`
-	Intent  string `arg:"" optional:"" help:"A checkout that the shop has created at the stand-in, or its URL. Default: create and register one."`
+	Intent  string `arg:"" optional:"" name:"checkout" help:"A checkout that the shop has created at the stand-in, or its URL. Default: create and register one."`
 }
 
 func (simulateCmd) Help() string {

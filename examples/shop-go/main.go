@@ -1,5 +1,5 @@
 // Command shop-go is a whole shop that sells one thing. It creates a checkout,
-// registers it, and fulfils the order when the event comes. Beside `receiver dev`:
+// and fulfils the order when the event comes. Beside `receiver dev`:
 //
 //	env $(cat .receiver/shop.env) go run ./examples/shop-go -test
 package main

@@ -1,6 +1,7 @@
 package allscale
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -25,13 +26,16 @@ const (
 )
 
 // attempt is one signed request, with a nonce of its own.
-func (c *Client) attempt(ctx context.Context, store keyring.Store, path string) (reply, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, c.base+path, nil)
+func (c *Client) attempt(ctx context.Context, store keyring.Store, method, path string, content []byte) (reply, error) {
+	request, err := http.NewRequestWithContext(ctx, method, c.base+path, bytes.NewReader(content))
 	if err != nil {
 		return reply{}, err
 	}
 	request.Header.Set("User-Agent", "allscale-receiver")
-	sent := verify.MessageTo(request.Method, request.URL, request.Header, nil)
+	if content != nil {
+		request.Header.Set("Content-Type", "application/json")
+	}
+	sent := verify.MessageTo(request.Method, request.URL, request.Header, content)
 	stamp := verify.Stamp{Key: store.APIKey.Reveal(), Time: time.Now(), Nonce: uuid.NewString()}
 	if _, err := verify.AllScaleRequest.Sign(sent, stamp, store.Secret); err != nil {
 		return reply{}, err
@@ -87,7 +91,8 @@ func (c *Client) open(m verify.Message, store keyring.Store) (jsontext.Value, er
 		Code    *Code          `json:"code"`
 		Payload jsontext.Value `json:"payload"`
 		Error   struct {
-			Message string `json:"message"`
+			Message string         `json:"message"`
+			Details jsontext.Value `json:"details"`
 		} `json:"error"`
 		RequestID string `json:"request_id"`
 	}
@@ -98,7 +103,11 @@ func (c *Client) open(m verify.Message, store keyring.Store) (jsontext.Value, er
 		// An error may echo the request.
 		scrub := strings.NewReplacer(store.Secret.Reveal(), "[redacted]", strings.TrimPrefix(m.Request.Header.Get("X-Signature"), "v1="), "[redacted]")
 		quote := func(text string) string { text = scrub.Replace(text); return text[:min(len(text), maxQuoted)] }
-		return nil, &Error{Code: *envelope.Code, RequestID: quote(envelope.RequestID), Message: quote(envelope.Error.Message)}
+		var details struct {
+			Reason string `json:"reason"`
+		}
+		_ = json.Unmarshal(envelope.Error.Details, &details) // they are optional, and their shape is not promised
+		return nil, &Error{Code: *envelope.Code, RequestID: quote(envelope.RequestID), Message: quote(envelope.Error.Message), Reason: quote(details.Reason)}
 	case err != nil || envelope.Code == nil:
 		return nil, fmt.Errorf("the reply (HTTP %d) is not in AllScale's envelope", m.Status)
 	default:

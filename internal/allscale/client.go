@@ -122,7 +122,7 @@ func (c *Client) get(ctx context.Context, store keyring.Store, path string) (rep
 		if err := c.wait(ctx, store.Name, backoff); err != nil {
 			return reply{}, err
 		}
-		r, err := c.attempt(ctx, store, path)
+		r, err := c.attempt(ctx, store, http.MethodGet, path, nil)
 		again, retry := errors.AsType[temporary](err)
 		if retry {
 			c.keepQuiet(store.Name, again.retryAfter)

@@ -18,6 +18,7 @@ const (
 	CodeForbidden    Code = 30001
 	CodeRateLimited  Code = 40001
 	CodeNotFound     Code = 50001
+	CodeTooSmall     Code = 50002
 	CodeInternal     Code = 90000
 	CodeUnknown      Code = 99999
 )
@@ -36,7 +37,8 @@ var advice = map[Code]string{
 type Error struct {
 	Code      Code
 	RequestID string
-	Message   string // AllScale's words
+	// AllScale's words. Reason is often empty.
+	Message, Reason string
 }
 
 func (e *Error) Error() string {

@@ -39,7 +39,7 @@ func (s *Service) loops() []loop {
 		s.every(workInterval, s.task("read counts", s.readCounts)),
 		s.every(workInterval, s.task("roll up totals", bounded(upkeep.RollUp))),
 		s.every(workInterval, s.task("index for search", bounded(upkeep.IndexForSearch))),
-		s.every(workInterval, s.task("check watched intents", s.reconciler.PollOnce)),
+		s.every(workInterval, s.task("check watched checkouts", s.reconciler.PollOnce)),
 	}
 	loops = append(loops, s.reviewLoops()...)
 	loops = append(loops, s.tellingLoops()...)

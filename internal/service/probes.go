@@ -49,10 +49,18 @@ func (s *Service) probePostgres(ctx context.Context) {
 func (s *Service) reportPostgres(err error) {
 	s.db.ReportPools(s.metrics)
 	s.reportRewinds(s.monitor.Status().Rewinds)
+	s.reportNotifyQueue(s.monitor.Status().NotifyQueueFull)
 	s.board.Update(func(state *health.State) { s.reportChange("Postgres", &state.Postgres, err, s.metrics.PostgresUp) })
 	if err != nil { // asleep, it would go on saying so long after Postgres was back
 		s.pacer.Busy()
 	}
+}
+
+func (s *Service) reportNotifyQueue(full bool) {
+	if full && !s.notifyQueueFull {
+		s.Log.Warn("Postgres's NOTIFY queue is full, so payments are stored with no notification: end the transaction of the listener that has stopped reading")
+	}
+	s.notifyQueueFull = full
 }
 
 func (s *Service) reportRewinds(rewinds []monitor.Rewind) {

@@ -64,7 +64,10 @@ func (s *Service) servers() (public, admin *http.Server) {
 			routes.MethodFunc(method, "/readyz", s.board.Ready)
 		}
 	}
-	api := &shopapi.API{Checkouts: registry, Feed: feed.NewReader(s.db), Ring: s.ring, Pacer: s.pacer, Witness: s.witness, Metrics: s.metrics, Log: s.Log}
+	api := &shopapi.API{
+		Checkouts: registry, Feed: feed.NewReader(s.db), AllScale: s.reconciler.Client,
+		Ring: s.ring, Pacer: s.pacer, Witness: s.witness, Metrics: s.metrics, Log: s.Log,
+	}
 	public = s.server(api.Before(publicRoutes))
 	public.RegisterOnShutdown(api.Close)
 	return public, s.server(adminRoutes)

@@ -74,8 +74,9 @@ type Service struct {
 	public, admin net.Listener
 
 	// What the probes have already logged.
-	rewinds []monitor.Rewind
-	guestOf string
+	rewinds         []monitor.Rewind
+	guestOf         string
+	notifyQueueFull bool
 }
 
 // Start checks every setting, binds the ports and prepares the database. It

@@ -41,7 +41,7 @@ func ExecConfirmed(ctx context.Context, pool *pgxpool.Pool, sql string, args Arg
 	})
 }
 
-// Commit calls a function that takes the ordering lock, and returns its one row once
+// Commit calls a function that takes a lock, such as the ordering lock, and returns its one row once
 // that is committed. It is one round trip, so the lock is never held across the
 // network. The query is also given the marks, as @seen_payment and @seen_payout.
 func Commit[T any](ctx context.Context, db *DB, sql string, args Args) (result T, err error) {

@@ -60,7 +60,8 @@ serviceAccount:
   annotations: {}
 
 # Containers that start before the receiver and stop after it, such as a database
-# proxy. They need Kubernetes 1.29, and get the receiver's security context.
+# proxy. They need Kubernetes 1.29, and get the receiver's security context, and a
+# CPU request of 50m unless they have their own.
 sidecars: []
 extraVolumes: []
 

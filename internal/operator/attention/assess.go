@@ -167,7 +167,7 @@ func credentials(seen health.Report, now time.Time) (found []Concern) {
 			found = append(found, Concern{
 				Topic: Credentials, Name: name, What: "AllScale refuses the credentials of store " + name,
 				Advice:  "Lost webhooks and failed checkouts go unnoticed. Check the key, the secret and the store's IP allowlist.",
-				Command: "receiver doctor --api", Link: "/intents", Over: "AllScale no longer refuses store " + name + ".",
+				Command: "receiver doctor --api", Link: "/checkouts", Over: "AllScale no longer refuses store " + name + ".",
 			})
 		}
 	}
@@ -194,7 +194,7 @@ func (f Facts) polling(seen health.Report, running int) []Concern {
 	return []Concern{{
 		Topic: Polling, What: fmt.Sprintf("Checks of checkouts are %d minutes behind", int(f.PollingLag.Minutes())),
 		Advice:  "A lost webhook is found that much later. See that AllScale answers, or raise ALLSCALE_API_RATE.",
-		Command: "receiver doctor --api", Link: "/intents", Over: "Checks of checkouts have caught up.",
+		Command: "receiver doctor --api", Link: "/checkouts", Over: "Checks of checkouts have caught up.",
 	}}
 }
 

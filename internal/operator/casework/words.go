@@ -123,9 +123,9 @@ func toldAnyway(c backoffice.Case) string {
 func ending(c backoffice.Case) string {
 	switch {
 	case c.Status != nil && c.GaveUp:
-		return "the checkout was still " + c.Status.Name() + " when its watch ended"
+		return "the checkout was still " + c.Status.Word() + " when its watch ended"
 	case c.Status != nil && *c.Status < 0:
-		return "the checkout ended as " + c.Status.Name()
+		return "the checkout ended as " + c.Status.Word()
 	default:
 		return "the checkout had ended unpaid"
 	}
@@ -134,7 +134,7 @@ func ending(c backoffice.Case) string {
 func conflict(c backoffice.Case) string {
 	stored := "A payment of " + money(c.Coins) + " is stored, but AllScale's API says "
 	if c.Status != nil && *c.Status < 0 {
-		return stored + c.Status.Name() + "."
+		return stored + c.Status.Word() + "."
 	}
 	return stored + money(c.Asked) + ": the amount, the coin, the price or the chain differs."
 }

@@ -70,8 +70,10 @@ func (c *Console) Routes() http.Handler {
 	routes.Get("/quarantine", page(c, "quarantine", "Quarantine", listed(c, c.browseQuarantine)))
 	routes.Get("/quarantine.csv", download(c, export.Deliveries, c.browseQuarantine))
 	routes.Get("/quarantine/{id}", page(c, "delivery", "Quarantine", c.delivery))
-	routes.Get("/intents", page(c, "intents", "Checkouts", listed(c, c.browseIntents)))
-	routes.Get("/intents.csv", download(c, export.Intents, c.browseIntents))
+	for _, path := range checkoutsPaths {
+		routes.Get(path, page(c, "intents", "Checkouts", listed(c, c.browseIntents)))
+		routes.Get(path+".csv", download(c, export.Intents, c.browseIntents))
+	}
 	routes.Get("/checkout", page(c, "checkout", "Checkouts", c.checkout))
 	routes.Get("/payouts", page(c, "payouts", "Payouts", listed(c, c.browsePayouts)))
 	routes.Get("/payouts.csv", download(c, export.Payouts, c.browsePayouts))
@@ -82,10 +84,13 @@ func (c *Console) Routes() http.Handler {
 	return routes
 }
 
+// The second is the released one.
+var checkoutsPaths = []string{"/checkouts", "/intents"}
+
 type link struct{ Title, Path string }
 
 var sections = []link{
-	{"Overview", "/"}, {"Cases", "/cases"}, {"Payments", "/payments"}, {"Checkouts", "/intents"}, {"Payouts", "/payouts"},
+	{"Overview", "/"}, {"Cases", "/cases"}, {"Payments", "/payments"}, {"Checkouts", "/checkouts"}, {"Payouts", "/payouts"},
 	{"Quarantine", "/quarantine"}, {"Forwarding", "/forwarding"}, {"Refusals", "/refusals"},
 }
 

@@ -35,6 +35,7 @@ var formats = template.FuncMap{
 	"matchTone":   matchTone,
 	"sendingTone": func(state string) string { return sendingTones[state] },
 	"statusTone":  func(status payload.Status) string { return statusTone(int32(status)) },
+	"statusWord":  func(status int32) string { return payload.Status(status).Word() },
 	"statuses":    payload.Statuses,
 	"matches":     func() []store.Match { return store.Matches },
 	"day":         dayOrNothing,

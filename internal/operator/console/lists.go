@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -53,7 +54,7 @@ func readQuery(r *http.Request) (q query, err error) {
 	if err != nil {
 		return q, badRequest{err}
 	}
-	q.before, err = readPosition(parameter(r, "before"), strings.HasPrefix(r.URL.Path, "/intents"))
+	q.before, err = readPosition(parameter(r, "before"), slices.Contains(checkoutsPaths, strings.TrimSuffix(strings.TrimSuffix(r.URL.Path, "/"), ".csv")))
 	return q, err
 }
 

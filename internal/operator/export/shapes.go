@@ -16,7 +16,7 @@ import (
 // Verdicts are payments as a table.
 var Verdicts = Shape[backoffice.Judged]{
 	List:        backoffice.JudgedList,
-	tableHeader: []string{"SEQ", "RECEIVED (UTC)", "STORE", "AMOUNT", "COIN", "PRICE", "ORDER", "INTENT", "SOURCE", "MATCH", "EXPECTED"},
+	tableHeader: []string{"SEQ", "RECEIVED (UTC)", "STORE", "AMOUNT", "COIN", "PRICE", "ORDER", "CHECKOUT", "SOURCE", "MATCH", "EXPECTED"},
 	tableRow: func(p backoffice.Judged) []string {
 		return []string{
 			number(&p.Seq), Clock(&p.ReceivedAt), p.Store, p.AmountCoins, p.Coin(), p.Price(), Text(p.OrderID), p.CheckoutIntentID, p.Source,
@@ -95,10 +95,10 @@ var Payouts = Shape[backoffice.ClaimLinkEvent]{
 // Intents give their status by name, since a spreadsheet would take -3 for a formula.
 var Intents = Shape[backoffice.Intent]{
 	List:        backoffice.IntentList,
-	tableHeader: []string{"WATCHED (UTC)", "STORE", "STATUS", "ASKED", "PAID", "COIN", "ORDER", "INTENT", "WATCH"},
+	tableHeader: []string{"WATCHED (UTC)", "STORE", "STATUS", "ASKED", "PAID", "COIN", "ORDER", "CHECKOUT", "WATCH"},
 	tableRow: func(i backoffice.Intent) []string {
 		return []string{
-			Clock(&i.WatchedAt), i.Store, status(i), Text(i.AmountCoins), Text(i.ActualPaidAmount), Text(i.CoinSymbol), Text(i.OrderID),
+			Clock(&i.WatchedAt), i.Store, statusWord(i), Text(i.AmountCoins), Text(i.ActualPaidAmount), Text(i.CoinSymbol), Text(i.OrderID),
 			i.CheckoutIntentID, cmp.Or(Text(i.EndReason), "open"),
 		}
 	},
@@ -150,6 +150,13 @@ func status(i backoffice.Intent) string {
 		return payload.Status(*i.Status).String()
 	}
 	return Text(i.StatusName)
+}
+
+func statusWord(i backoffice.Intent) string {
+	if i.Status == nil {
+		return ""
+	}
+	return payload.Status(*i.Status).Word()
 }
 
 // Text is empty for NULL.

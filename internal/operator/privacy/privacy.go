@@ -3,6 +3,7 @@
 package privacy
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -41,8 +42,11 @@ func Erase(ctx context.Context, eraser *erasure.Eraser, subject erasure.Subject,
 			found, err = eraser.PersonalDataOf(ctx, subject)
 		}
 	}
+	if err == nil {
+		err = cmp.Or(eraser.ForgetReplies(ctx, time.Now()), eraser.Confirm(ctx))
+	}
 	if err != nil {
 		return fmt.Errorf("not all is erased, so run this again: %w", err)
 	}
-	return eraser.ForgetReplies(ctx, time.Now())
+	return nil
 }

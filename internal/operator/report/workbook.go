@@ -61,7 +61,7 @@ func writeWorkbook(ctx context.Context, books backoffice.Books, r Request, out i
 	if err := w.prepare(); err != nil {
 		return err
 	}
-	list, err := w.paymentList(r.Zone)
+	list, err := w.paymentList(r.Zone, int(count))
 	if err != nil {
 		return err
 	}
@@ -105,7 +105,12 @@ type sheet struct {
 	rows int
 }
 
-func (w *workbook) open(name string, widths ...float64) (*sheet, error) {
+// open must be told the size, since that is written first, and a streaming reader goes by it.
+func (w *workbook) open(name string, rows, columns int, widths ...float64) (*sheet, error) {
+	corner, err := excelize.CoordinatesToCellName(columns, rows)
+	if err := cmp.Or(err, w.SetSheetDimension(name, "A1:"+corner)); err != nil {
+		return nil, err
+	}
 	stream, err := w.NewStreamWriter(name)
 	for i := len(widths); err == nil && i > 0; i-- {
 		err = stream.SetColWidth(i, i, widths[i-1])
@@ -156,15 +161,16 @@ func (w *workbook) exact(amount string) excelize.Cell {
 	return excelize.Cell{Value: value.InexactFloat64(), StyleID: w.amount}
 }
 
-func (w *workbook) paymentList(zone *time.Location) (*sheet, error) {
-	list, err := w.open(paymentsSheet, 11, 27, 12, 22, 28, 13, 28, 13, 24, 28, 14, 18, 24, 27, 10, 70, 24)
+func (w *workbook) paymentList(zone *time.Location, payments int) (*sheet, error) {
+	headings := w.headings("Seq", "Received ("+zone.String()+")", "Store", "Order", "Amount", "Coin", "Price", "Currency", "Fee", "Net",
+		"Match", "User", "Name", "Checkout intent", "Chain", "Transaction hash", "Overpaid")
+	list, err := w.open(paymentsSheet, 1+payments, len(headings), 11, 27, 12, 22, 28, 13, 28, 13, 24, 28, 14, 18, 24, 27, 10, 70, 24)
 	if err != nil {
 		return nil, err
 	}
 	return list, cmp.Or(
 		list.SetPanes(&excelize.Panes{Freeze: true, YSplit: 1, TopLeftCell: "A2", ActivePane: "bottomLeft"}),
-		list.add(w.headings("Seq", "Received ("+zone.String()+")", "Store", "Order", "Amount", "Coin", "Price", "Currency", "Fee", "Net",
-			"Match", "User", "Name", "Checkout intent", "Chain", "Transaction hash", "Overpaid")...))
+		list.add(headings...))
 }
 
 func (w *workbook) paymentRow(p backoffice.BookedPayment, zone *time.Location) []excelize.Cell {
@@ -213,7 +219,8 @@ func (w *workbook) writeSummary(s *summary) error {
 		rows = append(rows, []excelize.Cell{text(remark)})
 	}
 
-	page, err := w.open(summarySheet, 14, 14, 14, 30, 30, 30, 30, 16, 16, 30)
+	widest := slices.MaxFunc(rows, func(a, b []excelize.Cell) int { return len(a) - len(b) })
+	page, err := w.open(summarySheet, len(rows), len(widest), 14, 14, 14, 30, 30, 30, 30, 16, 16, 30)
 	for i := 0; err == nil && i < len(rows); i++ {
 		err = page.add(rows[i]...)
 	}

@@ -193,7 +193,7 @@ func (s Story) Write(out io.Writer) error {
 func (s Step) text() string {
 	switch {
 	case s.Status != nil:
-		return "AllScale says " + s.Status.Status.Name()
+		return "AllScale says " + s.Status.Status.Word()
 	case s.Payment != nil:
 		return fmt.Sprintf("Payment %d of %s %s, now %s", s.Payment.Seq, s.Payment.AmountCoins, s.Payment.Coin(), s.Payment.Match)
 	case s.Case != nil:

@@ -1,4 +1,4 @@
-// Package shopapi lets a shop register its checkouts and pull its events.
+// Package shopapi lets a shop create or register its checkouts, and pull its events.
 //
 // It shares the public listener with the webhooks, and nothing else: it has its
 // own bounds on memory and on Postgres, and refuses quickly beyond them.
@@ -20,6 +20,7 @@ import (
 	"golang.org/x/sync/semaphore"
 	"golang.org/x/time/rate"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/idle"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
@@ -44,23 +45,25 @@ const (
 type API struct {
 	Checkouts *checkouts.Registry
 	Feed      *feed.Reader
+	AllScale  *allscale.Client
 	Ring      *keyring.Ring
 	Pacer     *idle.Pacer
 	Witness   *health.Witness
 	Metrics   *metrics.Metrics
 	Log       *slog.Logger
 
-	active, queries, waiters *semaphore.Weighted
-	closing                  chan struct{}
-	sometimes                rate.Sometimes
+	active, queries, waiters, creating *semaphore.Weighted
+	closing                            chan struct{}
+	sometimes                          rate.Sometimes
 }
 
 // Before serves the API while it has a token, and passes all else on to the
-// webhooks. It takes no POST, so it can never shadow WEBHOOK_PATH.
+// webhooks. It takes nothing that is signed as a webhook, so it can never shadow WEBHOOK_PATH.
 func (a *API) Before(webhooks http.Handler) http.Handler {
 	a.active = semaphore.NewWeighted(maxActive)
 	a.queries = semaphore.NewWeighted(maxQueries)
 	a.waiters = semaphore.NewWeighted(maxWaiters)
+	a.creating = semaphore.NewWeighted(maxCreating)
 	a.closing = make(chan struct{})
 	a.sometimes.Interval = time.Minute
 
@@ -68,11 +71,16 @@ func (a *API) Before(webhooks http.Handler) http.Handler {
 	routes.Handle("GET /v1/events", a.handle(a.events))
 	routes.Handle("GET /v1/checkouts/{store}/{intent_id}", a.handle(a.checkout))
 	routes.Handle("PUT /v1/checkouts/{store}/{intent_id}", a.handle(a.register))
+	routes.Handle("POST /v1/checkouts/{store}", a.handle(a.create))
+	routes.Handle("POST /v1/checkouts/{store}/{$}", a.handle(a.create))
 	routes.Handle("/", a.handle(func(*call) ([]byte, error) {
-		return nil, &problem{Status: http.StatusNotFound, Detail: "the routes are GET /v1/events, and GET and PUT /v1/checkouts/{store}/{intent_id}"}
+		return nil, &problem{Status: http.StatusNotFound, Detail: "the routes are GET /v1/events, POST /v1/checkouts/{store}, and GET and PUT /v1/checkouts/{store}/{intent_id}"}
 	}))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		ours := r.Method != http.MethodPost && (strings.HasPrefix(r.URL.Path, "/v1/events") || strings.HasPrefix(r.URL.Path, "/v1/checkouts"))
+		ours := strings.HasPrefix(r.URL.Path, "/v1/events") || strings.HasPrefix(r.URL.Path, "/v1/checkouts")
+		if ours && r.Method == http.MethodPost {
+			ours = strings.HasPrefix(r.URL.Path, "/v1/checkouts") && r.Header.Get("X-Webhook-Signature") == ""
+		}
 		if ours && a.Ring.Keys().HasAPIToken() {
 			routes.ServeHTTP(w, r)
 		} else {
@@ -106,6 +114,7 @@ func tooMany(what string, limit int) error {
 type call struct {
 	w      http.ResponseWriter
 	r      *http.Request
+	status int    // of a success
 	store  string // the only one that its token may see, or empty for all
 	active bool   // it holds one of the places
 }
@@ -113,7 +122,7 @@ type call struct {
 // handle gives each request one check of its token, one answer and one count.
 func (a *API) handle(route func(*call) (body []byte, err error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		c := &call{w: w, r: r}
+		c := &call{w: w, r: r, status: http.StatusOK}
 		defer a.rest(c)
 		var body []byte
 		err := a.authorise(c)
@@ -125,7 +134,7 @@ func (a *API) handle(route func(*call) (body []byte, err error)) http.HandlerFun
 			body, err = route(c)
 		}
 
-		status := http.StatusOK
+		status := c.status
 		header := w.Header()
 		header.Set("Content-Type", "application/json")
 		header.Set("Cache-Control", "no-store")

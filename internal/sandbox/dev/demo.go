@@ -3,6 +3,7 @@ package dev
 import (
 	"context"
 	"fmt"
+	"io"
 	"net/http"
 	"path/filepath"
 	"time"
@@ -29,7 +30,7 @@ func (r *run) startDemo(ctx context.Context, instance Instance) (stop func(), er
 	server := &http.Server{Handler: allScale.Handler(), ReadTimeout: time.Minute}
 	if err = allScale.KeepIn(filepath.Join(Folder, "checkouts")); err == nil {
 		go func() { _ = server.Serve(r.standIn) }() // until it is closed
-		r.deliverFirstSample(ctx, backoffice.New(db), instance)
+		r.deliverFirstSample(ctx, backoffice.New(db), checkouts.NewRegistry(db), instance)
 	}
 	return func() {
 		_ = server.Close()
@@ -47,16 +48,17 @@ func (i Instance) deliver(ctx context.Context, body []byte) error {
 
 // deliverFirstSample leaves alone a database that has any payment, which may be a
 // real one. If Postgres is away, the service has said so, and waits for it.
-func (r *run) deliverFirstSample(ctx context.Context, queries *backoffice.Queries, instance Instance) {
+func (r *run) deliverFirstSample(ctx context.Context, queries *backoffice.Queries, registry *checkouts.Registry, instance Instance) {
 	if payments, err := queries.Payments(ctx, backoffice.Filter{}, 1); err != nil || len(payments) > 0 {
 		return
 	}
-	if err := instance.deliver(ctx, sample.Payment()); err != nil {
+	paid, _ := standin.Find("paid") // which exists
+	if err := instance.Simulate(ctx, registry, paid, "", io.Discard); err != nil {
 		r.notes = append(r.notes, fmt.Sprintf("The sample payment was not stored: %v.", err))
 	}
 	payments, _ := queries.Payments(ctx, backoffice.Filter{}, 1)
 	for _, p := range payments {
-		r.notes = append(r.notes, fmt.Sprintf("A signed sample payment was verified and stored in Postgres: seq %d, %s %s, intent %s.",
+		r.notes = append(r.notes, fmt.Sprintf("\nA sample order was paid, verified and stored in Postgres: seq %d, %s %s, checkout %s.",
 			p.Seq, p.AmountCoins, p.CoinSymbol, p.CheckoutIntentID))
 	}
 }

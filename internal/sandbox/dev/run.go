@@ -57,18 +57,22 @@ func Run(ctx context.Context, settings config.Service, current func() (config.Se
 	if err != nil {
 		return err
 	}
+	// Before it is ready, so that whoever waits for that finds the commands working.
+	instance := r.instance(s)
+	if err := errors.Join(workspace.Announce(instance), r.noteShopSettings(instance)); err != nil {
+		s.Close()
+		return err
+	}
 	stopped := make(chan error, 1)
 	go func() { stopped <- s.Run(ctx) }()
 
-	instance := r.instance(s)
-	closeDemo := func() {}
 	if r.demo {
-		closeDemo, err = r.startDemo(ctx, instance)
-	}
-	defer closeDemo()
-	if err := errors.Join(err, workspace.Announce(instance), r.noteShopSettings(instance)); err != nil {
-		stop()
-		return errors.Join(err, <-stopped)
+		closeDemo, err := r.startDemo(ctx, instance)
+		defer closeDemo()
+		if err != nil {
+			stop()
+			return errors.Join(err, <-stopped)
+		}
 	}
 	output.Flush()
 	r.welcome(instance, s.AdminAddr())

@@ -34,7 +34,7 @@ func (i Instance) Simulate(ctx context.Context, registry *checkouts.Registry, ou
 	case intentID == "":
 		intentID, err = i.playShop(ctx, registry, outcome.Shop, expected, out)
 	case outcome.Shop != standin.Registers:
-		err = fmt.Errorf("%s comes of how a checkout is registered, so it makes its own: leave the intent out", outcome.Name)
+		err = fmt.Errorf("%s comes of how a checkout is registered, so it makes its own: leave the checkout out", outcome.Name)
 	}
 	if err != nil {
 		return err
@@ -44,7 +44,7 @@ func (i Instance) Simulate(ctx context.Context, registry *checkouts.Registry, ou
 	if _, err := i.post(ctx, "/pay/"+url.PathEscape(intentID)+"?outcome="+outcome.Name, nil); err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "Checkout %s is now %s.\n", intentID, outcome.Status.Name())
+	fmt.Fprintf(out, "Checkout %s is now %s.\n", intentID, outcome.Status.Word())
 	if err := i.describe(ctx, registry, outcome, intentID, out); err != nil || outcome.Shop != standin.RegistersLate {
 		return err
 	}

@@ -144,7 +144,7 @@ func inStep(given map[string]string) map[string]string {
 	if cents, err := strconv.ParseInt(given["amount_cents"], 10, 64); err == nil {
 		follow["amount_coins"] = decimal.New(cents, -2).StringFixed(6)
 	}
-	for number, symbol := range Currencies {
+	for number, symbol := range payload.Currencies {
 		if given["currency"] == strconv.FormatInt(number, 10) || given["currency_symbol"] == symbol {
 			follow["currency"] = strconv.FormatInt(number, 10)
 			follow["currency_symbol"] = symbol

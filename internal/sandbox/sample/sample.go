@@ -24,9 +24,6 @@ import (
 // Sepolia is the test network of every made-up payment.
 const Sepolia = 11155111
 
-// Currencies are those whose numbers AllScale has published.
-var Currencies = map[int64]string{1: "USD", 9: "AUD", 27: "CAD", 31: "CNY", 44: "EUR", 48: "GBP", 57: "HKD", 72: "JPY", 126: "SGD"}
-
 // Payment returns a new payment on the Sepolia test network.
 func Payment() []byte {
 	return fmt.Appendf(nil, `{"webhook_id":"whk_test_%[1]s","all_scale_transaction_id":"txn_test_%[1]s",`+

@@ -26,6 +26,8 @@ type Outcome struct {
 
 	// How much is asked after all, and how much of that is paid, in per cent. 0 is 100.
 	asked, paid int64
+	// otherCoin is true if the payer picks the coin that was not asked for.
+	otherCoin bool
 	// spoil changes what the webhook says, and not what the API does.
 	spoil func(*Intent)
 }
@@ -50,6 +52,7 @@ const (
 var Outcomes = []Outcome{
 	{Name: "paid", Label: "Pay", Status: confirmed, Webhooks: 1, Event: received},
 	{Name: "paid-no-webhook", Label: "Pay, and lose the webhook", Status: confirmed, Event: received},
+	{Name: "paid-other-coin", Label: "Pay in the other coin", Status: confirmed, Webhooks: 1, Event: received, otherCoin: true},
 	{Name: "paid-twice", Label: "Pay twice", Status: confirmed, Webhooks: 2, Event: received, Case: "paid_twice"},
 	{Name: "underpaid", Label: "Pay too little", Status: payload.StatusUnderpaid, Event: "checkout.underpaid", paid: 50},
 	{Name: "overpaid", Label: "Pay too much", Status: confirmed, Webhooks: 1, Event: received, Case: "overpaid", paid: 200},
@@ -122,7 +125,7 @@ func (s *Server) advance(id string, outcome Outcome) (Checkout, error) {
 	if err != nil {
 		return c, err
 	} else if c.Over() {
-		return c, fmt.Errorf("%w: it is %s", errOver, c.Intent.Status.Name())
+		return c, fmt.Errorf("%w: it is %s", errOver, c.Intent.Status.Word())
 	}
 
 	i := &c.Intent
@@ -130,6 +133,9 @@ func (s *Server) advance(id string, outcome Outcome) (Checkout, error) {
 	if outcome.asked != 0 && i.AmountCents != nil {
 		i.AmountCents = new(*i.AmountCents * outcome.asked / 100)
 		i.AmountCoins = percent(i.AmountCoins, outcome.asked).StringFixed(coinPlaces)
+	}
+	if outcome.otherCoin {
+		i.CoinSymbol = map[string]string{"USDT": "USDC", "USDC": "USDT"}[i.CoinSymbol]
 	}
 	amount := percent(i.AmountCoins, outcome.paid)
 	if i.Status != payload.StatusTimeout { // coins were sent
@@ -141,7 +147,7 @@ func (s *Server) advance(id string, outcome Outcome) (Checkout, error) {
 		i.TxTo = new("0x" + sample.RandomHex(20))
 	}
 	if i.Status == payload.StatusConfirmed {
-		fee := decimal.Max(amount.Mul(feeRate), leastFee).Round(coinPlaces)
+		fee := decimal.Min(decimal.Max(amount.Mul(feeRate), leastFee), amount).Round(coinPlaces)
 		i.ServiceFeeAmount = new(fee.StringFixed(coinPlaces))
 		i.NetIncomeAmount = new(amount.Sub(fee).StringFixed(coinPlaces))
 	}

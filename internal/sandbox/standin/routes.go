@@ -21,9 +21,10 @@ var (
 	// Coins for one unit. They are made up, and never change.
 	rates = map[string]string{"USD": "1", "AUD": "0.65", "CAD": "0.7", "CNY": "0.14", "EUR": "1.1", "GBP": "1.3", "HKD": "0.13", "JPY": "0.0065", "SGD": "0.75"}
 
-	feeRate = decimal.New(6, -3)
-	// AllScale's smallest order is not published, so the stand-in's is one that covers this.
+	feeRate  = decimal.New(6, -3)
 	leastFee = decimal.New(10, -2)
+	// That of a test store, which the stand-in plays. A live store's is 0.1.
+	leastOrder = decimal.New(1, -2)
 )
 
 const coinPlaces = 6
@@ -93,8 +94,8 @@ func readOrder(body []byte) (o order, err error) {
 		return o, invalid("amount_cents must be a whole number above 0")
 	case (o.Currency == nil) == (o.StableCoin == nil):
 		return o, invalid("give exactly one of currency and stable_coin")
-	case o.Currency != nil && sample.Currencies[*o.Currency] == "":
-		return o, invalid(fmt.Sprint("currency must be a number that the stand-in knows: ", strings.TrimPrefix(fmt.Sprint(sample.Currencies), "map")))
+	case o.Currency != nil && payload.Currencies[*o.Currency] == "":
+		return o, invalid(fmt.Sprint("currency must be a number that the stand-in knows: ", strings.TrimPrefix(fmt.Sprint(payload.Currencies), "map")))
 	case o.StableCoin != nil && coins[*o.StableCoin] == "" || slices.ContainsFunc(o.AcceptedCoins, func(coin int64) bool { return coins[coin] == "" }):
 		return o, invalid("stable_coin and accepted_stable_coins take 1 for USDT and 2 for USDC")
 	case o.Extra != nil && o.Extra[0] != '{' && o.Extra[0] != 'n':
@@ -115,14 +116,14 @@ func (s *Server) create(r *http.Request, body []byte) (json.RawMessage, error) {
 	}
 	amount := decimal.New(*o.AmountCents, -2)
 	if o.Currency != nil {
-		symbol := sample.Currencies[*o.Currency]
+		symbol := payload.Currencies[*o.Currency]
 		i.CurrencySymbol = &symbol
 		i.CurrencyRate = new(rates[symbol])
 		amount = amount.Mul(decimal.RequireFromString(rates[symbol]))
 	}
 	i.AmountCoins = amount.StringFixed(coinPlaces)
-	if amount.LessThanOrEqual(leastFee) {
-		return nil, refusal{http.StatusBadRequest, codeTooSmall, "the amount is below the minimum: it must come to more than 0.10 " + i.CoinSymbol}
+	if amount.LessThan(leastOrder) {
+		return nil, refusal{http.StatusBadRequest, codeTooSmall, "the amount is below the minimum: it must come to at least 0.01 " + i.CoinSymbol}
 	}
 	if err := s.Put(Checkout{Intent: i, Description: o.Description, UserName: o.UserName, RedirectURL: o.RedirectURL, Extra: o.Extra}); err != nil {
 		return nil, err

@@ -23,7 +23,8 @@ import (
 // The stand-in signs with code of its own, so that it can catch a fault in the receiver's.
 
 const (
-	window       = 300 * time.Second
+	// AllScale's guide. Its older documentation says five minutes.
+	window       = 10 * time.Minute
 	maxBodyBytes = 1 << 20
 
 	codeValidation   = 10001
@@ -134,7 +135,7 @@ func (s *Server) authenticate(r *http.Request, body []byte) error {
 	case err != nil || seconds > 1e11:
 		return refuse(codeBadSignature, "X-Timestamp must be whole Unix seconds, not milliseconds or a date")
 	case off > window:
-		return refuse(codeBadSignature, "X-Timestamp is "+off.Round(time.Second).String()+" from this clock, and may be at most 300 s")
+		return refuse(codeBadSignature, "X-Timestamp is "+off.Round(time.Second).String()+" from this clock, and may be at most ten minutes")
 	case !signatureShape.MatchString(r.Header.Get("X-Signature")):
 		return refuse(codeBadSignature, "X-Signature must be v1= and the padded standard base64 of the HMAC-SHA256, not hex")
 	case !hmac.Equal([]byte(r.Header.Get("X-Signature")), []byte(sign(s.Secret, text))):

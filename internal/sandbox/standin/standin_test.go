@@ -79,7 +79,7 @@ func TestARefusalSaysWhatWasWrong(t *testing.T) {
 		`20001.*X-Signature is missing`:                          func(_ *verify.Stamp, h http.Header) { h.Set("X-Signature", "") },
 		`20001.*X-API-Key is not`:                                func(s *verify.Stamp, _ http.Header) { s.Key = "st_other" },
 		`20002.*not milliseconds`:                                func(_ *verify.Stamp, h http.Header) { h.Set("X-Timestamp", fmt.Sprint(time.Now().UnixMilli())) },
-		`20002.*at most 300 s`:                                   func(s *verify.Stamp, _ http.Header) { s.Time = s.Time.Add(time.Hour) },
+		`20002.*at most ten minutes`:                             func(s *verify.Stamp, _ http.Header) { s.Time = s.Time.Add(time.Hour) },
 		`20002.*not hex`:                                         func(_ *verify.Stamp, h http.Header) { h.Set("X-Signature", "v1="+sample.RandomHex(32)) },
 		`20002.*has been used`:                                   reuse,
 		`20002.*GET\\n/v1/test/ping\\n\\n\d+\\nother\\ne3b0c442`: func(_ *verify.Stamp, h http.Header) { h.Set("X-Nonce", "other") },
@@ -90,7 +90,7 @@ func TestARefusalSaysWhatWasWrong(t *testing.T) {
 		`{"amount_cents":100}`: "10001.*exactly one", `{"amount_cents":100,"currency":1,"stable_coin":1}`: "10001.*exactly one",
 		`{"amount_cents":100,"currency":"USD"}`: "10001.*currency must be", `{"amount_cents":1.5,"currency":1}`: "10001.*amount_cents must be",
 		`{"amount_cents":100,"currency":2}`: "10001.*1:USD", `{"amount_cents":100,"stable_coin":3}`: "10001.*1 for USDT",
-		`{"amount_cents":100,"currency":1,"extra":[]}`: "10001.*extra", `{"amount_cents":5,"currency":1}`: "50002", `null`: "10001", `{`: "10001",
+		`{"amount_cents":100,"currency":1,"extra":[]}`: "10001.*extra", `{"amount_cents":100,"currency":72}`: "50002", `null`: "10001", `{`: "10001",
 	} {
 		require.Regexp(t, want, c.call("POST", "/v1/checkout_intents/", order), order)
 	}
@@ -120,7 +120,7 @@ func TestTheAPIAndTheWebhookDescribeOnePayment(t *testing.T) {
 		body := <-c.webhooks
 		require.Regexp(t, want.webhook, string(body))
 		require.Empty(t, sample.Review(payload.KindPayment, body))
-		require.Regexp(t, "^409 .*CONFIRMED", c.call("POST", "/pay/"+id+"?outcome=expired", ""))
+		require.Regexp(t, "^409 .*confirmed", c.call("POST", "/pay/"+id+"?outcome=expired", ""))
 	}
 }
 

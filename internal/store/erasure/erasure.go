@@ -77,6 +77,14 @@ func (e *Eraser) ForgetNotes(ctx context.Context, before time.Time) error {
 // ForgetReplies cuts the shop's own words from each destination's last error, if that is older than a moment.
 func (e *Eraser) ForgetReplies(ctx context.Context, before time.Time) error {
 	_, err := e.db.General.Exec(ctx, `
-		UPDATE allscale.destinations SET last_error = split_part(last_error, ':', 1) WHERE last_error_at < $1 AND last_error LIKE 'HTTP %:%'`, before)
+		WITH forgotten AS (
+			UPDATE allscale.destinations SET last_error = split_part(last_error, ':', 1) WHERE last_error_at < $1 AND last_error LIKE 'HTTP %:%' RETURNING name
+		)
+		SELECT allscale.commit_durably() FROM forgotten LIMIT 1`, before)
 	return err
+}
+
+// Confirm returns once all that is seen to be erased is so for good. An earlier try may not have reached the standbys.
+func (e *Eraser) Confirm(ctx context.Context) error {
+	return store.ExecConfirmed(ctx, e.db.General, `SELECT allscale.commit_durably()`, nil)
 }

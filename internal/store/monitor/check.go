@@ -37,6 +37,8 @@ type Status struct {
 	Has store.Marks
 	// Rewinds are the latest of each table.
 	Rewinds []Rewind
+	// NotifyQueueFull is true while commits leave out their NOTIFY.
+	NotifyQueueFull bool
 
 	readOnly, standbys bool
 	version            int64
@@ -70,9 +72,11 @@ func (m *Monitor) survey(ctx context.Context, trip *pgx.Batch) error {
 		           SELECT DISTINCT ON (table_name) * FROM allscale.rewinds ORDER BY table_name DESC, resumed_above DESC) latest),
 		       current_setting('transaction_read_only')::boolean,
 		       current_setting('synchronous_standby_names') <> '',
-		       (SELECT max(version_id) FROM allscale.migrations)
+		       (SELECT max(version_id) FROM allscale.migrations),
+		       pg_notification_queue_usage() >= 0.9 -- as in allscale.announce
 		FROM allscale.identity()`).QueryRow(func(row pgx.Row) error {
-		return row.Scan(&status.Instance, &status.Lineage, &status.Has.Payment, &status.Has.Payout, &status.Rewinds, &status.readOnly, &status.standbys, &status.version)
+		return row.Scan(&status.Instance, &status.Lineage, &status.Has.Payment, &status.Has.Payout, &status.Rewinds,
+			&status.readOnly, &status.standbys, &status.version, &status.NotifyQueueFull)
 	})
 	trip.Queue(deniedRights).Query(func(rows pgx.Rows) error {
 		denied, err := pgx.CollectRows(rows, pgx.RowToStructByName[right])

@@ -42,7 +42,8 @@ spec:
       {{- with .Values.sidecars }}
       initContainers:
         {{- range . }}
-        - {{ mergeOverwrite (dict "restartPolicy" "Always" "securityContext" (include "receiver.securityContext" $ | fromJson)) . | toJson }}
+        {{- /* The autoscaler needs a CPU request of every container. */}}
+        - {{ mergeOverwrite (dict "restartPolicy" "Always" "resources" (dict "requests" (dict "cpu" "50m")) "securityContext" (include "receiver.securityContext" $ | fromJson)) . | toJson }}
         {{- end }}
       {{- end }}
       containers:

@@ -14,7 +14,15 @@ BEGIN
         -- Its rows are then visible, but perhaps only here, and a retry finds a duplicate.
         -- A transaction waits only if it wrote, and then for all that was written before.
         IF pg_current_xact_id_if_assigned() IS NULL THEN
-            PERFORM pg_logical_emit_message(true, 'allscale', '');
+            BEGIN
+                PERFORM pg_logical_emit_message(true, 'allscale', '');
+            EXCEPTION WHEN insufficient_privilege THEN
+                -- To lock a row is to write, too, and this lock waits for no update.
+                PERFORM FROM allscale.cursors LIMIT 1 FOR KEY SHARE;
+                IF NOT FOUND THEN
+                    RAISE;
+                END IF;
+            END;
         END IF;
     END IF;
 END $$;

@@ -1,0 +1,149 @@
+package e2e
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/allscaletest"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
+)
+
+const anOrder = `{"order_id":"A-1","price":{"amount":"12.34","currency":"USD"}}`
+
+type newCheckout struct {
+	ID  string `json:"checkout_intent_id"`
+	URL string `json:"checkout_url"`
+}
+
+func (r *receiver) create(status int, body string) (created newCheckout) {
+	r.t.Helper()
+	require.NoError(r.t, json.Unmarshal([]byte(r.call(status, "POST /v1/checkouts/default "+body)), &created))
+	return created
+}
+
+func with(body, members string) string { return strings.TrimSuffix(body, "}") + "," + members + "}" }
+
+func TestCreatingACheckout(t *testing.T) {
+	d, api := deployWithAPI(t, withToken, "ALLSCALE_SIGNED_RESPONSES=true")
+	r := d.serve()
+	whole := with(anOrder, `"description":"Coffee","redirect_url":"https://shop.example/","user_id":7,"user_name":"`+private+
+		`","extra":{"a":1,"b":"`+private+`"},"accepted_coins":["usdc"]`)
+	first := r.create(http.StatusCreated, whole)
+	require.Equal(t, api.URL+"/pay/"+first.ID, first.URL)
+	require.Regexp(t, "(?s)12.34 USD.*Coffee", string(get(t, first.URL).Body))
+	require.Equal(t, "A-1|12.34|USD|f", d.pg.Text(t, `SELECT order_id, amount, currency, test FROM allscale.registrations`))
+	d.pg.Await(t, "USDC|A-1", `SELECT coin_symbol, order_id FROM allscale.checkout_intents`)
+	require.Zero(t, d.traces(t, private))
+
+	respelt := strings.NewReplacer(`"12.34"`, ` 12.340`, `"a":1,`, ``, `"},"acc`, `","a":1},"acc`).Replace(whole)
+	require.Equal(t, first, r.create(http.StatusOK, respelt))
+	require.NotEqual(t, first, r.create(http.StatusCreated, anOrder))
+
+	d.pg.Run(t, `UPDATE allscale.offers SET offered_at = now() - interval '301 seconds'`)
+	second := r.create(http.StatusCreated, whole)
+	require.Equal(t, "1", d.pg.Text(t, `SELECT count(*) FROM allscale.offers`))
+	api.SetIntent(second.ID, -5)
+	d.ok("reconcile", second.ID)
+	third := r.create(http.StatusCreated, whole)
+
+	r.pays(third.ID, "")
+	require.Contains(t, r.call(http.StatusConflict, "POST /v1/checkouts/default "+whole), `"field":"order_id"`)
+	rehearsal := r.create(http.StatusCreated, with(anOrder, `"test":true`))
+	r.pays(rehearsal.ID, onSepolia)
+	r.create(http.StatusConflict, with(anOrder, `"test":true`))
+	inCoins := r.create(http.StatusCreated, `{"order_id":2,"price":{"amount":"12.34","currency":"usdt"},"user_id":null,"extra":null}`)
+	r.pays(inCoins.ID, pricedInCoins)
+	d.verdicts(third.ID+" matched", rehearsal.ID+" matched", inCoins.ID+" matched")
+}
+
+func TestADoubleClickMakesOneCheckoutThatCanBePaid(t *testing.T) {
+	d, api := deployWithAPI(t, withToken)
+	replicas := []*receiver{d.serve(), d.serve()}
+	// AllScale answers once both have asked.
+	var asked sync.WaitGroup
+	asked.Add(len(replicas))
+	api.Tamper(func(_ int, reply *allscaletest.Reply) {
+		if strings.Contains(reply.Body, "checkout_url") {
+			asked.Done()
+			asked.Wait()
+		}
+	})
+	answers := make(chan string, len(replicas))
+	for _, r := range replicas {
+		go func() {
+			reply, err := r.api(http.MethodPost, "/v1/checkouts/default", anOrder)
+			var created newCheckout
+			assert.NoError(t, err)
+			assert.NoError(t, json.Unmarshal(reply.Body, &created))
+			answers <- fmt.Sprint(reply.Status, " ", created.ID)
+		}()
+	}
+	got := []string{<-answers, <-answers}
+	registered := d.pg.Text(t, `SELECT checkout_intent_id FROM allscale.registrations`)
+	require.ElementsMatch(t, []string{"200 " + registered, "201 " + registered}, got)
+}
+
+func TestWhatCannotBeCreatedSaysWhy(t *testing.T) {
+	d, api := deployWithAPI(t, withToken, "WEBHOOK_PATH=/v1/checkouts/default")
+	r := d.serve()
+	priced := func(amount, currency string) string {
+		return fmt.Sprintf(`{"order_id":"A-1","price":{"amount":%q,"currency":%q}}`, amount, currency)
+	}
+	for body, field := range map[string]string{
+		``: "order_id", `{"order_id":"A-1"}`: "price", strings.Replace(anOrder, "A-1", strings.Repeat("x", 2001), 1): "order_id",
+		priced("12.345", "USD"): "price.amount", priced("0", "USD"): "price.amount", priced("1e30", "USD"): "price.amount", priced("12,34", "USD"): "price.amount",
+		priced("1", "CHF"): "price.currency", priced("1", ""): "price.currency", priced("1", "083"): "price.currency",
+		with(anOrder, `"extra":[1]`): "extra", with(anOrder, `"accepted_coins":["DAI"]`): "accepted_coins", with(anOrder, `"redirect":"x"`): "redirect",
+	} {
+		require.Contains(t, r.call(http.StatusBadRequest, "POST /v1/checkouts/default "+body), `"field":"`+field+`"`, body)
+	}
+	r.call(http.StatusRequestEntityTooLarge, "POST /v1/checkouts/default "+with(anOrder, `"description":"`+strings.Repeat("x", 16<<10)+`"`))
+	r.call(http.StatusNotFound, "POST /v1/checkouts/other "+anOrder)
+	r.call(http.StatusUnauthorized, "POST /v1/checkouts/default "+anOrder, header("Authorization", "Bearer guess"))
+	require.Empty(t, api.Calls())
+
+	require.Contains(t, r.call(http.StatusBadRequest, "POST /v1/checkouts/default "+priced("0.01", "JPY")), "below the minimum")
+	require.Contains(t, r.call(http.StatusBadRequest, "POST /v1/checkouts/default "+priced("1", "83")), "that the stand-in knows")
+	for _, setting := range []string{"ALLSCALE_API_KEY=unknown", "ALLSCALE_BASE_URL=http://127.0.0.1:1"} {
+		require.NotContains(t, d.serve(setting).call(http.StatusBadGateway, "POST /v1/checkouts/default "+anOrder), hush)
+	}
+	d.status(2, "AllScale refuses the credentials")
+	require.Equal(t, "0", d.pg.Text(t, `SELECT count(*) FROM allscale.registrations`))
+	r.expect("200 stored", r.webhook("/v1/checkouts/default", r.payment().Body))
+}
+
+func TestNoURLIsGivenOutBeforeItsRegistrationIsStored(t *testing.T) {
+	d, _ := deployWithAPI(t, withToken)
+	r := d.serve()
+	d.pg.Run(t, `ALTER TABLE allscale.registrations ADD CONSTRAINT refuses CHECK (false)`)
+	for range 2 {
+		require.NotContains(t, r.call(http.StatusServiceUnavailable, "POST /v1/checkouts/default "+anOrder), "/pay/")
+	}
+	d.pg.Run(t, `ALTER TABLE allscale.registrations DROP CONSTRAINT refuses`)
+	r.create(http.StatusCreated, anOrder)
+}
+
+func TestCreatingWaitsNeitherBehindPollingNorForEver(t *testing.T) {
+	d, api := deployWithAPI(t, withToken, "ALLSCALE_API_RATE=1/h")
+	r := d.serve()
+	d.register("polled", "B-1", "1")
+	testenv.Eventually(t, func(t require.TestingT) { require.Len(t, api.Calls(), 1) })
+	var failed atomic.Bool
+	api.Tamper(func(_ int, reply *allscaletest.Reply) {
+		if !failed.Swap(true) {
+			reply.Refuse(http.StatusInternalServerError, 90000, "once")
+		}
+	})
+	r.create(http.StatusCreated, anOrder)
+
+	api.Tamper(func(int, *allscaletest.Reply) { <-t.Context().Done() })
+	r.create(http.StatusBadGateway, with(anOrder, `"test":true`))
+}

@@ -1,0 +1,79 @@
+package allscale
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
+)
+
+// A payer is waiting, so there are few attempts, and no long pause between them.
+const (
+	createAttempts = 3
+	createMaxWait  = 2 * time.Second
+)
+
+// StableCoins are AllScale's numbers for them.
+var StableCoins = map[string]int64{"USDT": 1, "USDC": 2}
+
+// Order is what a checkout is created from. It has a Currency or a StableCoin.
+type Order struct {
+	AmountCents   int64          `json:"amount_cents"`
+	Currency      int64          `json:"currency,omitzero"`
+	StableCoin    int64          `json:"stable_coin,omitzero"`
+	AcceptedCoins []int64        `json:"accepted_stable_coins,omitempty"`
+	OrderID       string         `json:"order_id"`
+	Description   string         `json:"order_description,omitzero"`
+	UserID        string         `json:"user_id,omitzero"`
+	UserName      string         `json:"user_name,omitzero"`
+	RedirectURL   string         `json:"redirect_url,omitzero"`
+	Extra         jsontext.Value `json:"extra,omitzero"`
+}
+
+// Checkout is one that was just created.
+type Checkout struct {
+	ID  string `json:"allscale_checkout_intent_id"`
+	URL string `json:"checkout_url"`
+}
+
+// Create does not wait its turn behind polling. An attempt that seems to fail may
+// leave a checkout behind, which is harmless, since nobody has seen its URL.
+func (c *Client) Create(ctx context.Context, store keyring.Store, order Order) (Checkout, error) {
+	content, err := json.Marshal(order)
+	if err != nil {
+		return Checkout{}, err
+	}
+	for attempt := 1; ; attempt++ {
+		r, err := c.attempt(ctx, store, http.MethodPost, "/v1/checkout_intents/", content)
+		if err == nil {
+			return readCheckout(r.payload)
+		}
+		again, retry := errors.AsType[temporary](err)
+		c.keepQuiet(store.Name, again.retryAfter) // which is for polling
+		if !retry || attempt == createAttempts || again.retryAfter > createMaxWait {
+			return Checkout{}, err
+		}
+		select {
+		case <-ctx.Done():
+			return Checkout{}, err
+		case <-time.After(max(firstBackoff, again.retryAfter)):
+		}
+	}
+}
+
+func readCheckout(text []byte) (created Checkout, err error) {
+	err = json.Unmarshal(text, &created)
+	hasID := strings.TrimSpace(created.ID) != "" && len(created.ID) <= payload.MaxIDLength
+	hasURL := strings.HasPrefix(created.URL, "https://") || strings.HasPrefix(created.URL, "http://")
+	if err != nil || !hasID || !hasURL || strings.ContainsRune(created.ID+created.URL, 0) {
+		return Checkout{}, errors.New("AllScale's reply has no checkout's id and URL")
+	}
+	return created, nil
+}

@@ -1,0 +1,119 @@
+package shopapi
+
+import (
+	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	stdjson "encoding/json"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
+)
+
+const (
+	// The whole request is answered within the first, of which AllScale may take the second.
+	createTimeout   = 14 * time.Second
+	allScaleTimeout = 10 * time.Second
+	maxCreating     = 64
+)
+
+// create asks AllScale for a checkout, unless the same request has lately got one.
+func (a *API) create(c *call) ([]byte, error) {
+	credentials, err := a.store(c)
+	if err != nil {
+		return nil, err
+	}
+	var body orderBody
+	if err := readBody(c, &body); err != nil {
+		return nil, err
+	}
+	order, expected, err := body.order()
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(c.r.Context(), patience.Of(createTimeout))
+	defer cancel()
+	c.r = c.r.WithContext(ctx)
+
+	request := fingerprint(credentials, order, expected.Test)
+	var offer checkouts.Offer
+	settle := func(ctx context.Context) (err error) {
+		offer, err = a.Checkouts.Offer(ctx, credentials.Name, request, expected, offer)
+		return err
+	}
+	err = a.query(c, settle)
+	if err == nil && offer.Outcome == checkouts.Needed {
+		offer, err = a.askAllScale(c, credentials, order)
+		if err == nil {
+			err = a.query(c, settle)
+		}
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case offer.Outcome == checkouts.OrderIsPaid:
+		return nil, &problem{Status: http.StatusConflict, Field: "order_id", Detail: "this order is already paid"}
+	case offer.Outcome == checkouts.Created:
+		c.status = http.StatusCreated
+	}
+
+	checkout, err := a.lookUp(c, credentials.Name, offer.IntentID)
+	if err != nil {
+		return nil, err
+	}
+	return stdjson.Marshal(struct {
+		checkouts.Checkout
+		URL string `json:"checkout_url"`
+	}{checkout, offer.URL})
+}
+
+// fingerprint is the same however a request is spelt. It is keyed, so that it says nothing of the payer.
+func fingerprint(credentials keyring.Store, order allscale.Order, test bool) []byte {
+	text, _ := json.Marshal(struct { // it was read from JSON
+		Order allscale.Order
+		Test  bool
+	}{order, test})
+	canonical := jsontext.Value(text)
+	_ = canonical.Format(jsontext.ReorderRawObjects(true))
+	mac := hmac.New(sha256.New, []byte(credentials.Secret.Reveal()))
+	mac.Write(canonical)
+	return mac.Sum(nil)[:16]
+}
+
+// askAllScale gives up its active place meanwhile, so that a slow AllScale holds up no other route.
+func (a *API) askAllScale(c *call, credentials keyring.Store, order allscale.Order) (checkouts.Offer, error) {
+	if !a.creating.TryAcquire(1) {
+		return checkouts.Offer{}, tooMany("calls to AllScale", maxCreating)
+	}
+	defer a.creating.Release(1)
+	a.rest(c)
+	ctx, cancel := context.WithTimeout(c.r.Context(), allScaleTimeout)
+	defer cancel()
+	created, err := a.AllScale.Create(ctx, credentials, order)
+	if refused := allscale.RefusesCredentials(err); refused || err == nil {
+		a.Witness.Credentials(credentials.Name, !refused, time.Now())
+	}
+
+	if refusal, _ := errors.AsType[*allscale.Error](err); allscale.HasCode(err, allscale.CodeValidation, allscale.CodeTooSmall) {
+		p := &problem{Status: http.StatusBadRequest, Detail: "AllScale refuses this: " + refusal.Message}
+		if refusal.Reason != "" && refusal.Reason != refusal.Message {
+			p.Detail += ": " + refusal.Reason
+		}
+		if refusal.Code == allscale.CodeTooSmall {
+			p.Field = "price.amount"
+		}
+		return checkouts.Offer{}, p
+	} else if err != nil {
+		a.sometimes.Do(func() { a.Log.Warn("a checkout could not be created", "store", credentials.Name, "error", err) })
+		return checkouts.Offer{}, &problem{Status: http.StatusBadGateway, Detail: err.Error()}
+	}
+	return checkouts.Offer{IntentID: created.ID, URL: created.URL}, nil
+}

@@ -1,0 +1,96 @@
+package shopapi
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/shopspring/decimal"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
+)
+
+const maxOrderIDBytes = 2000
+
+// orderBody is a request to create a checkout.
+type orderBody struct {
+	registrationBody `json:",inline"`
+	Description      string         `json:"description"`
+	RedirectURL      string         `json:"redirect_url"`
+	UserID           literal        `json:"user_id"`
+	UserName         string         `json:"user_name"`
+	Extra            jsontext.Value `json:"extra"`
+	AcceptedCoins    []string       `json:"accepted_coins"`
+}
+
+// order gives what to ask of AllScale, and what to expect of the payment.
+func (b orderBody) order() (order allscale.Order, expected checkouts.Registration, err error) {
+	expected, err = b.registration()
+	switch {
+	case err != nil:
+		return order, expected, err
+	case expected.OrderID == nil || strings.TrimSpace(*expected.OrderID) == "" || len(*expected.OrderID) > maxOrderIDBytes:
+		return order, expected, badField("order_id", fmt.Sprintf("must be 1 to %d bytes of text", maxOrderIDBytes))
+	case expected.Price == nil:
+		return order, expected, badField("price", "is missing")
+	}
+	order, err = priced(*expected.Price)
+	if err != nil {
+		return order, expected, err
+	}
+	order.OrderID = *expected.OrderID
+	order.Description = b.Description
+	order.RedirectURL = b.RedirectURL
+	order.UserID = string(b.UserID)
+	order.UserName = b.UserName
+
+	if b.Extra.Kind() == '{' {
+		order.Extra = b.Extra
+	} else if len(b.Extra) > 0 && b.Extra.Kind() != 'n' {
+		return order, expected, badField("extra", "must be an object")
+	}
+	for _, name := range b.AcceptedCoins {
+		coin, known := allscale.StableCoins[code(name)]
+		if !known {
+			return order, expected, badField("accepted_coins", "may list USDT and USDC")
+		}
+		order.AcceptedCoins = append(order.AcceptedCoins, coin)
+	}
+	return order, expected, nil
+}
+
+func code(text string) string { return strings.ToUpper(strings.TrimSpace(text)) }
+
+func priced(price store.Price) (order allscale.Order, err error) {
+	cents := decimal.RequireFromString(price.Amount).Shift(2)
+	switch {
+	case !cents.IsInteger():
+		return order, badField("price.amount", "must be in whole hundredths, which is all that AllScale takes: round it first")
+	case !cents.IsPositive() || cents.GreaterThan(decimal.NewFromInt(math.MaxInt64)):
+		return order, badField("price.amount", "must be above 0, and have at most 16 digits before the point")
+	}
+	order.AmountCents = cents.IntPart()
+
+	currency := code(price.Currency)
+	order.StableCoin = allscale.StableCoins[currency]
+	for number, known := range payload.Currencies {
+		if known == currency {
+			order.Currency = number
+		}
+	}
+	if number, err := strconv.ParseInt(currency, 10, 30); err == nil && number > 0 && strconv.FormatInt(number, 10) == currency {
+		order.Currency = number
+	}
+	if order.Currency == 0 && order.StableCoin == 0 {
+		return order, badField("price.currency", "must be USDT, USDC, one of "+
+			strings.Join(slices.Sorted(maps.Values(payload.Currencies)), ", ")+`, or AllScale's number for another, as in "83"`)
+	}
+	return order, nil
+}
