@@ -5,11 +5,14 @@ LDFLAGS = -s -w -X main.stampedVersion=$(VERSION)
 GOLANGCI_LINT = bin/golangci-lint-v2.15.0/golangci-lint
 HELM = bin/helm-v4.3.2/helm
 GORELEASER = bin/goreleaser-v2.17.0/goreleaser
+NFPM = bin/nfpm-v2.48.0/nfpm
+GOVULNCHECK = bin/govulncheck-v1.10.0/govulncheck
 install_tool = GOBIN="$(CURDIR)/$(@D)" go install $(1)@$(lastword $(subst -, ,$(@D)))
 
 # Tests start real servers, so a cached result would prove nothing.
 GO_TEST = go test -count=1 -timeout=20m
 tests_tagged = ^($(shell grep -l '^//go:build $(1)' e2e/*.go | xargs grep -ho '^func Test[A-Za-z0-9]*' | cut -c6- | paste -sd '|' -))$$
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 FUZZ_TIME ?= 3m
 # How many histories make crash runs, from which seed on, and of how many operations.
 CRASH_ROUNDS ?= 50
@@ -22,7 +25,7 @@ CRASH_MODE ?= all
 RELEASED = 42256df
 RELEASES = 72b6a1a $(RELEASED)
 
-.PHONY: run build test test-slow test-upgrade test-examples lint test-deploy test-browser test-image crash catch judge fuzz bench dist check-release help
+.PHONY: run build test test-slow test-upgrade test-examples lint test-deploy test-browser test-image test-package crash catch judge fuzz bench dist check-reproducible check-release vulncheck help
 
 run: build ## Run on a private Postgres and Redis, installing them if need be
 	@scripts/install postgres redis || echo "Going on without what could not be installed."
@@ -36,7 +39,7 @@ test: ## Run the tests, installing the servers that they start
 	$(GO_TEST) -race ./...
 
 test-slow: bin/receiver-$(RELEASED) ## Run the scenarios that take long: random histories, failovers, restores, time-outs, memory
-	@scripts/install postgres redis cc
+	@scripts/install postgres redis caddy nginx cc
 	$(GO_TEST) -race -tags slow ./e2e -run '$(call tests_tagged,slow)'
 
 test-upgrade: $(RELEASES:%=bin/receiver-%) ## Check today's build against each release, and its data
@@ -52,10 +55,12 @@ lint: $(GOLANGCI_LINT) ## Run go vet and golangci-lint on all code
 	go vet -tags browser,examples,slow,upgrade ./...
 	$(GOLANGCI_LINT) run ./...
 	cd deploy && go vet ./... && ../$(GOLANGCI_LINT) run ./...
+	cd deploy/oldest && go vet ./... && ../../$(GOLANGCI_LINT) run ./...
 
 test-deploy: build $(HELM) ## Check the Helm chart, compose file, alerts and dashboard
 	@scripts/install promtool
 	cd deploy && PATH="$(CURDIR)/$(dir $(HELM)):$$PATH" $(GO_TEST) ./...
+	cd deploy/oldest && $(GO_TEST) ./...
 
 test-browser: ## Use the console in headless Chromium; SCREENSHOTS=folder keeps pictures
 	@scripts/install postgres redis chromium
@@ -64,6 +69,11 @@ test-browser: ## Use the console in headless Chromium; SCREENSHOTS=folder keeps 
 test-image: build ## Build and run the Dockerfile with buildah, on stand-in base images (as root)
 	@scripts/install buildah
 	scripts/test-image
+
+test-package: ## Install the Debian package in a bare Debian, and follow the manual (as root)
+	@scripts/install debootstrap
+	$(MAKE) dist PLATFORMS=linux/$(shell go env GOARCH)
+	scripts/test-package dist/*.deb
 
 crash: build bin/receiver-$(RELEASED) ## Check the promises on CRASH_ROUNDS random histories
 	@scripts/install postgres redis
@@ -89,8 +99,14 @@ bench: build bin/receiver-$(RELEASED) ## Measure against a plain receiver and th
 	CGO_ENABLED=0 go build -o bin/bench ./bench
 	bin/bench --beside bin/receiver-$(RELEASED) $(BENCH)
 
-dist: ## Build archives for Linux and macOS into dist/
-	scripts/dist "$(VERSION)" "$(LDFLAGS)"
+dist: $(NFPM) ## Build archives for Linux and macOS, and Debian packages, into dist/
+	scripts/dist "$(VERSION)" "$(LDFLAGS)" "$(NFPM)" $(PLATFORMS)
+
+check-reproducible: $(NFPM) ## Build the last commit twice, and compare the bytes
+	scripts/check-reproducible "$(abspath $(NFPM))" $(PLATFORMS)
+
+vulncheck: $(GOVULNCHECK) ## Look for known vulnerabilities in the code that is called
+	$(GOVULNCHECK) ./cmd/receiver
 
 check-release: $(GORELEASER) ## Build a GoReleaser snapshot into dist/, publishing nothing
 	$(GORELEASER) release --snapshot --clean
@@ -111,3 +127,9 @@ $(HELM):
 
 $(GORELEASER):
 	$(call install_tool,github.com/goreleaser/goreleaser/v2)
+
+$(NFPM):
+	$(call install_tool,github.com/goreleaser/nfpm/v2/cmd/nfpm)
+
+$(GOVULNCHECK):
+	$(call install_tool,golang.org/x/vuln/cmd/govulncheck)

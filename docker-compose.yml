@@ -1,10 +1,8 @@
 # Put ALLSCALE_API_KEY and ALLSCALE_API_SECRET in .env (see .env.example), then:
 #   docker compose up
+#   docker compose --profile server up         adds HTTPS for HTTPS_DOMAIN, and a nightly backup
 #   docker compose --profile monitoring up     adds Prometheus and Grafana
 name: allscale-receiver
-
-# Stops here unless there is a store.
-x-store: ${STORES_FILE:-${ALLSCALE_API_SECRET_FILE:-${ALLSCALE_API_SECRET:?put the API key and secret of your store in .env}}}
 
 services:
   receiver:
@@ -24,9 +22,10 @@ services:
       HEARTBEAT_URL: ${HEARTBEAT_URL:-}
       PUBLIC_PATH: ${PUBLIC_PATH:-}
       ALLOWED_CIDRS: ${ALLOWED_CIDRS:-}
-      TRUSTED_PROXIES: ${TRUSTED_PROXIES:-}
+      # Behind Caddy, only this machine and its containers can reach the receiver.
+      TRUSTED_PROXIES: ${TRUSTED_PROXIES:-${HTTPS_DOMAIN:+10.0.0.0/8,172.16.0.0/12,192.168.0.0/16}}
       # These must fit the rest of this file, whatever .env says for `receiver serve`.
-      DATABASE_URL: postgres://allscale:${POSTGRES_PASSWORD:-allscale}@postgres:5432/allscale?sslmode=disable
+      DATABASE_URL: &database postgres://allscale:${POSTGRES_PASSWORD:-allscale}@postgres:5432/allscale?sslmode=disable
       DATABASE_URL_FILE: ""
       REDIS_URL: redis://redis:6379
       REDIS_URL_FILE: ""
@@ -37,7 +36,7 @@ services:
     volumes:
       - ./secrets:/secrets:ro
     ports:
-      - "8080:8080"
+      - "${HTTPS_DOMAIN:+127.0.0.1:}8080:8080"
       - "127.0.0.1:8081:8081"
     # So that FORWARD_URL can name a shop on this machine, on Linux too.
     extra_hosts: ["host.docker.internal:host-gateway"]
@@ -78,6 +77,37 @@ services:
       test: [CMD, redis-cli, ping]
       interval: 5s
 
+  caddy:
+    profiles: [server]
+    image: caddy:2-alpine
+    restart: unless-stopped
+    environment:
+      HTTPS_DOMAIN: ${HTTPS_DOMAIN:-}
+      RECEIVER_UPSTREAM: receiver:8080
+    ports:
+      - "80:80"
+      - "443:443"
+    volumes:
+      - caddy:/data
+      - ./deploy/server/Caddyfile:/etc/caddy/Caddyfile:ro
+
+  backup:
+    profiles: [server]
+    image: postgres:17-alpine
+    restart: unless-stopped
+    init: true
+    entrypoint: [/usr/local/bin/allscale-backup]
+    command: [nightly]
+    environment:
+      DATABASE_URL: *database
+      BACKUP_DIR: /backups
+      BACKUPS_KEPT: ${BACKUPS_KEPT:-14}
+    volumes:
+      - ./backups:/backups
+      - ./deploy/server/allscale-backup:/usr/local/bin/allscale-backup:ro
+    depends_on:
+      postgres: {condition: service_healthy}
+
   prometheus:
     profiles: [monitoring]
     image: prom/prometheus:v3.5.0
@@ -109,4 +139,5 @@ services:
 volumes:
   postgres:
   redis:
+  caddy:
   prometheus:

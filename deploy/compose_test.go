@@ -21,8 +21,21 @@ func loadCompose(t *testing.T, env []string, profiles ...string) (*types.Project
 }
 
 func TestComposeHasNoBuiltInSecret(t *testing.T) {
-	_, err := loadCompose(t, []string{"ALLSCALE_API_KEY=st_key"})
-	require.ErrorContains(t, err, "ALLSCALE_API_SECRET")
+	project, err := loadCompose(t, nil)
+	require.NoError(t, err)
+	require.Empty(t, *project.Services["receiver"].Environment["ALLSCALE_API_SECRET"], "so the receiver refuses to start, and says why")
+}
+
+func TestWithADomainOnlyCaddyIsPublic(t *testing.T) {
+	project, err := loadCompose(t, []string{"HTTPS_DOMAIN=pay.example.com"}, "server", "monitoring")
+	require.NoError(t, err)
+	require.ElementsMatch(t, []string{"caddy:80", "caddy:443"}, publicPorts(t, project))
+	receiver := project.Services["receiver"].Environment
+	require.Contains(t, *receiver["TRUSTED_PROXIES"], "172.16.0.0/12")
+	require.Equal(t, "pay.example.com", *project.Services["caddy"].Environment["HTTPS_DOMAIN"])
+	require.Equal(t, "receiver"+*receiver["LISTEN_ADDR"], *project.Services["caddy"].Environment["RECEIVER_UPSTREAM"])
+	require.Equal(t, receiver["DATABASE_URL"], project.Services["backup"].Environment["DATABASE_URL"])
+	require.Equal(t, project.Services["postgres"].Image, project.Services["backup"].Image, "pg_dump must be no older than its server")
 }
 
 func TestCompose(t *testing.T) {
@@ -40,7 +53,13 @@ func TestCompose(t *testing.T) {
 	project, err = loadCompose(t, credentials, "monitoring")
 	require.NoError(t, err)
 	require.Len(t, project.Services, 5)
-	var public []string
+	require.Equal(t, []string{"receiver:8080"}, publicPorts(t, project))
+	require.Empty(t, *project.Services["receiver"].Environment["TRUSTED_PROXIES"])
+}
+
+// publicPorts also checks that whatever is mounted exists.
+func publicPorts(t *testing.T, project *types.Project) (public []string) {
+	t.Helper()
 	for name, service := range project.Services {
 		for _, port := range service.Ports {
 			if port.HostIP != "127.0.0.1" {
@@ -54,7 +73,7 @@ func TestCompose(t *testing.T) {
 			}
 		}
 	}
-	require.Equal(t, []string{"receiver:8080"}, public)
+	return public
 }
 
 func TestEverySettingInDotenvReachesTheContainer(t *testing.T) {

@@ -32,7 +32,7 @@ func (r *receiver) create(status int, body string) (created newCheckout) {
 func with(body, members string) string { return strings.TrimSuffix(body, "}") + "," + members + "}" }
 
 func TestCreatingACheckout(t *testing.T) {
-	d, api := deployWithAPI(t, withToken, "ALLSCALE_SIGNED_RESPONSES=true")
+	d, api := deployWithAPI(t, withToken)
 	r := d.serve()
 	whole := with(anOrder, `"description":"Coffee","redirect_url":"https://shop.example/","user_id":7,"user_name":"`+private+
 		`","extra":{"a":1,"b":"`+private+`"},"accepted_coins":["usdc"]`)
@@ -132,8 +132,8 @@ func TestNoURLIsGivenOutBeforeItsRegistrationIsStored(t *testing.T) {
 }
 
 func TestCreatingWaitsNeitherBehindPollingNorForEver(t *testing.T) {
-	d, api := deployWithAPI(t, withToken, "ALLSCALE_API_RATE=1/h")
-	r := d.serve()
+	d, api := deployWithAPI(t, withToken)
+	r := d.serve("ALLSCALE_API_RATE=1/h")
 	d.register("polled", "B-1", "1")
 	testenv.Eventually(t, func(t require.TestingT) { require.Len(t, api.Calls(), 1) })
 	var failed atomic.Bool

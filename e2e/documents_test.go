@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"net/http"
 	"os"
 	"os/exec"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/answer"
@@ -77,5 +79,25 @@ func TestEachKeptFaultStillApplies(t *testing.T) {
 	for _, patch := range patches {
 		output, err := exec.CommandContext(t.Context(), "git", "-C", "..", "apply", "--check", "e2e/"+patch).CombinedOutput()
 		require.NoError(t, err, "%s: %s", patch, output)
+	}
+}
+
+func TestEveryLinkInTheManualLeadsSomewhere(t *testing.T) {
+	t.Parallel()
+	pages, err := filepath.Glob("../docs/*.md")
+	require.NoError(t, err)
+	punctuation := regexp.MustCompile(`[^\w\n# -]`)
+	for _, page := range append(pages, "../README.md") {
+		text, err := os.ReadFile(page)
+		require.NoError(t, err)
+		for _, link := range regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]+))?\)`).FindAllStringSubmatch(string(text), -1) {
+			target := filepath.Join(filepath.Dir(page), cmp.Or(link[1], filepath.Base(page)))
+			_, err := os.Stat(target)
+			assert.NoError(t, err, page)
+			if linked, _ := os.ReadFile(target); link[2] != "" {
+				anchors := strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(string(linked)), ""), " ", "-")
+				assert.True(t, strings.Contains(anchors, "#-"+link[2]+"\n"), "%s links to %s", page, link[0])
+			}
+		}
 	}
 }

@@ -211,23 +211,30 @@ func TestRedisCluster(t *testing.T) {
 	require.Contains(t, d.with("REDIS_URL="+nodes[0].URL).fails("doctor"), "cluster=true")
 }
 
-func TestNginxRewritingThePath(t *testing.T) {
-	d := deploy(t)
-	unaware := d.serve()
-	configured := d.serve("PUBLIC_PATH=/pay/hook", "TRUSTED_PROXIES=127.0.0.1", "ALLOWED_CIDRS=127.0.0.1")
-	nginx := testenv.OwnProgram(t, "nginx", "start worker process", map[string]string{"nginx.conf": fmt.Sprintf(`
+func startNginx(t *testing.T, site string, files map[string]string) testenv.Server {
+	t.Helper()
+	files["nginx.conf"] = `
 		daemon off; pid DIR/pid; error_log stderr notice; events {}
 		http {
 			access_log off; client_body_temp_path DIR/body; proxy_temp_path DIR/proxy;
 			fastcgi_temp_path DIR/fastcgi; uwsgi_temp_path DIR/uwsgi; scgi_temp_path DIR/scgi;
-			server {
-				listen 127.0.0.1:PORT;
-				proxy_set_header X-Original-URI $request_uri;
-				proxy_set_header X-Forwarded-For $proxy_add_x_forwarded_for;
-				location /unaware  { proxy_pass %s%s; }
-				location /pay/hook { proxy_pass %s%[2]s; }
-			}
-		}`, unaware.public, webhookPath, configured.public)}, "-e", "stderr", "-p", "DIR", "-c", "DIR/nginx.conf")
+			` + site + `
+		}`
+	return testenv.OwnProgram(t, "nginx", "start worker process", files, "-e", "stderr", "-p", "DIR", "-c", "DIR/nginx.conf")
+}
+
+func TestNginxRewritingThePath(t *testing.T) {
+	d := deploy(t)
+	unaware := d.serve()
+	configured := d.serve("PUBLIC_PATH=/pay/hook", "TRUSTED_PROXIES=127.0.0.1", "ALLOWED_CIDRS=127.0.0.1")
+	nginx := startNginx(t, fmt.Sprintf(`
+		server {
+			listen 127.0.0.1:PORT;
+			proxy_set_header X-Original-URI $request_uri;
+			proxy_set_header X-Forwarded-For $proxy_add_x_forwarded_for;
+			location /unaware  { proxy_pass %s%s; }
+			location /pay/hook { proxy_pass %s%[2]s; }
+		}`, unaware.public, webhookPath, configured.public), map[string]string{})
 	unaware.public = "http://" + nginx.Addr()
 	configured.public = "http://" + nginx.Addr()
 

@@ -162,7 +162,8 @@ groups:
     interval: 4m
     rules:
       # Each store is held to its own habits. A busy one is compared with the same
-      # hours a week ago, so that nights and weekends pass.
+      # hours a week ago, so that nights and weekends pass. Three sales a week are missed
+      # after two weeks, which chance alone does about once in three years.
       - alert: AllScaleStoreQuiet
         expr: |-
           sum by (store) (increase(allscale_requests_total{outcome="stored"}[6h])) == 0
