@@ -59,7 +59,7 @@ func TestCreatingACheckout(t *testing.T) {
 	rehearsal := r.create(http.StatusCreated, with(anOrder, `"test":true`))
 	r.pays(rehearsal.ID, onSepolia)
 	r.create(http.StatusConflict, with(anOrder, `"test":true`))
-	inCoins := r.create(http.StatusCreated, `{"order_id":2,"price":{"amount":"12.34","currency":"usdt"},"user_id":null,"extra":null}`)
+	inCoins := r.create(http.StatusCreated, `{"order_id":2,"price":{"amount":"12.34","currency":"usdt\t"},"user_id":null,"extra":null}`)
 	r.pays(inCoins.ID, pricedInCoins)
 	d.verdicts(third.ID+" matched", rehearsal.ID+" matched", inCoins.ID+" matched")
 }

@@ -41,6 +41,7 @@ func (b orderBody) order() (order allscale.Order, expected checkouts.Registratio
 	case expected.Price == nil:
 		return order, expected, badField("price", "is missing")
 	}
+	expected.Price.Currency = code(expected.Price.Currency)
 	order, err = priced(*expected.Price)
 	if err != nil {
 		return order, expected, err
@@ -78,7 +79,7 @@ func priced(price store.Price) (order allscale.Order, err error) {
 	}
 	order.AmountCents = cents.IntPart()
 
-	currency := code(price.Currency)
+	currency := price.Currency
 	order.StableCoin = allscale.StableCoins[currency]
 	for number, known := range payload.Currencies {
 		if known == currency {
