@@ -52,5 +52,5 @@ func (l *lab) backlog(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(l.checkDelivered(ctx, database, got), l.drop(ctx, database))
+	return errors.Join(l.checkDelivered(ctx, database, 0, got), l.drop(ctx, database))
 }

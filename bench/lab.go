@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -22,6 +23,7 @@ type lab struct {
 	options
 	dir             string
 	postgres, redis *localdb.Server
+	allScale        *httptest.Server
 	databases       int
 }
 
@@ -31,6 +33,7 @@ func newLab(ctx context.Context, o options) (l *lab, err error) {
 	if err != nil {
 		return nil, err
 	}
+	l.allScale = startAllScale()
 	l.postgres, err = localdb.StartPostgres(ctx, l.dir, 0, o.Postgres...)
 	if err == nil {
 		l.redis, err = localdb.StartRedis(ctx, l.dir, 0)
@@ -48,6 +51,7 @@ func (l *lab) close() {
 			server.Stop()
 		}
 	}
+	l.allScale.Close()
 	_ = os.RemoveAll(l.dir)
 }
 
@@ -122,6 +126,7 @@ func (l *lab) start(ctx context.Context, c contender, flags ...string) (r runnin
 	r.Args = []string{
 		"serve", "--listen-addr", r.Addr(), "--admin-addr", r.admin, "--database-url", databaseURL, "--redis-url", "redis://" + l.redis.Addr(),
 		"--allscale-api-key", apiKey, "--allscale-api-secret", apiSecret.Reveal(), "--drain-time=0s", "--pprof",
+		"--allscale-base-url", l.allScale.URL, "--api-token", apiToken,
 	}
 	r.Args = append(r.Args, flags...)
 	if plain, isPlain := baselines[c.name]; isPlain {
@@ -146,13 +151,15 @@ func (l *lab) settle(ctx context.Context, c contender) (usage, error) {
 	return l.usage(ctx, c.database)
 }
 
-type usage struct{ rows, bytes int }
+type usage struct{ payments, registrations, lastSeq, bytes int }
 
 func (l *lab) usage(ctx context.Context, database string) (u usage, err error) {
-	lines, err := l.sql(ctx, database, `SELECT count(*) || ' ' ||
-		pg_total_relation_size('allscale.payments') + pg_total_relation_size('allscale.deliveries') FROM allscale.payments`)
+	lines, err := l.sql(ctx, database, `
+		SELECT concat_ws(' ', count(*), (SELECT count(*) FROM allscale.registrations), coalesce(max(seq), 0),
+			pg_total_relation_size('allscale.payments') + pg_total_relation_size('allscale.deliveries'))
+		FROM allscale.payments`)
 	if err == nil {
-		_, err = fmt.Sscan(lines[0], &u.rows, &u.bytes)
+		_, err = fmt.Sscan(lines[0], &u.payments, &u.registrations, &u.lastSeq, &u.bytes)
 	}
 	return u, err
 }

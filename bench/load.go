@@ -24,7 +24,8 @@ import (
 
 const (
 	webhookPath = "/webhooks/allscale"
-	apiKey      = "st_bench_key" //nolint:gosec // Made up.
+	apiKey      = "st_bench_key"                     //nolint:gosec // Made up.
+	apiToken    = "bench-token-of-enough-characters" //nolint:gosec // Made up.
 	warmUp      = time.Second
 )
 
@@ -33,10 +34,12 @@ var apiSecret = secret.New("st_bench_secret")
 // traffic is what the senders send. The zero value is new payments of the usual size.
 type traffic struct {
 	// repeat makes each connection go round this many payments, under new nonces.
-	repeat  int
-	forged  bool
-	pause   time.Duration // from the start of one request to that of the next
-	padding string        // members added to extra_obj
+	repeat int
+	forged bool
+	// registers has each checkout registered first. With unpaid, that is all.
+	registers, unpaid bool
+	pause             time.Duration // from the start of one request to that of the next
+	padding           string        // members added to extra_obj
 }
 
 // Each ? becomes a random hex digit. Random ids are the worst case for the indexes.
@@ -72,13 +75,45 @@ type sender struct {
 	mac              hash.Hash
 	payments, nonces *rand.PCG
 	body, wire       []byte
+	registration     []byte
 }
 
-func (s *sender) prepare() {
+// member finds a string in the body.
+func (s *sender) member(start string) string {
+	_, rest, _ := bytes.Cut(s.body, []byte(start))
+	value, _, _ := bytes.Cut(rest, []byte(`"`))
+	return string(value)
+}
+
+func (s *sender) prepareRegistration() {
+	body := `{"order_id":"` + s.member(`"order_id":"`) + `","price":{"amount":"12.34","currency":"USD"}}`
+	s.registration = s.registration[:0]
+	for _, part := range []string{
+		"PUT /v1/checkouts/default/", s.member(`"all_scale_checkout_intent_id":"`),
+		" HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nAuthorization: Bearer " + apiToken,
+		"\r\nContent-Length: ", strconv.Itoa(len(body)), "\r\n\r\n", body,
+	} {
+		s.registration = append(s.registration, part...)
+	}
+}
+
+// prepare returns the requests of the next checkout.
+func (s *sender) prepare() (requests [][]byte) {
 	s.body = append(append(appendFilled(s.body[:0], bodyPattern, s.payments), s.padding...), "}}"...)
-	id, _, _ := bytes.Cut(s.body[len(`{"webhook_id":"`):], []byte(`"`))
+	if s.registers {
+		s.prepareRegistration()
+		requests = append(requests, s.registration)
+	}
+	if !s.unpaid {
+		s.prepareWebhook()
+		requests = append(requests, s.wire)
+	}
+	return requests
+}
+
+func (s *sender) prepareWebhook() {
 	w := verify.Webhook{
-		Method: http.MethodPost, Path: webhookPath, ID: string(id), Timestamp: strconv.FormatInt(time.Now().Unix(), 10),
+		Method: http.MethodPost, Path: webhookPath, ID: s.member(`"webhook_id":"`), Timestamp: strconv.FormatInt(time.Now().Unix(), 10),
 		Nonce: string(appendFilled(s.wire[:0], noncePattern, s.nonces)), BodyHash: sha256.Sum256(s.body),
 	}
 	s.mac.Reset()
@@ -94,8 +129,8 @@ func (s *sender) prepare() {
 	s.wire = append(s.wire, s.body...)
 }
 
-func (s *sender) exchange() error {
-	if _, err := s.conn.Write(s.wire); err != nil {
+func (s *sender) exchange(request []byte) error {
+	if _, err := s.conn.Write(request); err != nil {
 		return err
 	}
 	want := "HTTP/1.1 200 "
@@ -120,9 +155,10 @@ func (s *sender) exchange() error {
 }
 
 type loadResult struct {
-	latencies []time.Duration // sorted, and without the warm-up
-	requests  int
-	payments  int // distinct ones that were answered 200
+	latencies     []time.Duration // sorted, and without the warm-up
+	requests      int
+	payments      int // distinct ones that were answered 200
+	registrations int
 }
 
 // load keeps each connection busy with one request at a time. Any unexpected answer is an error.
@@ -140,6 +176,7 @@ func (tr traffic) load(ctx context.Context, addrs []string, connections int, len
 	for _, r := range results {
 		total.latencies = append(total.latencies, r.latencies...)
 		total.payments += r.payments
+		total.registrations += r.registrations
 		total.requests += r.requests
 	}
 	slices.Sort(total.latencies)
@@ -170,16 +207,21 @@ func (tr traffic) send(ctx context.Context, addr string, from, until time.Time) 
 		if tr.repeat > 0 && sent%tr.repeat == 0 {
 			s.payments.Seed(seed, 1)
 		}
-		s.prepare()
+		requests := s.prepare()
 		start := time.Now()
-		if err := s.exchange(); err != nil {
-			return result, err
+		for _, request := range requests {
+			if err := s.exchange(request); err != nil {
+				return result, err
+			}
 		}
 		now = time.Now()
 		if now.After(from) && now.Before(until) {
 			result.latencies = append(result.latencies, now.Sub(start))
 		}
-		if !tr.forged && (tr.repeat == 0 || sent < tr.repeat) {
+		if tr.registers {
+			result.registrations++
+		}
+		if !tr.forged && !tr.unpaid && (tr.repeat == 0 || sent < tr.repeat) {
 			result.payments++
 		}
 		result.requests++

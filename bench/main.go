@@ -14,16 +14,16 @@ import (
 )
 
 type options struct {
-	Scenarios   []string      `arg:"" optional:"" default:"compare" enum:"compare,deliver,latency,backlog,disk,kinds,sizes,replicas,soak,scale,upgrade" help:"Any of ${enum}."`
+	Scenarios   []string      `arg:"" optional:"" default:"checkout,compare" enum:"checkout,registration,compare,deliver,latency,backlog,disk,kinds,sizes,replicas,soak,scale,upgrade" help:"Any of ${enum}."`
 	Rounds      int           `default:"5" help:"Turns that each contender gets. Figures are medians."`
 	Time        time.Duration `default:"8s" help:"The length of a turn, after a second's warm-up."`
 	SoakTime    time.Duration `default:"4m" help:"The length of the soak."`
 	Stored      int           `default:"5000000" help:"Payments in the larger table of scale. The smaller has a tenth."`
 	Backlog     int           `default:"1000000" help:"Events that wait in backlog, and payments that upgrade migrates."`
-	Connections []int         `help:"Those of compare and disk. Default: 64,1 and 256,64,8,1."`
+	Connections []int         `help:"Those of checkout, compare and disk. Default: 64; 64,1; and 256,64,8,1."`
 	SyncDelay   time.Duration `default:"2ms" help:"What disk adds to each of Postgres's flushes."`
 	Beside      []string      `type:"existingfile" placeholder:"FILE" help:"Other builds, which get turns in compare and disk. upgrade starts from the first."`
-	NoPlain     bool          `help:"Leave the plain receivers out of compare and disk."`
+	NoPlain     bool          `help:"Leave the plain receivers out of checkout, compare and disk."`
 	Postgres    []string      `placeholder:"NAME=VALUE" help:"Settings for Postgres, which otherwise has its defaults."`
 	Binary      string        `default:"bin/receiver" type:"existingfile" help:"The receiver to measure."`
 }
@@ -53,6 +53,7 @@ func run(ctx context.Context) error {
 	}
 	defer l.close()
 	scenarios := map[string]func(context.Context) error{
+		"checkout": l.checkout, "registration": l.registration,
 		"compare": l.compare, "deliver": l.deliver, "latency": l.latency, "backlog": l.backlog, "disk": l.disk, "upgrade": l.upgrade,
 		"kinds": l.kinds, "sizes": l.sizes, "replicas": l.replicas, "soak": l.soak, "scale": l.scale,
 	}

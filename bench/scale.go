@@ -56,7 +56,7 @@ func (l *lab) filled(ctx context.Context, binary string, count int) (database st
 }
 
 func (l *lab) scale(ctx context.Context) error {
-	var contenders []contender
+	var stored, whole []contender
 	for _, count := range []int{l.Stored / 10, l.Stored} {
 		database, err := l.filled(ctx, "", count)
 		if err == nil { // each was registered, and a destination awaits them all
@@ -70,9 +70,15 @@ func (l *lab) scale(ctx context.Context) error {
 		if err := l.read(ctx, c); err != nil {
 			return err
 		}
-		contenders = append(contenders, c)
+		stored = append(stored, c)
+		checkouts := wholeCheckouts(fmt.Sprint(count, " earlier"), connections)
+		checkouts.database = database
+		whole = append(whole, checkouts)
 	}
-	return l.race(ctx, "Table sizes, each growing with its turns", contenders...)
+	if err := l.race(ctx, "Whole checkouts, in tables that grow with their turns", whole...); err != nil {
+		return err
+	}
+	return l.race(ctx, "Stored only, after those", stored...)
 }
 
 // read prints how look-ups are planned, and the slowest of five loads of each console page.

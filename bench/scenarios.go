@@ -44,7 +44,7 @@ func (l *lab) race(ctx context.Context, title string, contenders ...contender) e
 		}
 		fmt.Fprintln(table)
 	}
-	fmt.Fprintln(table, "In every turn, the rows added equalled the distinct payments answered 200, and any shop got each of their events once.")
+	fmt.Fprintln(table, "In every turn, all was answered as expected, the rows added equalled the 200s, and any shop got each event once: matched, if it was registered.")
 	return table.Flush()
 }
 
@@ -63,11 +63,15 @@ func median(turns []measurement, figure func(measurement) float64) float64 {
 
 func (l *lab) compare(ctx context.Context) error { return l.compareAt(ctx, "", connections, 1) }
 
-func (l *lab) compareAt(ctx context.Context, remark string, counts ...int) error {
+func (l *lab) connectionsOr(usual ...int) []int {
 	if len(l.Connections) > 0 {
-		counts = l.Connections
+		return l.Connections
 	}
-	for _, n := range counts {
+	return usual
+}
+
+func (l *lab) compareAt(ctx context.Context, remark string, counts ...int) error {
+	for _, n := range l.connectionsOr(counts...) {
 		var contenders []contender
 		if !l.NoPlain {
 			contenders = []contender{{name: "plain, one table", connections: n}, {name: "plain", connections: n}}
@@ -108,8 +112,8 @@ func (l *lab) replicas(ctx context.Context) error {
 
 func (l *lab) soak(ctx context.Context) error {
 	const samples = 8
-	fmt.Printf("\nResident memory over %s at %d connections\n", l.SoakTime, connections)
-	m, err := l.turn(ctx, contender{name: "receiver", connections: connections}, l.SoakTime, func(r running) {
+	fmt.Printf("\nResident memory over %s of whole checkouts at %d connections\n", l.SoakTime, connections)
+	m, err := l.turn(ctx, wholeCheckouts("receiver", connections), l.SoakTime, func(r running) {
 		fmt.Printf("To profile: go tool pprof http://%s/debug/pprof/profile?seconds=10\n", r.admin)
 		step := l.SoakTime / samples
 		for elapsed := step; elapsed <= l.SoakTime; elapsed += step {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -28,7 +29,7 @@ const (
 
 // tally is what the shop has accepted.
 type tally struct {
-	Events, Repeats int
+	Events, Matched, Repeats int
 	// Checksum is the sum of the CRCs of the distinct ids.
 	Checksum uint64
 	Last     time.Time
@@ -67,6 +68,9 @@ func serveShop(ctx context.Context, addr string) error {
 		} else {
 			seen[id] = true
 			t.Events++
+			if bytes.Contains(body, []byte(`"match":"matched"`)) {
+				t.Matched++
+			}
 			t.Checksum += uint64(crc32.ChecksumIEEE(id[:]))
 		}
 		var event struct{ Timestamp time.Time }
@@ -118,8 +122,8 @@ func (s shop) await(ctx context.Context, events int, progress func(tally)) (t ta
 	return t, nil
 }
 
-func (l *lab) checkDelivered(ctx context.Context, database string, got tally) error {
-	ids, err := l.sql(ctx, database, `SELECT id FROM allscale.events`)
+func (l *lab) checkDelivered(ctx context.Context, database string, after int, got tally) error {
+	ids, err := l.sql(ctx, database, fmt.Sprint(`SELECT id FROM allscale.events WHERE seq > `, after))
 	var checksum uint64
 	for _, id := range ids {
 		checksum += uint64(crc32.ChecksumIEEE([]byte(id)))

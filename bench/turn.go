@@ -11,7 +11,7 @@ import (
 // measurement is one turn, or the median of several.
 type measurement struct {
 	rate, p50, p99, slowest, peakMB, bytesEach float64
-	// cpu is in microseconds for each request, by the names in processes.
+	// cpu is in microseconds for each request, or each whole checkout, by the names in processes.
 	cpu map[string]float64
 	// delivered is what the shop got, if there was one.
 	delivered tally
@@ -66,17 +66,26 @@ func (l *lab) turn(ctx context.Context, c contender, length time.Duration, meanw
 	}
 
 	after, err := l.usage(ctx, c.database)
-	if added := after.rows - before.rows; err != nil || added != result.payments || len(result.latencies) == 0 {
-		return m, errors.Join(err, fmt.Errorf("%s: %d payments were answered 200, and %d rows were added", c.name, result.payments, added))
+	if err != nil {
+		return m, err
+	}
+	payments := after.payments - before.payments
+	registrations := after.registrations - before.registrations
+	if payments != result.payments || registrations != result.registrations || len(result.latencies) == 0 {
+		return m, fmt.Errorf("%s: %d payments and %d registrations were answered 200, and %d and %d were added",
+			c.name, result.payments, result.registrations, payments, registrations)
+	}
+	if c.forwards && m.delivered.Matched != registrations {
+		return m, fmt.Errorf("%s: %d checkouts were registered, and the shop got %d as matched", c.name, registrations, m.delivered.Matched)
 	}
 	m.rate = float64(len(result.latencies)) / length.Seconds()
 	m.p50 = milliseconds(result.latencies, 50)
 	m.p99 = milliseconds(result.latencies, 99)
 	m.slowest = milliseconds(result.latencies, 100)
-	m.bytesEach = float64(after.bytes) / float64(max(1, after.rows))
+	m.bytesEach = float64(after.bytes) / float64(max(1, after.payments))
 	if c.forwards {
 		m.rate = float64(result.payments) / m.delivered.Last.Sub(start).Seconds()
-		return m, l.checkDelivered(ctx, c.database, m.delivered)
+		return m, l.checkDelivered(ctx, c.database, before.lastSeq, m.delivered)
 	}
 	return m, nil
 }
