@@ -3,8 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"net/http"
-	"net/http/httptest"
 )
 
 // wholeCheckouts is what the README recommends: each is registered, paid, matched and delivered.
@@ -30,14 +28,4 @@ func (l *lab) registration(ctx context.Context) error {
 	return l.race(ctx, "One connection",
 		contender{name: "webhook", connections: 1},
 		contender{name: "registration", connections: 1, traffic: traffic{registers: true, unpaid: true}})
-}
-
-// startAllScale takes the receiver's polling, and says of every checkout that it is being paid.
-func startAllScale() *httptest.Server {
-	routes := http.NewServeMux()
-	routes.HandleFunc("GET /v1/checkout_intents/{id}", func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		fmt.Fprintf(w, `{"code":0,"payload":{"all_scale_checkout_intent_id":%q,"status":2,"amount_coins":"12.34","coin_symbol":"USDT"}}`, r.PathValue("id")) //nolint:gosec // Our own ids.
-	})
-	return httptest.NewServer(routes)
 }

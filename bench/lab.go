@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -23,7 +22,7 @@ type lab struct {
 	options
 	dir             string
 	postgres, redis *localdb.Server
-	allScale        *httptest.Server
+	allScale        *allScale
 	databases       int
 }
 

@@ -14,7 +14,7 @@ import (
 )
 
 type options struct {
-	Scenarios   []string      `arg:"" optional:"" default:"checkout,compare" enum:"checkout,registration,compare,deliver,latency,backlog,disk,kinds,sizes,replicas,soak,scale,upgrade" help:"Any of ${enum}."`
+	Scenarios   []string      `arg:"" optional:"" default:"checkout,compare" enum:"checkout,registration,polling,compare,deliver,latency,backlog,disk,kinds,sizes,replicas,soak,scale,upgrade" help:"Any of ${enum}."`
 	Rounds      int           `default:"5" help:"Turns that each contender gets. Figures are medians."`
 	Time        time.Duration `default:"8s" help:"The length of a turn, after a second's warm-up."`
 	SoakTime    time.Duration `default:"4m" help:"The length of the soak."`
@@ -53,7 +53,7 @@ func run(ctx context.Context) error {
 	}
 	defer l.close()
 	scenarios := map[string]func(context.Context) error{
-		"checkout": l.checkout, "registration": l.registration,
+		"checkout": l.checkout, "registration": l.registration, "polling": l.polling,
 		"compare": l.compare, "deliver": l.deliver, "latency": l.latency, "backlog": l.backlog, "disk": l.disk, "upgrade": l.upgrade,
 		"kinds": l.kinds, "sizes": l.sizes, "replicas": l.replicas, "soak": l.soak, "scale": l.scale,
 	}

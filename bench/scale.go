@@ -139,6 +139,7 @@ func fetch(ctx context.Context, url string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	request.Header.Set("Authorization", "Bearer "+apiToken)
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {
 		return nil, err

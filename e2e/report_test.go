@@ -110,7 +110,7 @@ func TestWatchPaymentsFetchesTheFeeOfEachNewOne(t *testing.T) {
 	off := d.serve()
 	off.order("old")
 	var ids []string
-	for i := range 40 { // more than it hands over at once
+	for i := range 40 {
 		ids = append(ids, fmt.Sprint("new", i))
 		api.SetIntent(ids[i], 20)
 	}

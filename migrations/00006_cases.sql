@@ -1168,42 +1168,112 @@ BEGIN
 END $$;
 -- +goose StatementEnd
 
+CREATE TYPE allscale.receipt AS (
+    -- Both are NULL unless it was refused.
+    argument      text,
+    refusal       text,
+    conflict      boolean,
+    -- As they are stored.
+    order_id      text COLLATE "C",
+    amount        numeric,
+    currency      text,
+    registered_at timestamptz,
+    -- True if more may be known of the checkout, or of its order, than this.
+    has_history   boolean
+);
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.register(stores text[], intents text[], orders text[], amounts numeric[], currencies text[], tests boolean[])
+RETURNS SETOF allscale.receipt
+LANGUAGE plpgsql AS $$
+DECLARE
+    wanted allscale.registrations[];
+    faults text[];
+BEGIN
+    WITH given AS MATERIALIZED (
+        SELECT place, (store, btrim(intent), nullif(order_id, ''), amount, upper(btrim(currency)), coalesce(test, false), now())::allscale.registrations AS r,
+            CASE
+                WHEN octet_length(order_id) > 2000 THEN 'order_id:order_id must be at most 2000 bytes'
+                WHEN amount < 0 OR amount >= 1e78 OR scale(amount) > 78
+                    THEN 'amount:amount must be a number that is not negative, with at most 78 digits on either side of the point'
+                WHEN amount IS NULL AND currency IS NOT NULL THEN 'amount:a currency needs its amount'
+                WHEN amount IS NOT NULL AND (upper(btrim(currency)) ~ '^([A-Z][A-Z0-9._-]{1,15}|[1-9][0-9]{0,8})$') IS NOT TRUE
+                    THEN 'currency:currency must be a code such as USD, a coin such as USDT, or AllScale''s number for a currency'
+                WHEN (octet_length(store) BETWEEN 1 AND 64 AND octet_length(intent) BETWEEN 1 AND 1000 AND btrim(intent) <> '') IS NOT TRUE
+                    THEN ':a registration needs a store name of 1 to 64 bytes and an intent id of 1 to 1000'
+            END AS fault -- the argument, a colon, and the message
+        FROM unnest(stores, intents, orders, amounts, currencies, tests) WITH ORDINALITY AS g (store, intent, order_id, amount, currency, test, place)
+    ), added AS (
+        -- In the order of the key, so that two batches cannot deadlock.
+        INSERT INTO allscale.registrations SELECT (r).* FROM given WHERE fault IS NULL ORDER BY (r).checkout_intent_id, (r).store, place
+        ON CONFLICT DO NOTHING RETURNING store, checkout_intent_id
+    ), queued AS (
+        INSERT INTO allscale.new_registrations TABLE added ON CONFLICT DO NOTHING
+    )
+    SELECT array_agg(r), array_agg(fault) INTO wanted, faults FROM given;
+
+    -- A statement of its own, to see the registrations that the first one waited for.
+    RETURN QUERY
+    WITH compared AS MATERIALIZED (
+        SELECT known.*, place, fault, CASE
+            WHEN fault IS NOT NULL THEN NULL
+            WHEN known.order_id IS DISTINCT FROM w.order_id THEN 'order_id'
+            WHEN known.amount IS DISTINCT FROM w.amount THEN 'amount'
+            WHEN known.currency IS DISTINCT FROM w.currency THEN 'currency'
+            WHEN known.test IS DISTINCT FROM w.test THEN 'test' END AS differs
+        FROM unnest(wanted, faults) WITH ORDINALITY AS w (store, intent, order_id, amount, currency, test, asked_at, fault, place)
+        LEFT JOIN LATERAL (SELECT * FROM allscale.registrations WHERE (checkout_intent_id, store) = (w.intent, w.store) OFFSET 0) known ON true
+    ), watched AS (
+        INSERT INTO allscale.checkout_intents AS i (store, checkout_intent_id, next_check_at)
+        SELECT DISTINCT store, checkout_intent_id, now() FROM compared WHERE fault IS NULL AND differs IS NULL ORDER BY 2, 1
+        ON CONFLICT ON CONSTRAINT checkout_intents_pkey DO UPDATE
+        SET watched_at = now(), next_check_at = now(), end_reason = NULL
+        WHERE i.end_reason IN ('not_found', 'gave_up')
+    )
+    SELECT coalesce(differs, split_part(fault, ':', 1)),
+        coalesce('this checkout is already registered, with another ' || differs, split_part(fault, ':', 2)),
+        differs IS NOT NULL, order_id, amount, currency, registered_at,
+        EXISTS (SELECT FROM allscale.checkout_intents WHERE (checkout_intent_id, store) = (c.checkout_intent_id, c.store) AND status IS NOT NULL OFFSET 0)
+            OR EXISTS (SELECT FROM allscale.payments WHERE checkout_intent_id = c.checkout_intent_id OFFSET 0)
+            OR EXISTS (SELECT FROM allscale.paid_orders WHERE order_key = allscale.order_key(c.order_id, c.checkout_intent_id) AND store = c.store OFFSET 0)
+            OR EXISTS (SELECT FROM allscale.paid_orders WHERE checkout_intent_id = c.checkout_intent_id OFFSET 0)
+    FROM compared c ORDER BY place;
+END $$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.register_batch(stores text[], intents text[], orders text[], amounts numeric[], currencies text[], tests boolean[])
+RETURNS SETOF allscale.receipt
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+-- A plan cached while the tables were empty must still suit them when full.
+SET enable_seqscan = off SET enable_bitmapscan = off SET plan_cache_mode = force_generic_plan SET jit = off
+-- A row that a shop's transaction holds must not keep the others waiting.
+SET lock_timeout = '200ms'
+AS $$
+BEGIN
+    RETURN QUERY SELECT * FROM allscale.register(stores, intents, orders, amounts, currencies, tests);
+    PERFORM allscale.commit_durably();
+END $$;
+-- +goose StatementEnd
+
+REVOKE ALL ON FUNCTION allscale.register, allscale.register_batch FROM PUBLIC;
+
 -- +goose StatementBegin
 CREATE OR REPLACE FUNCTION allscale.expect_payment(
     store text, intent_id text, order_id text DEFAULT NULL, amount numeric DEFAULT NULL, currency text DEFAULT NULL, test boolean DEFAULT false
 ) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
--- A plan cached while the table was empty must still suit it when full.
-SET enable_seqscan = off SET jit = off
+-- A plan cached while the tables were empty must still suit them when full.
+SET enable_seqscan = off SET enable_bitmapscan = off SET plan_cache_mode = force_generic_plan SET jit = off
 AS $$
 DECLARE
-    given   allscale.registrations := (store, btrim(intent_id), nullif(order_id, ''), amount, upper(btrim(currency)), coalesce(test, false), now());
-    known   allscale.registrations;
-    differs text;
+    receipt allscale.receipt;
 BEGIN
-    IF octet_length(order_id) > 2000 THEN
-        RAISE invalid_parameter_value USING COLUMN = 'order_id', MESSAGE = 'order_id must be at most 2000 bytes';
-    ELSIF amount < 0 OR amount >= 1e78 OR scale(amount) > 78 THEN
-        RAISE invalid_parameter_value USING COLUMN = 'amount', MESSAGE = 'amount must be a number that is not negative, with at most 78 digits on either side of the point';
-    ELSIF amount IS NULL AND currency IS NOT NULL THEN
-        RAISE invalid_parameter_value USING COLUMN = 'amount', MESSAGE = 'a currency needs its amount';
-    ELSIF amount IS NOT NULL AND (given.currency ~ '^([A-Z][A-Z0-9._-]{1,15}|[1-9][0-9]{0,8})$') IS NOT TRUE THEN
-        RAISE invalid_parameter_value USING COLUMN = 'currency', MESSAGE = 'currency must be a code such as USD, a coin such as USDT, or AllScale''s number for a currency';
-    END IF;
-    PERFORM allscale.watch_intent(store, intent_id); -- which checks those two
-
-    INSERT INTO allscale.registrations SELECT (given).* ON CONFLICT DO NOTHING;
-    IF FOUND THEN
-        INSERT INTO allscale.new_registrations VALUES (given.store, given.checkout_intent_id) ON CONFLICT DO NOTHING;
-    END IF;
-    SELECT * INTO STRICT known FROM allscale.registrations r WHERE (r.checkout_intent_id, r.store) = (given.checkout_intent_id, given.store);
-    differs := CASE
-        WHEN known.order_id IS DISTINCT FROM given.order_id THEN 'order_id'
-        WHEN known.amount IS DISTINCT FROM given.amount THEN 'amount'
-        WHEN known.currency IS DISTINCT FROM given.currency THEN 'currency'
-        WHEN known.test <> given.test THEN 'test' END;
-    IF differs IS NOT NULL THEN
-        RAISE unique_violation USING COLUMN = differs, MESSAGE = 'this checkout is already registered, with another ' || differs;
+    SELECT * INTO STRICT receipt FROM allscale.register(ARRAY[store], ARRAY[intent_id], ARRAY[order_id], ARRAY[amount], ARRAY[currency], ARRAY[test]);
+    IF receipt.conflict THEN
+        RAISE unique_violation USING COLUMN = receipt.argument, MESSAGE = receipt.refusal;
+    ELSIF receipt.refusal IS NOT NULL THEN
+        RAISE invalid_parameter_value USING COLUMN = receipt.argument, MESSAGE = receipt.refusal;
     END IF;
 END $$;
 -- +goose StatementEnd
@@ -1478,7 +1548,7 @@ BEGIN
             || 'allscale.open_case, allscale.open_payment_case, allscale.end_case, allscale.ignore_cases, '
             || 'allscale.declare_sender, allscale.is_superseded, allscale.remove_destination, '
             || 'allscale.may_hold_payer, allscale.is_erased_webhook, allscale.is_erased_ahead, allscale.fit_to_keep, '
-            || 'allscale.still_stands, allscale.offer_checkout, '
+            || 'allscale.still_stands, allscale.offer_checkout, allscale.register, allscale.register_batch, '
             || 'allscale.carry_claims, allscale.decide_case, allscale.review_registrations, allscale.review_unregistered TO ' || role_name;
     END LOOP;
 
@@ -1610,6 +1680,8 @@ END $$;
 
 DROP FUNCTION allscale.open_released_payment_cases, allscale.open_released_other_cases;
 DROP VIEW allscale.released_claims;
+
+CREATE INDEX checkout_intents_moved ON allscale.checkout_intents (next_check_at) WHERE next_check_at IS NOT NULL AND status > 2;
 
 ALTER TABLE allscale.destinations ADD revision bigint NOT NULL DEFAULT 0, ADD first_page bigint;
 ALTER TABLE allscale.parked_events ADD set_aside_at timestamptz;

@@ -125,6 +125,19 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: allscale_polling_lag_seconds, values: '0 200 200 0 0 200x15'}
+    alert_rule_test:
+      - {alertname: AllScalePollingBehind, eval_time: 14m}
+      - alertname: AllScalePollingBehind
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: Checks of checkouts are behind, so a lost webhook is found late.
+              runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalepollingbehind
+
+  - interval: 1m
+    input_series:
       - {series: 'allscale_cases_open{kind="paid_twice"}', values: '0x5 1x15'}
       - {series: 'allscale_cases_open{kind="in_review"}', values: '1x20'}
     alert_rule_test:

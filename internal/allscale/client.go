@@ -79,7 +79,7 @@ func New(baseURL string, count int, per time.Duration) (*Client, error) {
 
 // Ping proves a store's credentials. It returns AllScale's clock, if any reply told it.
 func (c *Client) Ping(ctx context.Context, store keyring.Store) (time.Time, error) {
-	r, err := c.get(ctx, store, "/v1/test/ping")
+	r, err := c.get(ctx, store, "/v1/test/ping", maxAttempts)
 	if err != nil {
 		return r.date, err
 	}
@@ -94,10 +94,19 @@ func (c *Client) Ping(ctx context.Context, store keyring.Store) (time.Time, erro
 
 // Intent asks for one checkout.
 func (c *Client) Intent(ctx context.Context, store keyring.Store, id string) (payload.Intent, error) {
+	return c.intent(ctx, store, id, maxAttempts)
+}
+
+// IntentOnce makes a single attempt. It is for polling, whose retries must not take the turns of other stores.
+func (c *Client) IntentOnce(ctx context.Context, store keyring.Store, id string) (payload.Intent, error) {
+	return c.intent(ctx, store, id, 1)
+}
+
+func (c *Client) intent(ctx context.Context, store keyring.Store, id string, attempts int) (payload.Intent, error) {
 	if strings.Trim(id, ".") == "" || len(id) > payload.MaxIDLength || strings.ContainsAny(id, `/\`) {
 		return payload.Intent{}, ErrBadID
 	}
-	r, err := c.get(ctx, store, "/v1/checkout_intents/"+url.PathEscape(id))
+	r, err := c.get(ctx, store, "/v1/checkout_intents/"+url.PathEscape(id), attempts)
 	if err != nil {
 		return payload.Intent{}, err
 	}
@@ -116,7 +125,7 @@ type reply struct {
 	date    time.Time
 }
 
-func (c *Client) get(ctx context.Context, store keyring.Store, path string) (reply, error) {
+func (c *Client) get(ctx context.Context, store keyring.Store, path string, attempts int) (reply, error) {
 	var backoff time.Duration
 	for attempt := 1; ; attempt++ {
 		if err := c.wait(ctx, store.Name, backoff); err != nil {
@@ -127,12 +136,35 @@ func (c *Client) get(ctx context.Context, store keyring.Store, path string) (rep
 		if retry {
 			c.keepQuiet(store.Name, again.retryAfter)
 		}
-		if !retry || attempt == maxAttempts || again.retryAfter > maxWait {
+		if !retry || attempt == attempts || again.retryAfter > maxWait {
 			return r, err
 		}
 		backoff = firstBackoff << (attempt - 1)
 		backoff += rand.N(backoff) //nolint:gosec // Jitter.
 	}
+}
+
+// Room says how many calls the rate allows within a time from now, up to most, and how long it is until the first.
+func (c *Client) Room(within time.Duration, most int) (calls int, wait time.Duration) {
+	if c.limiter.Limit() == rate.Inf {
+		return most, 0
+	}
+	perSecond := float64(c.limiter.Limit())
+	tokens := c.limiter.Tokens()
+	calls = int(min(max(tokens+perSecond*within.Seconds(), 0), float64(most)))
+	return calls, time.Duration(max(1-tokens, 0) / perSecond * float64(time.Second))
+}
+
+// QuietStores are those for which AllScale has asked for no calls just now.
+func (c *Client) QuietStores() (names []string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for name, until := range c.quietUntil {
+		if time.Now().Before(until) {
+			names = append(names, name)
+		}
+	}
+	return names
 }
 
 func (c *Client) keepQuiet(store string, period time.Duration) {

@@ -60,6 +60,12 @@ func RefusesCredentials(err error) bool {
 	return HasCode(err, CodeUnknownKey, CodeBadSignature, CodeForbidden)
 }
 
+// AffectsStore is true of an error that other checkouts of that store would probably get too.
+func AffectsStore(err error) bool {
+	_, outage := errors.AsType[temporary](err)
+	return outage || RefusesCredentials(err) || errors.Is(err, ErrUntrusted)
+}
+
 var (
 	// ErrUntrusted is a reply that had to be signed and did not verify.
 	ErrUntrusted = errors.New("the reply cannot be trusted")

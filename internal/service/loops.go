@@ -12,6 +12,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/privacy"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/erasure"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
@@ -39,12 +40,15 @@ func (s *Service) loops() []loop {
 		s.every(workInterval, s.task("read counts", s.readCounts)),
 		s.every(workInterval, s.task("roll up totals", bounded(upkeep.RollUp))),
 		s.every(workInterval, s.task("index for search", bounded(upkeep.IndexForSearch))),
-		s.every(workInterval, s.task("check watched checkouts", s.reconciler.PollOnce)),
+		s.poll,
 	}
 	loops = append(loops, s.reviewLoops()...)
 	loops = append(loops, s.tellingLoops()...)
 	if s.Settings.WatchPayments {
-		loops = append(loops, s.every(workInterval, s.task("watch new payments", s.reconciler.PaymentWatcher(s.startedAt))))
+		watchNew := func(ctx context.Context) (bool, error) {
+			return checkouts.NewWatches(s.db).WatchPayments(ctx, s.startedAt)
+		}
+		loops = append(loops, s.every(workInterval, s.task("watch new payments", bounded(watchNew))))
 	}
 	if age := time.Duration(s.Settings.RetainPersonalData); age > 0 {
 		retention := &privacy.Retention{Eraser: erasure.New(s.db), Age: age, Metrics: s.metrics, Log: s.Log}
@@ -56,6 +60,11 @@ func (s *Service) loops() []loop {
 		loops = append(loops, s.every(probeInterval, s.probeRedis), s.every(probeInterval, s.task("drain the rescue stream", s.drain())))
 	}
 	return loops
+}
+
+func (s *Service) poll(ctx context.Context) {
+	defer s.poller.Wait()
+	s.every(workInterval, s.task("check watched checkouts", s.poller.Step))(ctx)
 }
 
 // every is how a loop that talks to Postgres or Redis must run, so that it obeys IDLE_INTERVAL.
@@ -109,10 +118,12 @@ func (s *Service) readCounts(ctx context.Context) (bool, error) {
 	defer cancel()
 	queries := backoffice.New(s.db)
 	counts, countsErr := queries.Counts(ctx)
+	lag, lagErr := queries.PollingLag(ctx)
 	open, err := queries.OpenCases(ctx)
-	if err := cmp.Or(countsErr, err); err != nil {
+	if err := cmp.Or(countsErr, lagErr, err); err != nil {
 		return false, err
 	}
+	s.metrics.PollingLag.Set(lag.Seconds())
 	for _, kind := range store.CaseKinds {
 		s.metrics.CasesOpen.WithLabelValues(string(kind)).Set(float64(open[kind]))
 	}

@@ -65,7 +65,7 @@ func (s *Service) servers() (public, admin *http.Server) {
 		}
 	}
 	api := &shopapi.API{
-		Checkouts: registry, Feed: feed.NewReader(s.db), AllScale: s.reconciler.Client,
+		Checkouts: registry, Feed: feed.NewReader(s.db), AllScale: s.allScale, CheckSoon: s.poller.CheckSoon,
 		Ring: s.ring, Pacer: s.pacer, Witness: s.witness, Metrics: s.metrics, Log: s.Log,
 	}
 	public = s.server(api.Before(publicRoutes))

@@ -64,12 +64,13 @@ type Service struct {
 	startedAt    time.Time
 	ignoredCases []store.CaseKind
 
-	db         *store.DB
-	monitor    *monitor.Monitor
-	redis      redis.UniversalClient // nil without Redis
-	intake     *intake.Intake
-	reconciler *reconcile.Reconciler
-	forwarder  *forward.Forwarder
+	db        *store.DB
+	monitor   *monitor.Monitor
+	redis     redis.UniversalClient // nil without Redis
+	intake    *intake.Intake
+	allScale  *allscale.Client
+	poller    *reconcile.Poller
+	forwarder *forward.Forwarder
 
 	public, admin net.Listener
 
@@ -109,10 +110,11 @@ func (s *Service) start(ctx context.Context) error {
 	s.pacer = idle.New(settings.IdleInterval, s.db.Disconnect)
 	s.ring = keyring.New(keys)
 	s.announceStores()
-	s.reconciler = &reconcile.Reconciler{
-		Watches: checkouts.NewWatches(s.db), Recorder: recorder, Client: client, Ring: s.ring,
-		Grace: settings.ReconcileGrace, Witness: s.witness, Metrics: s.metrics, Log: s.Log,
+	s.allScale = client
+	reconciler := &reconcile.Reconciler{
+		Watches: checkouts.NewWatches(s.db), Recorder: recorder, Client: client, Ring: s.ring, Grace: settings.ReconcileGrace,
 	}
+	s.poller = reconcile.NewPoller(reconciler, s.witness, s.metrics, s.Log)
 	s.intake = &intake.Intake{
 		Recorder: recorder, RedisRequired: settings.RedisRequired, Metrics: s.metrics, Pacer: s.pacer,
 		Limit: intake.NewLimit(settings.RateLimit.Count, settings.RateLimit.Per),

@@ -44,14 +44,19 @@ func ExecConfirmed(ctx context.Context, pool *pgxpool.Pool, sql string, args Arg
 // Commit calls a function that takes a lock, such as the ordering lock, and returns its one row once
 // that is committed. It is one round trip, so the lock is never held across the
 // network. The query is also given the marks, as @seen_payment and @seen_payout.
-func Commit[T any](ctx context.Context, db *DB, sql string, args Args) (result T, err error) {
+func Commit[T any](ctx context.Context, db *DB, sql string, args Args) (T, error) {
+	return first(CommitAll[T](ctx, db, sql, args))
+}
+
+// CommitAll is Commit for any number of rows.
+func CommitAll[T any](ctx context.Context, db *DB, sql string, args Args) (results []T, err error) {
 	seen := db.Seen.Marks()
 	args["seen_payment"] = seen.Payment
 	args["seen_payout"] = seen.Payout
 	var trip pgx.Batch
 	trip.Queue(`BEGIN ISOLATION LEVEL READ COMMITTED`)
 	trip.Queue(sql, args).Query(func(rows pgx.Rows) (err error) {
-		result, err = pgx.CollectExactlyOneRow(rows, pgx.RowToStructByName[T])
+		results, err = pgx.CollectRows(rows, pgx.RowToStructByName[T])
 		return err
 	})
 	trip.Queue(`COMMIT`)
@@ -59,5 +64,5 @@ func Commit[T any](ctx context.Context, db *DB, sql string, args Args) (result T
 	err = db.General.AcquireFunc(ctx, func(conn *pgxpool.Conn) error {
 		return Confirmed(conn.Conn(), conn.SendBatch(ctx, &trip).Close())
 	})
-	return result, err
+	return results, err
 }

@@ -49,6 +49,7 @@ type Metrics struct {
 	SparedQuarantine  prometheus.Gauge
 
 	IntentChecks *prometheus.CounterVec
+	PollingLag   prometheus.Gauge
 	Reloads      *prometheus.CounterVec
 }
 
@@ -130,6 +131,7 @@ func New(version string) *Metrics {
 		SparedQuarantine:  spared.WithLabelValues("quarantine"),
 
 		IntentChecks: tally("intent_checks_total", "Checks of watched intents against AllScale's API.", "result", "ok", "not_found", "conflict", "error"),
+		PollingLag:   gauge("polling_lag_seconds", "How long the most overdue watch has waited for its check."),
 		Reloads:      tally("reloads_total", "Reloads of stores and secrets.", "result", "ok", "error"),
 	}
 }

@@ -15,25 +15,61 @@ const (
 	longLimit = 30 * 24 * time.Hour
 )
 
-func afterAnswer(status payload.Status, age time.Duration) checkouts.Next {
-	if status == payload.StatusCreated || status == payload.StatusPaying {
-		return backOff(age, unpaidLimit, checkouts.EndGaveUp)
+// For its first minute, and the first of each status in which money has moved, a checkout
+// is followed closely enough that a lost webhook is found within ten seconds of its grace time.
+const (
+	closeWatch    = time.Minute
+	shortestPause = 2 * time.Second
+	closePause    = 7 * time.Second
+)
+
+// Pauses follow from times, so no count of attempts is kept.
+func afterAnswer(w checkouts.Watch, status payload.Status) checkouts.Next {
+	if !moneyMoved(status) {
+		return until(w.Age, unpaidLimit, checkouts.EndGaveUp, min(idlePause(w.Age), unpaidLimit-w.Age))
 	}
-	return backOff(age, longLimit, checkouts.EndGaveUp)
+	var unchangedFor time.Duration
+	if w.Status != nil && *w.Status == status {
+		unchangedFor = w.InStatusFor
+	}
+	return until(w.Age, longLimit, checkouts.EndGaveUp, steadyPause(unchangedFor))
 }
 
 // afterFailure is patient with an outage, since the intent may well be paid.
-func afterFailure(unknownID bool, age time.Duration) checkouts.Next {
-	if unknownID {
-		return backOff(age, unknownIDLimit, checkouts.EndNotFound)
+func afterFailure(w checkouts.Watch, unknownID bool) checkouts.Next {
+	switch {
+	case w.Status == nil && unknownID: // one that AllScale has described before is not unknown
+		return until(w.Age, unknownIDLimit, checkouts.EndNotFound, steadyPause(w.Age))
+	case w.Status != nil && moneyMoved(*w.Status):
+		return until(w.Age, longLimit, checkouts.EndGaveUp, steadyPause(w.InStatusFor))
+	default:
+		return until(w.Age, longLimit, checkouts.EndGaveUp, steadyPause(w.Age))
 	}
-	return backOff(age, longLimit, checkouts.EndGaveUp)
 }
 
-// backOff waits a quarter of the watch's age, which needs no count of attempts.
-func backOff(age, limit time.Duration, end checkouts.EndReason) checkouts.Next {
+func moneyMoved(status payload.Status) bool {
+	return status != payload.StatusCreated && status != payload.StatusPaying
+}
+
+// idlePause has an abandoned checkout cost about 30 calls.
+func idlePause(age time.Duration) time.Duration {
+	if age < closeWatch {
+		return min(max(age, shortestPause), closePause)
+	}
+	return age / 2
+}
+
+func steadyPause(waited time.Duration) time.Duration {
+	longest := time.Hour
+	if waited < closeWatch {
+		longest = closePause
+	}
+	return min(max(waited/4, shortestPause), longest)
+}
+
+func until(age, limit time.Duration, end checkouts.EndReason, pause time.Duration) checkouts.Next {
 	if age >= limit {
 		return checkouts.Next{End: end}
 	}
-	return checkouts.Next{In: min(max(age/4, 2*time.Second), time.Hour)}
+	return checkouts.Next{In: pause}
 }

@@ -23,6 +23,9 @@ func (a *API) checkout(c *call) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	if checkout.Open {
+		a.CheckSoon(storeName, intentID)
+	}
 	return stdjson.Marshal(checkout)
 }
 
@@ -50,7 +53,7 @@ func (a *API) register(c *call) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	err = a.query(c, func(ctx context.Context) error { return a.Checkouts.Register(ctx, storeName, intentID, registration) })
+	checkout, err := a.commit(c, storeName, intentID, registration)
 	if refusal, refused := errors.AsType[*checkouts.RegistrationError](err); refused {
 		p := &problem{Status: http.StatusBadRequest, Field: refusal.Argument, Detail: refusal.Message}
 		if p.Field == "amount" || p.Field == "currency" {
@@ -63,7 +66,33 @@ func (a *API) register(c *call) ([]byte, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	return a.checkout(c)
+	return stdjson.Marshal(checkout)
+}
+
+// commit registers in a batch if it can. All else takes its turn in Postgres, as any query does.
+func (a *API) commit(c *call, storeName, intentID string, registration checkouts.Registration) (none checkouts.Checkout, err error) {
+	if !a.registering.TryAcquire(1) {
+		return none, tooMany("registrations", maxRegistering)
+	}
+	a.rest(c)
+	checkout, err := a.Checkouts.RegisterInBatch(storeName, intentID, registration)
+	a.registering.Release(1)
+	alone := errors.Is(err, checkouts.ErrTryAlone)
+	switch {
+	case checkout != nil:
+		return *checkout, nil
+	case err != nil && !alone:
+		return none, err
+	}
+
+	err = a.activate(c)
+	if err == nil && alone {
+		err = a.query(c, func(ctx context.Context) error { return a.Checkouts.Register(ctx, storeName, intentID, registration) })
+	}
+	if err != nil {
+		return none, err
+	}
+	return a.lookUp(c, storeName, intentID)
 }
 
 // store is the same for one that is hidden from the token as for one that does not exist.

@@ -1,7 +1,7 @@
 // Package shopapi lets a shop create or register its checkouts, and pull its events.
 //
 // It shares the public listener with the webhooks, and nothing else: it has its
-// own bounds on memory and on Postgres, and refuses quickly beyond them.
+// own bounds on memory and on Postgres, and a short queue before it refuses.
 package shopapi
 
 import (
@@ -37,6 +37,11 @@ const (
 	// Of those, so many may be in Postgres, which leaves the general pool to others too.
 	maxQueries = 2
 	maxWaiters = 256
+	// Registrations that wait for their batch hold no active place.
+	maxRegistering = 256
+	// So many more requests may wait for a place, for so long.
+	maxQueued = 256
+	queueTime = time.Second
 	// How long a request may wait for a turn in Postgres, and then take.
 	queryTimeout = 5 * time.Second
 )
@@ -51,16 +56,21 @@ type API struct {
 	Witness   *health.Witness
 	Metrics   *metrics.Metrics
 	Log       *slog.Logger
+	// CheckSoon is told of each open checkout that a shop asks about. It must not block.
+	CheckSoon func(store, intentID string)
 
-	active, queries, waiters, creating *semaphore.Weighted
-	closing                            chan struct{}
-	sometimes                          rate.Sometimes
+	active, queued, queries        *semaphore.Weighted
+	waiters, creating, registering *semaphore.Weighted
+	closing                        chan struct{}
+	sometimes                      rate.Sometimes
 }
 
 // Before serves the API while it has a token, and passes all else on to the
 // webhooks. It takes nothing that is signed as a webhook, so it can never shadow WEBHOOK_PATH.
 func (a *API) Before(webhooks http.Handler) http.Handler {
 	a.active = semaphore.NewWeighted(maxActive)
+	a.queued = semaphore.NewWeighted(maxQueued)
+	a.registering = semaphore.NewWeighted(maxRegistering)
 	a.queries = semaphore.NewWeighted(maxQueries)
 	a.waiters = semaphore.NewWeighted(maxWaiters)
 	a.creating = semaphore.NewWeighted(maxCreating)
@@ -178,6 +188,12 @@ func (a *API) authorise(c *call) error {
 
 func (a *API) activate(c *call) error {
 	c.active = a.active.TryAcquire(1)
+	if !c.active && a.queued.TryAcquire(1) {
+		defer a.queued.Release(1)
+		ctx, cancel := context.WithTimeout(c.r.Context(), patience.Of(queueTime))
+		defer cancel()
+		c.active = a.active.Acquire(ctx, 1) == nil
+	}
 	if !c.active {
 		return tooMany("requests", maxActive)
 	}

@@ -6,7 +6,9 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -41,6 +43,7 @@ func serve(db *storetest.Rooms) served {
 		Pacer:     idle.New(0, nil),
 		Witness:   health.NewWitness(),
 		Metrics:   metrics.New("test"),
+		CheckSoon: func(string, string) {},
 		Log:       slog.New(slog.DiscardHandler),
 	}
 	return served{api, api.Before(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(passedOn) }))}
@@ -181,4 +184,36 @@ func TestALongPollHoldsNoPlaceAndEndsWithAnEventOrTheServer(t *testing.T) {
 	waiting = waitingPoll(1)
 	s.Close()
 	require.JSONEq(t, `{"events":[],"next":1}`, <-waiting)
+}
+
+func TestManyRegistrationsAtOnceAreAllTakenThoughPostgresRefusesSome(t *testing.T) {
+	db, pg := storetest.SetUp(t)
+	s := serve(db)
+	pg.Run(t, `ALTER TABLE allscale.registrations ADD CHECK (checkout_intent_id <> '7')`) // an operator's own rule
+	statuses := make([]int, 64)
+	var shops sync.WaitGroup
+	for i := range statuses {
+		shops.Go(func() { statuses[i] = s.ask(t, fmt.Sprint("PUT /v1/checkouts/default/", i)).Code })
+	}
+	shops.Wait()
+	want := slices.Repeat([]int{http.StatusOK}, len(statuses))
+	want[7] = http.StatusServiceUnavailable
+	require.Equal(t, want, statuses)
+	require.Equal(t, "63", pg.Text(t, `SELECT count(*) FROM allscale.registrations`))
+}
+
+func TestOnlyAskingAboutAnOpenCheckoutBringsItsCheckForward(t *testing.T) {
+	db, pg := storetest.SetUp(t)
+	s := serve(db)
+	var asked []string
+	s.CheckSoon = func(_, intentID string) { asked = append(asked, intentID) }
+	db.Commit(t, storetest.Payment("w", "t", "paid", "1", ""))
+	for _, id := range []string{"open", "paid", "expired"} {
+		s.ask(t, "PUT /v1/checkouts/default/"+id)
+	}
+	pg.Run(t, `UPDATE allscale.checkout_intents SET status = -5, end_reason = 'final', next_check_at = NULL WHERE checkout_intent_id = 'expired'`)
+	for _, id := range []string{"open", "paid", "expired", "unknown"} {
+		s.ask(t, "GET /v1/checkouts/default/"+id)
+	}
+	require.Equal(t, []string{"open"}, asked)
 }

@@ -10,6 +10,8 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/batch"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -20,10 +22,22 @@ const (
 )
 
 // Registry is the shop's side of a checkout.
-type Registry struct{ db *store.DB }
+type Registry struct {
+	db      *store.DB
+	batches batch.Queue[request, receipt]
+}
 
 // NewRegistry asks nothing of the database.
-func NewRegistry(db *store.DB) *Registry { return &Registry{db} }
+func NewRegistry(db *store.DB) *Registry {
+	r := &Registry{db: db}
+	r.batches = batch.Queue[request, receipt]{
+		Run:        r.commit,
+		Weight:     func(request) int { return 1 },
+		FullWeight: fullBatch,
+		Timeout:    patience.Of(store.Timeout),
+	}
+	return r
+}
 
 // Registration is what a shop expects of a checkout.
 type Registration struct {
@@ -41,7 +55,7 @@ type RegistrationError struct {
 
 func (e *RegistrationError) Error() string { return e.Message }
 
-// Register returns once the registration is as durable as a payment.
+// Register returns once the registration is as durable as a payment. It commits alone, and waits for any transaction in its way.
 func (r *Registry) Register(ctx context.Context, storeName, intentID string, expected Registration) error {
 	args := store.Args{"store": storeName, "id": intentID, "order": expected.OrderID, "amount": nil, "currency": nil, "test": expected.Test}
 	if expected.Price != nil {
@@ -70,6 +84,8 @@ type Checkout struct {
 	Paid bool `json:"paid"`
 	// Payments are the data of its first payment events.
 	Payments json.RawMessage `json:"payments"`
+	// Open is true while it is watched, and is neither paid nor confirmed.
+	Open bool `json:"-"`
 }
 
 const maxCheckoutPayments = 20
@@ -80,6 +96,7 @@ func (r *Registry) Checkout(ctx context.Context, storeName, intentID string) (Ch
 		SELECT store, checkout_intent_id, coalesce(r.order_id, i.order_id) AS order_id,
 		       allscale.price_json(amount, currency) AS price,
 		       coalesce(test, false) AS test, registered_at, status, status_name, coalesce(payments, '[]') AS payments,
+		       next_check_at IS NOT NULL AND payments IS NULL AND status IS DISTINCT FROM 20 AS open,
 		       EXISTS (
 		           SELECT FROM allscale.paid_orders o LEFT JOIN allscale.payments p ON p.seq = o.payment_seq
 		           WHERE o.store = @store AND (

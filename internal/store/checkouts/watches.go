@@ -8,6 +8,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
+const paymentsAtOnce = 500
+
 // Watches are the checkouts that AllScale is asked about.
 type Watches struct{ db *store.DB }
 
@@ -21,22 +23,8 @@ type Watch struct {
 	CheckoutIntentID string
 	Status           *payload.Status
 	Age              time.Duration
+	InStatusFor      time.Duration // 0 until it has a status
 	ConfirmedFor     time.Duration // 0 until it has been seen confirmed
-}
-
-// Lease takes up to limit due intents, and hides them from other
-// replicas for the lease. If this one dies, they simply fall due again.
-func (w *Watches) Lease(ctx context.Context, limit int, lease time.Duration) ([]Watch, error) {
-	return store.All[Watch](ctx, w.db.General, `
-		WITH due AS MATERIALIZED (
-			SELECT checkout_intent_id, store FROM allscale.checkout_intents
-			WHERE next_check_at <= now() ORDER BY next_check_at LIMIT @limit FOR UPDATE SKIP LOCKED
-		)
-		UPDATE allscale.checkout_intents i SET next_check_at = now() + @lease::interval
-		FROM due WHERE (i.checkout_intent_id, i.store) = (due.checkout_intent_id, due.store)
-		RETURNING i.store, i.checkout_intent_id, status, now() - watched_at AS age,
-		          coalesce(now() - confirmed_at, '0') AS confirmed_for`,
-		store.Args{"limit": limit, "lease": lease})
 }
 
 // HasPayment reports whether any payment carries the intent.
@@ -117,29 +105,27 @@ func (w *Watches) CheckSoon(ctx context.Context, storeName, intentID string) err
 	return err
 }
 
-// WatchPayments has the next new payments checked, for their fees. It keeps at
-// most limit checks due, so that a burst of payments delays no other watch. The
-// first time, it begins with the payments since a moment.
-func (w *Watches) WatchPayments(ctx context.Context, since time.Time, limit int) (more bool, err error) {
+// WatchPayments has the next new payments checked, for their fees. The first
+// time, it begins with the payments since a moment.
+func (w *Watches) WatchPayments(ctx context.Context, since time.Time) (more bool, err error) {
 	err = w.db.General.QueryRow(ctx, `
 		WITH saved AS (
 			SELECT seq FROM allscale.cursors WHERE task = @task
 		), start AS (
 			SELECT coalesce((TABLE saved), (SELECT min(seq + 0) - 1 FROM allscale.payments WHERE received_at >= @since), (SELECT max(seq) FROM allscale.payments), 0)
 		), next AS (
-			SELECT seq, store, checkout_intent_id FROM allscale.payments WHERE seq > (TABLE start) ORDER BY seq
-			LIMIT @limit - (SELECT count(*) FROM (SELECT FROM allscale.checkout_intents WHERE next_check_at <= now() LIMIT @limit) due)
+			SELECT seq, store, checkout_intent_id FROM allscale.payments WHERE seq > (TABLE start) ORDER BY seq LIMIT @limit
 		), watched AS (
 			INSERT INTO allscale.checkout_intents AS i (store, checkout_intent_id, next_check_at)
 			SELECT DISTINCT store, checkout_intent_id, now() FROM next ORDER BY 2, 1
 			ON CONFLICT ON CONSTRAINT checkout_intents_pkey DO UPDATE
-			SET next_check_at = now(), end_reason = NULL, watched_at = CASE WHEN i.end_reason IS NULL THEN i.watched_at ELSE now() END
+			SET next_check_at = least(i.next_check_at, now()), end_reason = NULL, watched_at = CASE WHEN i.end_reason IS NULL THEN i.watched_at ELSE now() END
 			WHERE i.status IS DISTINCT FROM 20 OR i.service_fee_amount IS NULL
 		), moved AS (
 			INSERT INTO allscale.cursors AS c (task, seq) SELECT @task, coalesce(max(seq), (TABLE start)) FROM next
 			HAVING count(*) > 0 OR (TABLE saved) IS NULL
 			ON CONFLICT (task) DO UPDATE SET seq = greatest(c.seq, excluded.seq)
 		)
-		SELECT EXISTS (SELECT FROM next)`, store.Args{"task": "watch_payments", "since": since, "limit": limit}).Scan(&more)
+		SELECT EXISTS (SELECT FROM next)`, store.Args{"task": "watch_payments", "since": since, "limit": paymentsAtOnce}).Scan(&more)
 	return more, err
 }

@@ -44,7 +44,7 @@ const deniedRights = `
 		('{keep_ahead, identity, judge_payment, judge_claim_link, keep_delivery, match_payment, publish_payout,
 		   expect_payment, readable, checkout_of, without_payer, erase, match_new_payments, reconsider,
 		   decide_case, ignore_cases, review_registrations, review_unregistered, report_replica,
-		   offer_checkout, declare_sender, is_superseded, fit_to_keep, may_hold_payer, is_erased_webhook, is_erased_ahead}', false)
+		   offer_checkout, register_batch, declare_sender, is_superseded, fit_to_keep, may_hold_payer, is_erased_webhook, is_erased_ahead}', false)
 	)
 	SELECT privilege || ' on ' || name AS name, vital
 	FROM tables, unnest(privileges) privilege, pg_class c

@@ -96,6 +96,14 @@ groups:
           summary: No watched intent can be checked with AllScale, so a missed payment would go unseen.
           runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscaleintentchecksfailing
 
+      - alert: AllScalePollingBehind
+        expr: max(allscale_polling_lag_seconds) > 120
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Checks of checkouts are behind, so a lost webhook is found late.
+          runbook_url: https://github.com/allscalereceiver/allscale-receiver/blob/main/docs/runbook.md#allscalepollingbehind
+
       - alert: AllScaleIntentConflict
         expr: sum(increase(allscale_intent_checks_total{result="conflict"}[1h])) > 0
         labels: {severity: warning}

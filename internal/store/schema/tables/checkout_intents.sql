@@ -23,6 +23,8 @@ CREATE TABLE allscale.checkout_intents (
 );
 
 CREATE INDEX checkout_intents_due ON allscale.checkout_intents (next_check_at) WHERE next_check_at IS NOT NULL;
+-- Those in which money has moved.
+CREATE INDEX checkout_intents_moved ON allscale.checkout_intents (next_check_at) WHERE next_check_at IS NOT NULL AND status > 2;
 CREATE INDEX checkout_intents_watched ON allscale.checkout_intents (watched_at, checkout_intent_id, store);
 CREATE INDEX checkout_intents_status ON allscale.checkout_intents (status, watched_at);
 CREATE INDEX checkout_intents_any_case ON allscale.checkout_intents (lower(checkout_intent_id));

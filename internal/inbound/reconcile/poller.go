@@ -1,0 +1,152 @@
+package reconcile
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
+)
+
+const (
+	checkTimeout = 45 * time.Second
+	lease        = checkTimeout + 15*time.Second
+	// A watch is chosen only this long before the rate lets its call go, so that an urgent one never queues behind many.
+	lead          = 50 * time.Millisecond
+	watchesAtOnce = 8
+	longestStep   = time.Second
+)
+
+// Poller spends the calls that the rate allows on the watches that most need them.
+type Poller struct {
+	reconciler *Reconciler
+	witness    *health.Witness
+	metrics    *metrics.Metrics
+	log        *slog.Logger
+
+	checks sync.WaitGroup
+	ended  chan struct{}
+
+	mu     sync.Mutex
+	turns  *turns
+	unsaid error // of a check that has ended since the last Step
+}
+
+// NewPoller does nothing until its first Step.
+func NewPoller(r *Reconciler, witness *health.Witness, m *metrics.Metrics, log *slog.Logger) *Poller {
+	return &Poller{reconciler: r, witness: witness, metrics: m, log: log, turns: newTurns(), ended: make(chan struct{}, 1)}
+}
+
+// CheckSoon brings a checkout's check forward, since its payer is waiting.
+func (p *Poller) CheckSoon(storeName, intentID string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.turns.ask(checkouts.Key{Store: storeName, IntentID: intentID}, time.Now())
+}
+
+// Step starts the next checks, and reports whether it should be called again at once. They
+// go on until they or ctx end, so that a slow one holds up no other.
+func (p *Poller) Step(ctx context.Context) (more bool, err error) {
+	room, wait := p.reconciler.Client.Room(lead, watchesAtOnce)
+	if room == 0 {
+		if wait > longestStep+lead {
+			return false, nil
+		}
+		return pause(ctx, wait-lead/2, nil), nil
+	}
+
+	p.mu.Lock()
+	turn := p.turns.next(room, time.Now())
+	wasBusy := p.turns.anyUnderWay()
+	p.mu.Unlock()
+	turn.Resting = append(turn.Resting, p.reconciler.Client.QuietStores()...)
+	leaseCtx, cancel := context.WithTimeout(ctx, lease-checkTimeout)
+	defer cancel()
+	watches, err := p.reconciler.Watches.Lease(leaseCtx, turn, lease)
+
+	p.mu.Lock()
+	for _, w := range watches {
+		p.turns.began(checkouts.Key{Store: w.Store, IntentID: w.CheckoutIntentID}, time.Now())
+		p.checks.Go(func() { p.poll(ctx, w) })
+	}
+	err = errors.Join(err, p.unsaid)
+	p.unsaid = nil
+	p.mu.Unlock()
+
+	switch {
+	case err != nil || len(watches) > 0:
+		return len(watches) > 0, err
+	case turn.OverdueFirst && len(turn.Asked) > 0: // which that turn left out
+		return true, nil
+	default:
+		// A check that ends may give its store room again.
+		return wasBusy && pause(ctx, longestStep, p.ended), nil
+	}
+}
+
+// Wait returns when the checks that were started have ended.
+func (p *Poller) Wait() { p.checks.Wait() }
+
+func pause(ctx context.Context, length time.Duration, cutShort <-chan struct{}) (goOn bool) {
+	select {
+	case <-ctx.Done():
+	case <-cutShort:
+	case <-time.After(length):
+	}
+	return ctx.Err() == nil
+}
+
+func (p *Poller) poll(ctx context.Context, w checkouts.Watch) {
+	ctx, cancel := context.WithTimeout(ctx, lease)
+	defer cancel()
+	checkCtx, cancelCheck := context.WithTimeout(ctx, checkTimeout)
+	defer cancelCheck()
+	finding, _, checkErr := p.reconciler.check(checkCtx, w, p.reconciler.Client.IntentOnce)
+	err := ctx.Err()
+	if err == nil {
+		err = p.note(ctx, w, finding, checkErr)
+	}
+
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.turns.ended(w.Store, allscale.AffectsStore(checkErr), time.Now())
+	if err != nil {
+		p.unsaid = err
+	}
+	select {
+	case p.ended <- struct{}{}:
+	default:
+	}
+}
+
+// note counts and logs what came of a check, and saves a failure.
+func (p *Poller) note(ctx context.Context, w checkouts.Watch, finding Finding, err error) error {
+	if refused := allscale.RefusesCredentials(err); refused || err == nil || allscale.HasCode(err, allscale.CodeNotFound) {
+		p.witness.Credentials(w.Store, !refused, time.Now())
+	}
+	log := p.log.With("store", w.Store, "checkout_intent_id", w.CheckoutIntentID)
+	result := "ok"
+	defer func() { p.metrics.IntentChecks.WithLabelValues(result).Inc() }()
+
+	switch {
+	case err != nil:
+		unknown := allscale.HasCode(err, allscale.CodeNotFound, allscale.CodeValidation) || errors.Is(err, allscale.ErrBadID)
+		result = "error"
+		if unknown {
+			result = "not_found"
+		}
+		log.Warn("an intent could not be checked", "error", err)
+		return p.reconciler.Watches.SaveIntentError(ctx, w, err.Error(), afterFailure(w, unknown))
+	case finding == Recovered:
+		log.Warn("a payment was recovered from the API: its webhook never came")
+	case finding == Conflict:
+		result = "conflict"
+		log.Error("the API and the stored payment disagree on the amount, coin or chain")
+	}
+	return nil
+}

@@ -1,0 +1,79 @@
+package checkouts
+
+import (
+	"context"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+)
+
+// The young are those of the last hour, and at most so many, which bounds what a lease reads.
+const (
+	youth    = time.Hour
+	maxYoung = 2000
+)
+
+// Key names a checkout.
+type Key struct{ Store, IntentID string }
+
+// Turn says which watches to lease.
+type Turn struct {
+	Limit int
+	// Asked are due whatever their schedule says, unless they were checked within AskedPause.
+	Asked      []Key
+	AskedPause time.Duration
+	// Resting are stores to leave out.
+	Resting []string
+	// OverdueFirst sets the priorities aside, so that no watch waits for ever.
+	OverdueFirst bool
+}
+
+// Lease takes due watches, and hides them from other replicas for the lease. If this one dies, they simply fall due again.
+//
+// First come those in which money has moved, then those that a shop asked about, then the youngest, and
+// then the most overdue. One whose payment is stored lacks only its fee, and is among the last.
+// Postgres reads each lane only as far as the limit needs.
+func (w *Watches) Lease(ctx context.Context, turn Turn, lease time.Duration) ([]Watch, error) {
+	var askedStores, askedIntents []string
+	for _, key := range turn.Asked {
+		askedStores = append(askedStores, key.Store)
+		askedIntents = append(askedIntents, key.IntentID)
+	}
+	return store.All[Watch](ctx, w.db.General, `
+		WITH likely AS NOT MATERIALIZED (
+			(SELECT checkout_intent_id, store, false AS asked FROM allscale.checkout_intents
+			 WHERE status > 2 AND next_check_at <= now() ORDER BY next_check_at)
+			UNION ALL
+			(SELECT i.checkout_intent_id, i.store, true FROM unnest(@asked_stores::text[], @asked_intents::text[]) asked (store, intent),
+			 LATERAL (SELECT * FROM allscale.checkout_intents WHERE (checkout_intent_id, store) = (asked.intent, asked.store) OFFSET 0) i
+			 WHERE checked_at IS NULL OR checked_at < now() - @asked_pause::interval ORDER BY checked_at NULLS FIRST)
+			UNION ALL
+			SELECT checkout_intent_id, store, false FROM (
+				SELECT * FROM allscale.checkout_intents WHERE watched_at > now() - @youth::interval ORDER BY watched_at DESC LIMIT @max_young
+			) young WHERE next_check_at <= now()
+		), wanted AS NOT MATERIALIZED (
+			SELECT * FROM (TABLE likely OFFSET 0) l WHERE NOT @overdue_first::boolean AND store <> ALL (@resting::text[])
+			  AND NOT EXISTS (SELECT FROM allscale.payments WHERE checkout_intent_id = l.checkout_intent_id AND store || '' = l.store OFFSET 0)
+			UNION ALL
+			(SELECT checkout_intent_id, store, false FROM allscale.checkout_intents
+			 WHERE next_check_at <= now() AND store <> ALL (@resting) ORDER BY next_check_at)
+		), taken AS MATERIALIZED (
+			SELECT free.* FROM (TABLE wanted OFFSET 0) w, LATERAL (
+				SELECT checkout_intent_id, store FROM allscale.checkout_intents
+				WHERE (checkout_intent_id, store) = (w.checkout_intent_id, w.store)
+				  AND coalesce(next_check_at <= now() OR asked AND next_check_at IS NOT NULL, false)
+				FOR UPDATE SKIP LOCKED
+			) free LIMIT @limit
+		)
+		UPDATE allscale.checkout_intents i SET next_check_at = now() + @lease::interval
+		FROM taken WHERE (i.checkout_intent_id, i.store) = (taken.checkout_intent_id, taken.store)
+		RETURNING i.store, i.checkout_intent_id, status, now() - watched_at AS age,
+			coalesce((
+				SELECT now() - seen_at FROM allscale.checkout_statuses s
+				WHERE (s.checkout_intent_id, s.store, s.status) = (i.checkout_intent_id, i.store, i.status)), '0') AS in_status_for,
+			coalesce(now() - confirmed_at, '0') AS confirmed_for`,
+		store.Args{
+			"limit": turn.Limit, "lease": lease, "overdue_first": turn.OverdueFirst, "resting": append([]string{}, turn.Resting...),
+			"asked_stores": askedStores, "asked_intents": askedIntents, "asked_pause": turn.AskedPause, "youth": youth, "max_young": maxYoung,
+		}, store.NoJIT, store.NoSeqScans, store.NoBitmapScans, store.NoSorts, store.NoHashJoins, store.NoMergeJoins)
+}
