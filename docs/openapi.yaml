@@ -119,6 +119,7 @@ paths:
     get:
       operationId: getCheckout
       summary: A checkout's registration, status and payments
+      description: If it is open, AllScale is asked about it sooner.
       responses:
         "200": {$ref: "#/components/responses/Checkout"}
         "400": {$ref: "#/components/responses/Problem"}

@@ -101,5 +101,5 @@ func TestAnIdleReplicaFallsSilentUntilThereIsWork(t *testing.T) {
 	beats := p.beats.Load()
 	testenv.Eventually(t, func(t require.TestingT) { require.Greater(t, p.beats.Load(), beats) })
 	require.Equal(t, sent, toPostgres.bytes.Load()+toRedis.bytes.Load())
-	d.status(0, "A receiver is running")
+	d.status(2, "1 with a wrong amount.*A receiver is running")
 }
