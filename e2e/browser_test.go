@@ -165,7 +165,7 @@ func TestBrowserBuysFromTheExampleShop(t *testing.T) {
 		require.Equal(t, front+"/", evaluate(browser, t, `location`))
 		shop.await(want + ` "` + matches(t, `(order-\w+)`, text)[0])
 	}
-	require.Equal(t, 1, strings.Count(shop.text(), "fulfil"))
+	require.Equal(t, 1, strings.Count(shop.text(), `fulfil "order-`), "of the orders of this shop, which the first sample is not")
 }
 
 func TestBrowserShowsAnOrdersTextAsText(t *testing.T) {
