@@ -721,14 +721,11 @@ BEGIN
     END IF;
     -- Once it is ours, every payment that can have missed one of these is committed.
     PERFORM pg_advisory_xact_lock(allscale.ordering_lock());
-    WITH batch AS MATERIALIZED (
-        SELECT r.* FROM allscale.new_registrations n,
+    WITH removed AS (
+        DELETE FROM allscale.new_registrations WHERE ctid = ANY (ARRAY(SELECT ctid FROM allscale.new_registrations LIMIT most)) RETURNING *
+    ), batch AS MATERIALIZED (
+        SELECT r.* FROM removed n,
         LATERAL (SELECT * FROM allscale.registrations WHERE (checkout_intent_id, store) = (n.checkout_intent_id, n.store) OFFSET 0) r
-        LIMIT most
-    ), removed AS (
-        DELETE FROM allscale.new_registrations
-        WHERE checkout_intent_id = ANY (ARRAY(SELECT checkout_intent_id FROM batch))
-          AND (checkout_intent_id, store) IN (SELECT checkout_intent_id, store FROM batch)
     ), priced AS (
         INSERT INTO allscale.priced_stores AS s (store, since)
         SELECT store, min(registered_at) FROM batch WHERE amount IS NOT NULL GROUP BY store
@@ -738,7 +735,7 @@ BEGIN
         WHERE c.checkout_intent_id = ANY (ARRAY(SELECT checkout_intent_id FROM batch))
           AND (c.checkout_intent_id, c.store) = (r.checkout_intent_id, r.store) AND r.order_id IS DISTINCT FROM c.order_id AND r.order_id IS NOT NULL
     )
-    SELECT ARRAY(SELECT checkout_intent_id FROM batch), ARRAY(
+    SELECT ARRAY(SELECT checkout_intent_id FROM removed), ARRAY(
         SELECT p.seq FROM batch r,
         LATERAL (SELECT seq FROM allscale.payments WHERE checkout_intent_id = r.checkout_intent_id AND store || '' = r.store OFFSET 0) p
         WHERE (SELECT match FROM allscale.verdict_of(p.seq, NULL, NULL, NULL)) = 'unregistered')
@@ -775,10 +772,12 @@ BEGIN
             LATERAL (SELECT registered_at FROM allscale.registrations WHERE (checkout_intent_id, store) = (n.checkout_intent_id, n.store) AND amount IS NOT NULL OFFSET 0) r
             WHERE store NOT IN (SELECT store FROM allscale.priced_stores) GROUP BY store
         )
-        SELECT seq, received_at, received_at >= (SELECT since FROM priced WHERE store = next.store) AS counts
+        SELECT seq, received_at,
+            CASE WHEN received_at >= (SELECT since FROM priced WHERE store = next.store)
+                THEN (SELECT match FROM allscale.verdict_of(next.seq, NULL, NULL, NULL)) = 'unregistered' END AS counts
         FROM allscale.payments next WHERE seq > start ORDER BY seq LIMIT most
     LOOP
-        IF p.counts AND (SELECT match FROM allscale.verdict_of(p.seq, NULL, NULL, NULL)) = 'unregistered' THEN
+        IF p.counts THEN
             waiting := p.received_at > now() - grace;
             EXIT WHEN waiting;
             due := due || p.seq;
@@ -1187,57 +1186,65 @@ CREATE FUNCTION allscale.register(stores text[], intents text[], orders text[], 
 RETURNS SETOF allscale.receipt
 LANGUAGE plpgsql AS $$
 DECLARE
-    wanted allscale.registrations[];
-    faults text[];
+    receipts allscale.receipt[];
+    unseen   boolean;
 BEGIN
-    WITH given AS MATERIALIZED (
-        SELECT place, (store, btrim(intent), nullif(order_id, ''), amount, upper(btrim(currency)), coalesce(test, false), now())::allscale.registrations AS r,
-            CASE
-                WHEN octet_length(order_id) > 2000 THEN 'order_id:order_id must be at most 2000 bytes'
-                WHEN amount < 0 OR amount >= 1e78 OR scale(amount) > 78
-                    THEN 'amount:amount must be a number that is not negative, with at most 78 digits on either side of the point'
-                WHEN amount IS NULL AND currency IS NOT NULL THEN 'amount:a currency needs its amount'
-                WHEN amount IS NOT NULL AND (upper(btrim(currency)) ~ '^([A-Z][A-Z0-9._-]{1,15}|[1-9][0-9]{0,8})$') IS NOT TRUE
-                    THEN 'currency:currency must be a code such as USD, a coin such as USDT, or AllScale''s number for a currency'
-                WHEN (octet_length(store) BETWEEN 1 AND 64 AND octet_length(intent) BETWEEN 1 AND 1000 AND btrim(intent) <> '') IS NOT TRUE
-                    THEN ':a registration needs a store name of 1 to 64 bytes and an intent id of 1 to 1000'
-            END AS fault -- the argument, a colon, and the message
-        FROM unnest(stores, intents, orders, amounts, currencies, tests) WITH ORDINALITY AS g (store, intent, order_id, amount, currency, test, place)
-    ), added AS (
-        -- In the order of the key, so that two batches cannot deadlock.
-        INSERT INTO allscale.registrations SELECT (r).* FROM given WHERE fault IS NULL ORDER BY (r).checkout_intent_id, (r).store, place
-        ON CONFLICT DO NOTHING RETURNING store, checkout_intent_id
-    ), queued AS (
-        INSERT INTO allscale.new_registrations TABLE added ON CONFLICT DO NOTHING
-    )
-    SELECT array_agg(r), array_agg(fault) INTO wanted, faults FROM given;
-
-    -- A statement of its own, to see the registrations that the first one waited for.
-    RETURN QUERY
-    WITH compared AS MATERIALIZED (
-        SELECT known.*, place, fault, CASE
-            WHEN fault IS NOT NULL THEN NULL
-            WHEN known.order_id IS DISTINCT FROM w.order_id THEN 'order_id'
-            WHEN known.amount IS DISTINCT FROM w.amount THEN 'amount'
-            WHEN known.currency IS DISTINCT FROM w.currency THEN 'currency'
-            WHEN known.test IS DISTINCT FROM w.test THEN 'test' END AS differs
-        FROM unnest(wanted, faults) WITH ORDINALITY AS w (store, intent, order_id, amount, currency, test, asked_at, fault, place)
-        LEFT JOIN LATERAL (SELECT * FROM allscale.registrations WHERE (checkout_intent_id, store) = (w.intent, w.store) OFFSET 0) known ON true
-    ), watched AS (
-        INSERT INTO allscale.checkout_intents AS i (store, checkout_intent_id, next_check_at)
-        SELECT DISTINCT store, checkout_intent_id, now() FROM compared WHERE fault IS NULL AND differs IS NULL ORDER BY 2, 1
-        ON CONFLICT ON CONSTRAINT checkout_intents_pkey DO UPDATE
-        SET watched_at = now(), next_check_at = now(), end_reason = NULL
-        WHERE i.end_reason IN ('not_found', 'gave_up')
-    )
-    SELECT coalesce(differs, split_part(fault, ':', 1)),
-        coalesce('this checkout is already registered, with another ' || differs, split_part(fault, ':', 2)),
-        differs IS NOT NULL, order_id, amount, currency, registered_at,
-        EXISTS (SELECT FROM allscale.checkout_intents WHERE (checkout_intent_id, store) = (c.checkout_intent_id, c.store) AND status IS NOT NULL OFFSET 0)
+    -- A registration that the insert had to wait for shows only to the next statement.
+    FOR pass IN 1..2 LOOP
+        WITH given AS MATERIALIZED (
+            SELECT place, store COLLATE "C", btrim(intent) COLLATE "C" AS intent, nullif(order_id, '') COLLATE "C" AS order_id,
+                amount, upper(btrim(currency)) AS currency, coalesce(test, false) AS test,
+                CASE -- the argument, a colon, and the message
+                    WHEN octet_length(order_id) > 2000 THEN 'order_id:order_id must be at most 2000 bytes'
+                    WHEN amount < 0 OR amount >= 1e78 OR scale(amount) > 78
+                        THEN 'amount:amount must be a number that is not negative, with at most 78 digits on either side of the point'
+                    WHEN amount IS NULL AND currency IS NOT NULL THEN 'amount:a currency needs its amount'
+                    WHEN amount IS NOT NULL AND (upper(btrim(currency)) ~ '^([A-Z][A-Z0-9._-]{1,15}|[1-9][0-9]{0,8})$') IS NOT TRUE
+                        THEN 'currency:currency must be a code such as USD, a coin such as USDT, or AllScale''s number for a currency'
+                    WHEN (octet_length(store) BETWEEN 1 AND 64 AND octet_length(intent) BETWEEN 1 AND 1000 AND btrim(intent) <> '') IS NOT TRUE
+                        THEN ':a registration needs a store name of 1 to 64 bytes and an intent id of 1 to 1000'
+                END AS fault
+            FROM unnest(stores, intents, orders, amounts, currencies, tests) WITH ORDINALITY AS g (store, intent, order_id, amount, currency, test, place)
+        ), added AS (
+            -- In the order of the key, so that two batches cannot deadlock.
+            INSERT INTO allscale.registrations
+            SELECT store, intent, order_id, amount, currency, test FROM given WHERE fault IS NULL ORDER BY intent, store, place
+            ON CONFLICT DO NOTHING RETURNING *
+        ), queued AS (
+            INSERT INTO allscale.new_registrations SELECT store, checkout_intent_id FROM added ON CONFLICT DO NOTHING
+        ), compared AS MATERIALIZED (
+            SELECT known.*, place, fault, CASE
+                WHEN fault IS NOT NULL THEN NULL
+                WHEN known.order_id IS DISTINCT FROM g.order_id THEN 'order_id'
+                WHEN known.amount IS DISTINCT FROM g.amount THEN 'amount'
+                WHEN known.currency IS DISTINCT FROM g.currency THEN 'currency'
+                WHEN known.test IS DISTINCT FROM g.test THEN 'test' END AS differs
+            FROM given g LEFT JOIN LATERAL (
+                SELECT * FROM added WHERE (checkout_intent_id, store) = (g.intent, g.store)
+                UNION ALL
+                SELECT * FROM allscale.registrations WHERE (checkout_intent_id, store) = (g.intent, g.store)
+                LIMIT 1
+            ) known ON true
+        ), watched AS (
+            INSERT INTO allscale.checkout_intents AS i (store, checkout_intent_id, next_check_at)
+            SELECT DISTINCT store, checkout_intent_id, now() FROM compared WHERE fault IS NULL AND differs IS NULL ORDER BY 2, 1
+            ON CONFLICT ON CONSTRAINT checkout_intents_pkey DO UPDATE
+            SET watched_at = now(), next_check_at = now(), end_reason = NULL
+            WHERE i.end_reason IN ('not_found', 'gave_up')
+        )
+        SELECT bool_or(fault IS NULL AND registered_at IS NULL), array_agg((
+            coalesce(differs, split_part(fault, ':', 1)),
+            coalesce('this checkout is already registered, with another ' || differs, split_part(fault, ':', 2)),
+            differs IS NOT NULL, order_id, amount, currency, registered_at,
+            EXISTS (SELECT FROM allscale.checkout_intents WHERE (checkout_intent_id, store) = (c.checkout_intent_id, c.store) AND status IS NOT NULL OFFSET 0)
             OR EXISTS (SELECT FROM allscale.payments WHERE checkout_intent_id = c.checkout_intent_id OFFSET 0)
             OR EXISTS (SELECT FROM allscale.paid_orders WHERE order_key = allscale.order_key(c.order_id, c.checkout_intent_id) AND store = c.store OFFSET 0)
             OR EXISTS (SELECT FROM allscale.paid_orders WHERE checkout_intent_id = c.checkout_intent_id OFFSET 0)
-    FROM compared c ORDER BY place;
+        )::allscale.receipt ORDER BY place)
+        INTO unseen, receipts FROM compared c;
+        EXIT WHEN unseen IS NOT TRUE;
+    END LOOP;
+    RETURN QUERY SELECT * FROM unnest(receipts);
 END $$;
 -- +goose StatementEnd
 
@@ -1526,6 +1533,22 @@ END $$;
 -- +goose StatementEnd
 
 REVOKE ALL ON FUNCTION allscale.still_stands, allscale.offer_checkout FROM PUBLIC;
+
+-- +goose StatementBegin
+CREATE FUNCTION allscale.feed_page(after bigint, most integer, stores text[], types text[], order_prefix text)
+RETURNS TABLE (id text, seq bigint, type text, created_at timestamptz, store text, data json)
+LANGUAGE plpgsql STABLE
+SET enable_seqscan = off SET enable_bitmapscan = off SET enable_sort = off SET plan_cache_mode = force_generic_plan SET jit = off
+AS $$
+BEGIN
+    RETURN QUERY
+    SELECT f.id COLLATE "default", f.seq, f.type, f.created_at, f.store COLLATE "default",
+        CASE WHEN allscale.selects(stores, types, order_prefix, f.store, f.type, f.order_id) THEN f.data END
+    FROM allscale.feed f WHERE f.seq > after ORDER BY f.seq LIMIT most;
+END $$;
+-- +goose StatementEnd
+
+GRANT EXECUTE ON FUNCTION allscale.feed_page TO PUBLIC;
 
 -- A receiver that does not own the schema must go on working.
 -- +goose StatementBegin

@@ -121,9 +121,7 @@ func (o *Outbox) NextEvent() <-chan struct{} { return o.db.Seen.Risen() }
 // Next returns the events after a seq, wanted or not, so that the cursor can pass both.
 func (o *Outbox) Next(ctx context.Context, after int64, limit int) (page []Outgoing, err error) {
 	var row Outgoing
-	err = readPage(ctx, o.db, `
-		SELECT id, seq, type, created_at, store, CASE WHEN allscale.selects(@stores, @types, @prefix, store, type, order_id) THEN data END
-		FROM allscale.feed WHERE seq > @after ORDER BY seq LIMIT @limit`,
+	err = readPage(ctx, o.db, `SELECT * FROM allscale.feed_page(@after, @limit, @stores, @types, @prefix)`,
 		o.args(store.Args{"after": after, "limit": limit}), &row.Event, func() { page = append(page, row) })
 	// A shop is about to see these seqs, so they must never be drawn again.
 	o.db.Seen.Raise(store.Marks{Payment: max(after, row.Seq)})
@@ -141,6 +139,12 @@ func MayHaveMore(page []Outgoing, limit int) bool {
 
 // Due returns the parked events whose time has come, but for those given. It sets aside those that are no longer wanted.
 func (o *Outbox) Due(ctx context.Context, except []int64, limit int) (due []Outgoing, err error) {
+	// Usually there is none, and the query below takes long to plan.
+	anyDue, err := store.Value[bool](ctx, o.db.General, `
+		SELECT EXISTS (SELECT FROM allscale.parked_events WHERE destination = @name AND next_attempt_at <= now())`, o.args(nil))
+	if !anyDue {
+		return nil, err
+	}
 	var row Outgoing
 	err = readPage(ctx, o.db, `
 		WITH due AS MATERIALIZED (

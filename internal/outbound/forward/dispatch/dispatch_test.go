@@ -133,6 +133,22 @@ func TestWhenPostgresIsAsked(t *testing.T) {
 	}
 }
 
+func TestABusyFeedIsReadInLargerPages(t *testing.T) {
+	for events, want := range map[int]time.Duration{
+		busyPage - 1: readInterval,
+		busyPage:     busyReadInterval,
+	} {
+		var page []feed.Outgoing
+		for i := range events {
+			page = append(page, fresh(int64(11+i))...)
+		}
+		p := started(8, nil, page)
+		p.Woken()
+		_, wait := p.NextExchange(epoch)
+		require.Equal(t, want, wait, "after a page of %d", events)
+	}
+}
+
 func TestWhatASaveFailedToWriteGoesWithTheNext(t *testing.T) {
 	p := started(8, parked(5), fresh(11))
 	sendAll(p, epoch)

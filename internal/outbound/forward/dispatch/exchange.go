@@ -22,6 +22,9 @@ const (
 	// Under load, the feed is read and the cursor saved no more often than this.
 	readInterval = 25 * time.Millisecond
 	saveInterval = 200 * time.Millisecond
+	// After a page of so many, the next read waits longer, since a read costs as much as some dozens of its events.
+	busyPage         = 16
+	busyReadInterval = 80 * time.Millisecond
 	// With nothing to save, the lease is renewed and parked events are looked for this often.
 	renewInterval = time.Second
 	// Only a save hears of a pause, a dismissal or an erasure. No request begins this long after the last good one did.
@@ -41,6 +44,7 @@ type ledger struct {
 	confirmedAt     time.Time // when the last save that succeeded began
 	exchanging      bool
 	caughtUp        bool // the feed holds no more, as far as is known
+	busy            bool // the last page was a busyPage
 	stopped         bool
 }
 
@@ -85,7 +89,11 @@ func (p *Plan) NextExchange(now time.Time) (start *Exchange, wait time.Duration)
 	}
 	readIn := Never
 	if !p.caughtUp && p.hasRoom() {
-		readIn = p.readAt.Add(readInterval).Sub(now)
+		interval := readInterval
+		if p.busy {
+			interval = busyReadInterval
+		}
+		readIn = p.readAt.Add(interval).Sub(now)
 	}
 	if saveIn > 0 && readIn > 0 {
 		return nil, min(saveIn, readIn)
@@ -167,6 +175,7 @@ func (p *Plan) add(page []feed.Outgoing) {
 		}
 	}
 	p.advanceCursor()
+	p.busy = len(page) >= busyPage
 	p.caughtUp = !feed.MayHaveMore(page, PageEvents)
 	if !p.caughtUp {
 		p.readAt = time.Time{}

@@ -15,14 +15,11 @@ BEGIN
     END IF;
     -- Once it is ours, every payment that can have missed one of these is committed.
     PERFORM pg_advisory_xact_lock(allscale.ordering_lock());
-    WITH batch AS MATERIALIZED (
-        SELECT r.* FROM allscale.new_registrations n,
+    WITH removed AS (
+        DELETE FROM allscale.new_registrations WHERE ctid = ANY (ARRAY(SELECT ctid FROM allscale.new_registrations LIMIT most)) RETURNING *
+    ), batch AS MATERIALIZED (
+        SELECT r.* FROM removed n,
         LATERAL (SELECT * FROM allscale.registrations WHERE (checkout_intent_id, store) = (n.checkout_intent_id, n.store) OFFSET 0) r
-        LIMIT most
-    ), removed AS (
-        DELETE FROM allscale.new_registrations
-        WHERE checkout_intent_id = ANY (ARRAY(SELECT checkout_intent_id FROM batch))
-          AND (checkout_intent_id, store) IN (SELECT checkout_intent_id, store FROM batch)
     ), priced AS (
         INSERT INTO allscale.priced_stores AS s (store, since)
         SELECT store, min(registered_at) FROM batch WHERE amount IS NOT NULL GROUP BY store
@@ -32,7 +29,7 @@ BEGIN
         WHERE c.checkout_intent_id = ANY (ARRAY(SELECT checkout_intent_id FROM batch))
           AND (c.checkout_intent_id, c.store) = (r.checkout_intent_id, r.store) AND r.order_id IS DISTINCT FROM c.order_id AND r.order_id IS NOT NULL
     )
-    SELECT ARRAY(SELECT checkout_intent_id FROM batch), ARRAY(
+    SELECT ARRAY(SELECT checkout_intent_id FROM removed), ARRAY(
         SELECT p.seq FROM batch r,
         LATERAL (SELECT seq FROM allscale.payments WHERE checkout_intent_id = r.checkout_intent_id AND store || '' = r.store OFFSET 0) p
         WHERE (SELECT match FROM allscale.verdict_of(p.seq, NULL, NULL, NULL)) = 'unregistered')
@@ -69,10 +66,12 @@ BEGIN
             LATERAL (SELECT registered_at FROM allscale.registrations WHERE (checkout_intent_id, store) = (n.checkout_intent_id, n.store) AND amount IS NOT NULL OFFSET 0) r
             WHERE store NOT IN (SELECT store FROM allscale.priced_stores) GROUP BY store
         )
-        SELECT seq, received_at, received_at >= (SELECT since FROM priced WHERE store = next.store) AS counts
+        SELECT seq, received_at,
+            CASE WHEN received_at >= (SELECT since FROM priced WHERE store = next.store)
+                THEN (SELECT match FROM allscale.verdict_of(next.seq, NULL, NULL, NULL)) = 'unregistered' END AS counts
         FROM allscale.payments next WHERE seq > start ORDER BY seq LIMIT most
     LOOP
-        IF p.counts AND (SELECT match FROM allscale.verdict_of(p.seq, NULL, NULL, NULL)) = 'unregistered' THEN
+        IF p.counts THEN
             waiting := p.received_at > now() - grace;
             EXIT WHEN waiting;
             due := due || p.seq;
