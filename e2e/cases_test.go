@@ -82,6 +82,7 @@ func TestARepeatedOrBadActionChangesNothingAndSaysWhy(t *testing.T) {
 	api.SetIntent("held", 4)
 	d.ok("reconcile", "held")
 	d.ok("cases", "close", "1", "--as", "ignored", "--by", "ana", "--note", strings.Repeat("é", 1000))
+	d.pg.Await(t, "t", `SELECT bool_and(logged) FROM allscale.cases`) // the last change that comes by itself
 	const everything = `SELECT c::text FROM allscale.cases c UNION ALL SELECT id FROM allscale.events UNION ALL SELECT order_key FROM allscale.paid_orders ORDER BY 1`
 	before := d.pg.Rows(t, everything)
 
