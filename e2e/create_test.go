@@ -29,13 +29,15 @@ func (r *receiver) create(status int, body string) (created newCheckout) {
 	return created
 }
 
-func with(body, members string) string { return strings.TrimSuffix(body, "}") + "," + members + "}" }
+func anOrderWith(members string) string {
+	return strings.TrimSuffix(anOrder, "}") + "," + members + "}"
+}
 
 func TestCreatingACheckout(t *testing.T) {
 	d, api := deployWithAPI(t, withToken)
 	r := d.serve()
-	whole := with(anOrder, `"description":"Coffee","redirect_url":"https://shop.example/","user_id":7,"user_name":"`+private+
-		`","extra":{"a":1,"b":"`+private+`"},"accepted_coins":["usdc"]`)
+	whole := anOrderWith(`"description":"Coffee","redirect_url":"https://shop.example/","user_id":7,"user_name":"` + private +
+		`","extra":{"a":1,"b":"` + private + `"},"accepted_coins":["usdc"]`)
 	first := r.create(http.StatusCreated, whole)
 	require.Equal(t, api.URL+"/pay/"+first.ID, first.URL)
 	require.Regexp(t, "(?s)12.34 USD.*Coffee", string(get(t, first.URL).Body))
@@ -56,9 +58,9 @@ func TestCreatingACheckout(t *testing.T) {
 
 	r.pays(third.ID, "")
 	require.Contains(t, r.call(http.StatusConflict, "POST /v1/checkouts/default "+whole), `"field":"order_id"`)
-	rehearsal := r.create(http.StatusCreated, with(anOrder, `"test":true`))
+	rehearsal := r.create(http.StatusCreated, anOrderWith(`"test":true`))
 	r.pays(rehearsal.ID, onSepolia)
-	r.create(http.StatusConflict, with(anOrder, `"test":true`))
+	r.create(http.StatusConflict, anOrderWith(`"test":true`))
 	inCoins := r.create(http.StatusCreated, `{"order_id":2,"price":{"amount":"12.34","currency":"usdt\t"},"user_id":null,"extra":null}`)
 	r.pays(inCoins.ID, pricedInCoins)
 	d.verdicts(third.ID+" matched", rehearsal.ID+" matched", inCoins.ID+" matched")
@@ -101,11 +103,11 @@ func TestWhatCannotBeCreatedSaysWhy(t *testing.T) {
 		``: "order_id", `{"order_id":"A-1"}`: "price", strings.Replace(anOrder, "A-1", strings.Repeat("x", 2001), 1): "order_id",
 		priced("12.345", "USD"): "price.amount", priced("0", "USD"): "price.amount", priced("1e30", "USD"): "price.amount", priced("12,34", "USD"): "price.amount",
 		priced("1", "CHF"): "price.currency", priced("1", ""): "price.currency", priced("1", "083"): "price.currency",
-		with(anOrder, `"extra":[1]`): "extra", with(anOrder, `"accepted_coins":["DAI"]`): "accepted_coins", with(anOrder, `"redirect":"x"`): "redirect",
+		anOrderWith(`"extra":[1]`): "extra", anOrderWith(`"accepted_coins":["DAI"]`): "accepted_coins", anOrderWith(`"redirect":"x"`): "redirect",
 	} {
 		require.Contains(t, r.call(http.StatusBadRequest, "POST /v1/checkouts/default "+body), `"field":"`+field+`"`, body)
 	}
-	r.call(http.StatusRequestEntityTooLarge, "POST /v1/checkouts/default "+with(anOrder, `"description":"`+strings.Repeat("x", 16<<10)+`"`))
+	r.call(http.StatusRequestEntityTooLarge, "POST /v1/checkouts/default "+anOrderWith(`"description":"`+strings.Repeat("x", 16<<10)+`"`))
 	r.call(http.StatusNotFound, "POST /v1/checkouts/other "+anOrder)
 	r.call(http.StatusUnauthorized, "POST /v1/checkouts/default "+anOrder, header("Authorization", "Bearer guess"))
 	require.Empty(t, api.Calls())
@@ -145,5 +147,5 @@ func TestCreatingWaitsNeitherBehindPollingNorForEver(t *testing.T) {
 	r.create(http.StatusCreated, anOrder)
 
 	api.Tamper(func(int, *allscaletest.Reply) { <-t.Context().Done() })
-	r.create(http.StatusBadGateway, with(anOrder, `"test":true`))
+	r.create(http.StatusBadGateway, anOrderWith(`"test":true`))
 }

@@ -26,7 +26,10 @@ func TestASavedHistory(t *testing.T) {
 	}
 }
 
-func at(second time.Duration) Span { return Span{second * time.Second, second*time.Second + 1} }
+func at(second int) Span {
+	begin := time.Duration(second) * time.Second
+	return Span{begin, begin + 1}
+}
 
 // sound is an order that is paid twice, and whose payer is then erased.
 func sound() *History {

@@ -17,7 +17,8 @@ func validateHeard(j *judge) {
 	for _, s := range j.Steps {
 		if s.Action == Replay {
 			replays = append(replays, s)
-		} else if s.Action == Dismiss {
+		}
+		if s.Action == Dismiss {
 			for _, seq := range s.Seqs {
 				dismissals[seq] = append(dismissals[seq], s)
 			}
@@ -55,7 +56,8 @@ func validateErased(j *judge) {
 		erasure, erased := erasures[trace.Mark]
 		// The last release keeps a shop's reply whole.
 		reply := trace.Table == "parked_events" || trace.Table == "destinations"
-		if erased && !(reply && j.during(Span{erasure.Begin, never}, Mixed)) {
+		excused := reply && j.during(Span{erasure.Begin, never}, Mixed)
+		if erased && !excused {
 			j.fail(erasure.Checkout, 0, "the payer of %s was erased at %s, and is in %s", trace.Mark, clock(erasure.End), trace.Table)
 		}
 	}

@@ -31,9 +31,11 @@ const (
 	NoBitmapScans Hint = "enable_bitmapscan"
 	// NoSeqScans is for a query that must stay quick once a table has outgrown its statistics.
 	NoSeqScans Hint = "enable_seqscan"
-	// These three are for a query that must stop at its first rows, however many the planner expects.
-	NoSorts      Hint = "enable_sort"
-	NoHashJoins  Hint = "enable_hashjoin"
+	// NoSorts is for a query that must stop at its first rows, however many the planner expects.
+	NoSorts Hint = "enable_sort"
+	// NoHashJoins is for the same.
+	NoHashJoins Hint = "enable_hashjoin"
+	// NoMergeJoins is too.
 	NoMergeJoins Hint = "enable_mergejoin"
 )
 

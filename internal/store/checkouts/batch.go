@@ -42,7 +42,7 @@ func (r *Registry) RegisterInBatch(storeName, intentID string, expected Registra
 	case got.Refusal != nil:
 		return nil, &RegistrationError{Argument: *got.Argument, Message: *got.Refusal, Conflict: got.Conflict}
 	case got.HasHistory:
-		return nil, nil
+		return nil, nil //nolint:nilnil // It is registered, and the caller looks it up.
 	}
 	checkout := &Checkout{Store: storeName, CheckoutIntentID: intentID, RegisteredAt: got.RegisteredAt, Payments: json.RawMessage("[]"), Open: true}
 	checkout.OrderID = got.OrderID
