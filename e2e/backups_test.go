@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"syscall"
 	"testing"
@@ -139,8 +140,12 @@ func TestAShopHearsOfEverythingThroughARestore(t *testing.T) {
 	r.eventually("200", r.payment("order_id=new"))
 	api.SetIntent("lost", 20)
 	d.ok("reconcile", "lost")
-	s.has("lost", "new", "order_from_api")
-	require.Equal(t, s.events()[0].ID, s.events()[2].ID)
+	testenv.Eventually(t, func(t require.TestingT) {
+		// The sender may pass on an event before it finds that its cursor is gone, and then repeats it.
+		heard := slices.CompactFunc(s.events(), func(a, b event) bool { return a.Seq == b.Seq && a.ID == b.ID })
+		require.Equal(t, []string{"lost", "new", "order_from_api"}, ordersOf(heard))
+		require.Equal(t, heard[0].ID, heard[2].ID)
+	})
 }
 
 func TestNothingIsWrittenToAHalfRestoredSchema(t *testing.T) {

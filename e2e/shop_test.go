@@ -118,13 +118,14 @@ func (s *shop) asked() (requests int) {
 // has waits until it has accepted exactly these orders' events, in the order of their seqs.
 func (s *shop) has(orders ...string) {
 	s.t.Helper()
-	testenv.Eventually(s.t, func(t require.TestingT) {
-		var got []string
-		for _, e := range s.events() {
-			got = append(got, e.Data.Order)
-		}
-		require.Equal(t, orders, got)
-	})
+	testenv.Eventually(s.t, func(t require.TestingT) { require.Equal(t, orders, ordersOf(s.events())) })
+}
+
+func ordersOf(events []event) (orders []string) {
+	for _, e := range events {
+		orders = append(orders, e.Data.Order)
+	}
+	return orders
 }
 
 // hasAll waits until it has every event of the feed.
