@@ -14,7 +14,7 @@ import (
 )
 
 type options struct {
-	Scenarios   []string      `arg:"" optional:"" default:"checkout,compare" enum:"checkout,registration,polling,compare,deliver,latency,backlog,disk,kinds,sizes,replicas,soak,scale,upgrade" help:"Any of ${enum}."`
+	Scenarios   []string      `arg:"" optional:"" enum:"checkout,registration,polling,compare,deliver,latency,backlog,disk,kinds,sizes,replicas,soak,scale,upgrade" help:"Any of ${enum}. Default: checkout and compare."`
 	Rounds      int           `default:"5" help:"Turns that each contender gets. Figures are medians."`
 	Time        time.Duration `default:"8s" help:"The length of a turn, after a second's warm-up."`
 	SoakTime    time.Duration `default:"4m" help:"The length of the soak."`
@@ -38,6 +38,16 @@ func main() {
 	}
 }
 
+func parse(args []string) (options, error) {
+	var o options
+	_, err := kong.Must(&o, kong.Name("bench")).Parse(args)
+	// kong would take a default of several arguments for one.
+	if len(o.Scenarios) == 0 {
+		o.Scenarios = []string{"checkout", "compare"}
+	}
+	return o, err
+}
+
 func run(ctx context.Context) error {
 	if len(os.Args) > 1 && os.Args[1] == plainCommand {
 		return servePlain(ctx, os.Args[2], os.Args[3], os.Args[4], os.Args[5])
@@ -45,8 +55,10 @@ func run(ctx context.Context) error {
 	if len(os.Args) > 1 && os.Args[1] == shopCommand {
 		return serveShop(ctx, os.Args[2])
 	}
-	var o options
-	kong.Parse(&o, kong.Name("bench"))
+	o, err := parse(os.Args[1:])
+	if err != nil {
+		return err
+	}
 	l, err := newLab(ctx, o)
 	if err != nil {
 		return err

@@ -82,7 +82,7 @@ func (l *lab) turn(ctx context.Context, c contender, length time.Duration, meanw
 	m.p50 = milliseconds(result.latencies, 50)
 	m.p99 = milliseconds(result.latencies, 99)
 	m.slowest = milliseconds(result.latencies, 100)
-	m.bytesEach = float64(after.bytes) / float64(max(1, after.payments))
+	m.bytesEach = float64(after.bytes) / float64(max(1, after.payments, after.registrations))
 	if c.forwards {
 		m.rate = float64(result.payments) / m.delivered.Last.Sub(start).Seconds()
 		return m, l.checkDelivered(ctx, c.database, before.lastSeq, m.delivered)
