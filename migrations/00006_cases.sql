@@ -246,11 +246,12 @@ $$;
 
 -- +goose StatementBegin
 CREATE FUNCTION allscale.is_erased_webhook(store_name text, header_id text) RETURNS boolean
-LANGUAGE sql STABLE AS $$
-    SELECT EXISTS (
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN EXISTS (
         SELECT FROM allscale.deliveries d WHERE webhook_id = header_id AND store || '' = store_name AND outcome <> 'stored'
-          AND EXISTS (SELECT FROM allscale.erasures e WHERE (e.kind, number) = ('delivery', d.id) OFFSET 0))
-$$;
+          AND EXISTS (SELECT FROM allscale.erasures e WHERE (e.kind, number) = ('delivery', d.id) OFFSET 0));
+END $$;
 -- +goose StatementEnd
 
 -- +goose StatementBegin
@@ -1018,11 +1019,6 @@ BEGIN
     END IF;
     v.event_seq := known.seq;
 
-    erased := EXISTS (SELECT FROM allscale.erasures WHERE kind = 'payment' AND number = known.seq) OR allscale.is_erased_ahead(p);
-    IF erased THEN
-        SELECT NULL, NULL, NULL, NULL INTO p.user_id, p.user_name, p.tx_from, p.extra_obj;
-    END IF;
-
     IF NOT same THEN
         v.outcome := 'quarantined';
         v.reason := 'payment_conflict';
@@ -1031,7 +1027,17 @@ BEGIN
     ELSIF p.hold IS NOT NULL THEN
         v.outcome := 'quarantined';
         v.reason := p.hold;
-    ELSIF known.seq IS NOT NULL THEN
+    END IF;
+    IF v.outcome IS NOT NULL THEN
+        RETURN;
+    END IF;
+
+    erased := EXISTS (SELECT FROM allscale.erasures WHERE kind = 'payment' AND number = known.seq) OR allscale.is_erased_ahead(p);
+    IF erased THEN
+        SELECT NULL, NULL, NULL, NULL INTO p.user_id, p.user_name, p.tx_from, p.extra_obj;
+    END IF;
+
+    IF known.seq IS NOT NULL THEN
         -- A recovered payment's webhook. Readers may have acted on seq and the amount, so those stay.
         UPDATE allscale.payments SET
             webhook_id            = p.webhook_id,
@@ -1051,7 +1057,6 @@ BEGIN
             warnings              = warnings || p.warnings
         WHERE seq = known.seq;
         PERFORM allscale.reconsider(known);
-        v.outcome := 'stored';
     ELSE
         INSERT INTO allscale.payments (
             store, webhook_id, transaction_id, checkout_intent_id, order_id, user_id, user_name,
@@ -1063,10 +1068,10 @@ BEGIN
             p.chain_id, p.tx_hash, p.tx_from, p.payment_method_type, p.extra_obj, p.warnings, p.source, p.received_at)
         RETURNING seq INTO v.event_seq;
         PERFORM allscale.match_payment(v.event_seq), allscale.announce(true);
-        v.outcome := 'stored';
     END IF;
+    v.outcome := 'stored';
 
-    IF erased AND v.outcome = 'stored' THEN
+    IF erased THEN
         -- A recovered payment may still hold what the API said, so its erasure is left unfinished.
         INSERT INTO allscale.erasures (kind, number, store, checkout, erased_at)
         VALUES ('payment', v.event_seq, p.store, left(p.checkout_intent_id, 250), CASE WHEN known.seq IS NULL THEN now() END)

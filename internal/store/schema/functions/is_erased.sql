@@ -5,12 +5,14 @@ LANGUAGE sql STABLE AS $$
 $$;
 
 -- Whether a delivery that made no payment was erased under this webhook id.
+-- As a function in plain SQL it would be planned again at each call, under the lock.
 CREATE FUNCTION allscale.is_erased_webhook(store_name text, header_id text) RETURNS boolean
-LANGUAGE sql STABLE AS $$
-    SELECT EXISTS (
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN EXISTS (
         SELECT FROM allscale.deliveries d WHERE webhook_id = header_id AND store || '' = store_name AND outcome <> 'stored'
-          AND EXISTS (SELECT FROM allscale.erasures e WHERE (e.kind, number) = ('delivery', d.id) OFFSET 0))
-$$;
+          AND EXISTS (SELECT FROM allscale.erasures e WHERE (e.kind, number) = ('delivery', d.id) OFFSET 0));
+END $$;
 
 -- Whether a payment's payer was erased before its money was stored, as in quarantine.
 CREATE FUNCTION allscale.is_erased_ahead(p allscale.arrival) RETURNS boolean
