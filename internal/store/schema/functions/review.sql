@@ -51,13 +51,17 @@ SET enable_seqscan = off SET jit = off SET lock_timeout = '500ms'
 AS $$
 DECLARE
     start   bigint := coalesce((SELECT seq FROM allscale.cursors WHERE task = 'unregistered_payments'), 0);
-    reached bigint := start;
+    reached bigint;
     passed  integer := 0;
     due     bigint[] := '{}';
     p       record;
 BEGIN
     waiting := false;
     more := false;
+    -- Until a price is registered no payment counts, so none need be read.
+    reached := greatest(start, (
+        SELECT max(seq) FROM allscale.payments
+        WHERE NOT EXISTS (SELECT FROM allscale.priced_stores) AND NOT EXISTS (SELECT FROM allscale.new_registrations)));
     FOR p IN
         WITH priced AS MATERIALIZED (
             SELECT store, since FROM allscale.priced_stores
@@ -69,7 +73,7 @@ BEGIN
         SELECT seq, received_at,
             CASE WHEN received_at >= (SELECT since FROM priced WHERE store = next.store)
                 THEN (SELECT match FROM allscale.verdict_of(next.seq, NULL, NULL, NULL)) = 'unregistered' END AS counts
-        FROM allscale.payments next WHERE seq > start ORDER BY seq LIMIT most
+        FROM allscale.payments next WHERE seq > reached ORDER BY seq LIMIT most
     LOOP
         IF p.counts THEN
             waiting := p.received_at > now() - grace;
