@@ -12,6 +12,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -154,4 +155,48 @@ func TestTheNightlyBackupKeepsItsNumberAndRestores(t *testing.T) {
 	r.eventually("200", later)
 	d.stored(kept, later)
 	d.status(2, "went_back")
+}
+
+func TestTheBackupReadsSettingsAsTheReceiverDoes(t *testing.T) {
+	const database = "postgres://127.0.0.1:1/it's#ours"
+	usual := "DATABASE_URL=" + database + "\nBACKUPS_KEPT=20\n"
+	for name, settings := range map[string]string{
+		"trailing spaces": strings.ReplaceAll(usual, "\n", " \t\n"),
+		"spaces around":   strings.ReplaceAll(usual, "=", " = "),
+		"exported":        `export DATABASE_URL="` + database + `"` + "\n  export BACKUPS_KEPT='20'",
+		"comments":        `DATABASE_URL="` + database + `" # here` + "\nBACKUPS_KEPT=20 # nights\n#BACKUPS_KEPT=1",
+		"old line ends":   strings.ReplaceAll(usual, "\n", "\r"),
+		"a mark":          "\uFEFF" + usual,
+		"UTF-16":          "\xff\xfe" + strings.Join(strings.Split(usual, ""), "\x00") + "\x00",
+		"a file":          "DATABASE_URL=\nDATABASE_URL_FILE=url\nBACKUPS_KEPT=20",
+	} {
+		t.Run(name, func(t *testing.T) {
+			dir := t.TempDir()
+			files := map[string]string{
+				".env":    settings,
+				"url":     database + "\r\n",
+				"pg_dump": "#!/bin/sh\nprintf %s \"$4\" >\"${3#--file=}\"",
+			}
+			for night := range 30 {
+				files[fmt.Sprintf("allscale-202001%02d-030000.dump", night+1)] = ""
+			}
+			for name, text := range files {
+				require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o700)) //nolint:gosec // One is a program.
+			}
+			script, err := filepath.Abs("../deploy/server/allscale-backup")
+			require.NoError(t, err)
+			backup := exec.CommandContext(t.Context(), script)
+			backup.Dir = dir
+			backup.Env = []string{"PATH=" + dir + ":" + os.Getenv("PATH"), "BACKUP_DIR=" + dir}
+			output, err := backup.CombinedOutput()
+			require.NoError(t, err, "%s", output)
+
+			dumped, err := os.ReadFile(strings.TrimSpace(string(output)))
+			require.NoError(t, err)
+			require.Equal(t, database, string(dumped))
+			kept, err := filepath.Glob(dir + "/*.dump")
+			require.NoError(t, err)
+			require.Len(t, kept, 20)
+		})
+	}
 }
