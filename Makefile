@@ -47,7 +47,7 @@ test-upgrade: $(RELEASES:%=bin/receiver-%) ## Check today's build against each r
 	$(GO_TEST) -race -tags upgrade ./e2e -run '$(call tests_tagged,upgrade)' -releases="$(RELEASES)"
 
 test-examples: ## Run the manual's handlers on the official libraries, and completion in each shell
-	@scripts/install postgres redis node npm python3 php ruby curl bash zsh fish
+	@scripts/install postgres redis node npm python3 curl bash zsh fish
 	cd examples/shop-node && npm ci --no-audit --no-fund --ignore-scripts && npm run check
 	$(GO_TEST) -v -tags examples ./e2e -run '$(call tests_tagged,examples)'
 

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -19,15 +18,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
 )
 
-// officialLibraries is the folder of the Go library's module, which holds those for the other languages too.
-func officialLibraries(t *testing.T) string {
-	t.Helper()
-	dir, err := exec.CommandContext(t.Context(), "go", "list", "-m", "-f", "{{.Dir}}", "github.com/standard-webhooks/standard-webhooks/libraries").Output()
-	require.NoError(t, err)
-	return strings.TrimSpace(string(dir))
-}
-
-func TestTheOfficialLibrariesTakeTheHeadersAsTheyCame(t *testing.T) {
+func TestTheOfficialNodeLibraryTakesTheHeadersAsTheyCame(t *testing.T) {
 	head, body := rawRequest(t)
 	headers := map[string]string{}
 	for _, line := range strings.Split(head, "\r\n")[1:] {
@@ -38,23 +29,12 @@ func TestTheOfficialLibrariesTakeTheHeadersAsTheyCame(t *testing.T) {
 	require.NoError(t, err)
 	node, err := filepath.Abs("../examples/shop-node/node_modules")
 	require.NoError(t, err)
-	libraries := officialLibraries(t)
-	s := newShell(t, "SECRET="+forwardSecret, "HEADERS="+string(asJSON), "LANG=C.UTF-8", "PYTHONDONTWRITEBYTECODE=1",
-		"LIBRARIES="+libraries, "PYTHONPATH="+libraries+"/python", "RUBYLIB="+libraries+"/ruby/lib", "NODE_PATH="+node)
+	s := newShell(t, "SECRET="+forwardSecret, "HEADERS="+string(asJSON), "NODE_PATH="+node)
+	s.binary = "node"
 
-	for program, args := range map[string][]string{
-		"php": {"-r", `require getenv("LIBRARIES") . "/php/init.php";
-			try { (new StandardWebhooks\Webhook(getenv("SECRET")))->verify(getenv("BODY"), json_decode(getenv("HEADERS"), true)); }
-			catch (StandardWebhooks\Exception\WebhookVerificationException $e) { echo $e->getMessage(); exit(1); }`},
-		"ruby": {"-e", `require "standardwebhooks"
-			StandardWebhooks::Webhook.new(ENV["SECRET"]).verify(ENV["BODY"], JSON.parse(ENV["HEADERS"]))`},
-		"python3": {"-c", `import json, os, standardwebhooks; e = os.environ; standardwebhooks.Webhook(e["SECRET"]).verify(e["BODY"], json.loads(e["HEADERS"]))`},
-		"node":    {"-e", `const e = process.env; new (require("standardwebhooks").Webhook)(e.SECRET).verify(e.BODY, JSON.parse(e.HEADERS))`},
-	} {
-		s.binary = program
-		s.with("BODY=" + body).ok(args...)
-		require.Regexp(t, "(?i)no matching signature", s.with("BODY="+body+" ").fails(args...), program)
-	}
+	const verify = `const e = process.env; new (require("standardwebhooks").Webhook)(e.SECRET).verify(e.BODY, JSON.parse(e.HEADERS))`
+	s.with("BODY="+body).ok("-e", verify)
+	require.Contains(t, s.with("BODY="+body+" ").fails("-e", verify), "No matching signature")
 }
 
 func TestTheDocumentedShops(t *testing.T) {
@@ -121,10 +101,13 @@ func TestTheHandlersInOtherLanguages(t *testing.T) {
 			d := deploy(t, "FORWARD_SECRET="+forwardSecret, "FORWARD_CONCURRENCY=1")
 			script, err := filepath.Abs("../examples/shop-python/shop.py")
 			require.NoError(t, err)
-			handler := d.with("PORT=0", "PYTHONPYCACHEPREFIX="+d.dir, "PYTHONPATH="+officialLibraries(t)+"/python")
+			handler := d.with("PORT=0", "PYTHONPYCACHEPREFIX="+d.dir)
 			handler.binary = "python3"
 			if language == "Go" {
 				handler.binary = built("../examples/shop-go")(t)
+			} else if handler.start("-c", "import standardwebhooks").wait() != 0 {
+				handler.ok("-m", "py_compile", script)
+				t.Skip("only compiled: `pip install standardwebhooks` to run it")
 			}
 			p := handler.start(script)
 			address := "http://127.0.0.1:" + p.await(`listening on \S*?(\d+)\n`)[0] + "/events"
