@@ -13,7 +13,9 @@ func validateCommitted(j *judge) {
 		var found bool
 		switch s.Action {
 		case Webhook:
-			found = slices.ContainsFunc(j.rows[s.Checkout], func(r Row) bool { return r.Transaction == s.Transaction })
+			// A retry may have brought a lost row back, so this delivery must be there too.
+			found = slices.ContainsFunc(j.rows[s.Checkout], func(r Row) bool { return r.Transaction == s.Transaction }) &&
+				slices.ContainsFunc(j.Final.Bodies, func(b Body) bool { return b.WebhookID == s.Body.WebhookID })
 		case Payout:
 			found = slices.Contains(j.Final.Payouts, s.Body.WebhookID)
 		case Register:
