@@ -181,7 +181,7 @@ func TestTheBackupReadsSettingsAsTheReceiverDoes(t *testing.T) {
 				files[fmt.Sprintf("allscale-202001%02d-030000.dump", night+1)] = ""
 			}
 			for name, text := range files {
-				require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o700)) //nolint:gosec // One is a program.
+				require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o700))
 			}
 			script, err := filepath.Abs("../deploy/server/allscale-backup")
 			require.NoError(t, err)
