@@ -23,11 +23,17 @@ import (
 // script runs a procedure from the manual.
 func (d deployment) script(heading string) string {
 	d.t.Helper()
+	return d.sh().ok("-ec", documented(d.t, "backups.md", heading, "sh"))
+}
+
+// sh is a shell that finds the receiver and Postgres's programs.
+func (d deployment) sh() shell {
+	d.t.Helper()
 	bin, err := localdb.FindPostgres(d.t.Context(), "")
 	require.NoError(d.t, err)
 	s := d.with("PATH=" + filepath.Dir(plainBinary(d.t)) + ":" + bin + ":" + os.Getenv("PATH"))
 	s.binary = "/bin/sh"
-	return s.ok("-ec", documented(d.t, "backups.md", heading, "sh"))
+	return s
 }
 
 // pay stores count payments and as many payouts.
@@ -125,6 +131,16 @@ func TestRestoringInPlaceWhileServing(t *testing.T) {
 	r.pay(1)
 	d.requireAbove(6)
 	d.requireWentBack(r)
+}
+
+func TestTheManualsRestoreStopsAtAnotherDatabasesDump(t *testing.T) {
+	d := deploy(t)
+	d.serve().pay(1)
+	other := testenv.NewDatabase(t)
+	other.Run(t, `CREATE TABLE payments AS SELECT 1 AS id`)
+	testenv.PostgresTool(t, "pg_dump", "--format=custom", "--file="+d.dir+"/allscale.dump", other.URL())
+	d.sh().fails("-c", documented(t, "backups.md", "In place", "sh"))
+	d.requireAbove(0)
 }
 
 func TestAShopHearsOfEverythingThroughARestore(t *testing.T) {

@@ -120,13 +120,43 @@ func TestBehindNginx(t *testing.T) {
 	newDoor(t, "https://"+nginx.Addr(), certificate.PEM).requirePassesAllButTheConsole(t, r)
 }
 
-func TestTheNightlyBackupKeepsItsNumberAndRestores(t *testing.T) {
-	d := deploy(t)
-	bin, err := localdb.FindPostgres(t.Context(), "")
-	require.NoError(t, err)
+func (d deployment) backupScript() shell {
+	d.t.Helper()
+	bin, err := localdb.FindPostgres(d.t.Context(), "")
+	require.NoError(d.t, err)
 	script := d.with("PATH="+bin+":"+os.Getenv("PATH"), "BACKUP_DIR="+d.dir+"/old ones")
 	script.binary, err = filepath.Abs("../deploy/server/allscale-backup")
-	require.NoError(t, err)
+	require.NoError(d.t, err)
+	return script
+}
+
+func TestADumpThatIsNoWholeBackupIsNotRestored(t *testing.T) {
+	d := deploy(t)
+	r := d.serve()
+	live := r.payment()
+	r.expect("200 stored", live)
+	other := testenv.NewDatabase(t)
+	other.Run(t, `CREATE TABLE payments AS SELECT 1 AS id; CREATE TABLE migrations ()`)
+	const schemas = `SELECT DISTINCT schemaname FROM pg_tables WHERE schemaname NOT IN ('pg_catalog', 'information_schema')`
+
+	for name, arguments := range map[string][]string{
+		"another database":  {other.URL()},
+		"no rows":           {"--schema-only", d.pg.URL()},
+		"a table left bare": {"--exclude-table-data=allscale.paid_orders", d.pg.URL()},
+		"a table left out":  {"--exclude-table=allscale.cases", d.pg.URL()},
+		"no keys":           {"--section=pre-data", "--section=data", d.pg.URL()},
+	} {
+		dump := d.dir + "/wrong.dump"
+		testenv.PostgresTool(t, "pg_dump", append([]string{"--format=custom", "--file=" + dump}, arguments...)...)
+		require.Contains(t, d.backupScript().fails("restore", dump), "nothing was changed", name)
+		require.Equal(t, "allscale", d.pg.Text(t, schemas), name)
+		d.stored(live)
+	}
+}
+
+func TestTheNightlyBackupKeepsItsNumberAndRestores(t *testing.T) {
+	d := deploy(t)
+	script := d.backupScript()
 	d.write(".env", "BACKUPS_KEPT='2'\r\n")
 	for _, name := range []string{"allscale-20200101-030000.dump", "allscale-20200102-030000.dump", "notes.txt"} {
 		d.write("old ones/"+name, "no dump")
