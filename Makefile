@@ -22,10 +22,10 @@ CRASH_OPERATIONS ?= 4000
 CRASH_MODE ?= all
 
 # The last release, and those before it. The data and the binary of each must go on working.
-RELEASED = 42256df
-RELEASES = 72b6a1a $(RELEASED)
+RELEASED = 1ccee29
+RELEASES = 72b6a1a 42256df $(RELEASED)
 
-.PHONY: run build test test-slow test-upgrade test-examples lint test-deploy test-browser test-image test-package crash catch judge fuzz bench dist check-reproducible check-release vulncheck help
+.PHONY: run build generate test test-slow test-upgrade test-examples lint test-deploy test-browser test-image test-package crash catch judge fuzz bench dist check-reproducible check-release vulncheck help
 
 run: build ## Run on a private Postgres and Redis, installing them if need be
 	@scripts/install postgres redis || echo "Going on without what could not be installed."
@@ -34,11 +34,14 @@ run: build ## Run on a private Postgres and Redis, installing them if need be
 build: ## Build bin/receiver
 	CGO_ENABLED=0 go build -trimpath -ldflags "$(LDFLAGS)" -o bin/receiver ./cmd/receiver
 
+generate: ## Rewrite the unreleased migrations from the schema's files, and the manual's table of cases
+	go run ./tools/generate
+
 test: ## Run the tests, installing the servers that they start
 	@scripts/install postgres redis pgbouncer nginx cc
 	$(GO_TEST) -race ./...
 
-test-slow: bin/receiver-$(RELEASED) ## Run the scenarios that take long: random histories, failovers, restores, time-outs, memory
+test-slow: $(RELEASES:%=bin/receiver-%) ## Run the scenarios that take long: random histories, failovers, restores, time-outs, memory
 	@scripts/install postgres redis caddy nginx cc
 	$(GO_TEST) -race -tags slow ./e2e -run '$(call tests_tagged,slow)'
 
@@ -75,12 +78,12 @@ test-package: ## Install the Debian package in a bare Debian, and follow the man
 	$(MAKE) dist PLATFORMS=linux/$(shell go env GOARCH)
 	scripts/test-package dist/*.deb
 
-crash: build bin/receiver-$(RELEASED) ## Check the promises on CRASH_ROUNDS random histories
+crash: build $(RELEASES:%=bin/receiver-%) ## Check the promises on CRASH_ROUNDS random histories
 	@scripts/install postgres redis
 	$(GO_TEST) -timeout=12h -parallel=4 -v -tags slow -run TestRandomHistories ./e2e -receiver="$(CURDIR)/bin/receiver" \
 		-seed=$(CRASH_SEED) -seeds=$(CRASH_ROUNDS) -operations=$(CRASH_OPERATIONS) $(if $(filter failover,$(CRASH_MODE)),-only-failovers)
 
-catch: bin/receiver-$(RELEASED) ## Bring back old faults in a copy, and show that the random histories catch each
+catch: $(RELEASES:%=bin/receiver-%) ## Bring back old faults in a copy, and show that the random histories catch each
 	@scripts/install postgres redis
 	scripts/catch
 
@@ -89,9 +92,7 @@ judge: ## Judge the saved history HISTORY again, with no servers
 
 fuzz: ## Run each fuzz target for FUZZ_TIME
 	@scripts/install postgres redis
-	go test -run '^$$' -fuzz FuzzHeaders -fuzztime $(FUZZ_TIME) ./internal/verify
-	go test -run '^$$' -fuzz FuzzClientAddress -fuzztime $(FUZZ_TIME) ./internal/inbound/webhook
-	go test -run '^$$' -fuzz FuzzWhateverDecodesIsAccepted -fuzztime $(FUZZ_TIME) -fuzzminimizetime 10x ./internal/store
+	scripts/fuzz $(FUZZ_TIME)
 
 bench: build bin/receiver-$(RELEASED) ## Measure against a plain receiver and the last release; BENCH="--help" lists the options
 	@scripts/install postgres redis cc

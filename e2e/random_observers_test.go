@@ -181,7 +181,7 @@ func (o *ordeal) end() *history.History {
 	var whole history.History
 	o.note(func(h *history.History) { whole = *h })
 	whole.Final = final
-	if o.mixed {
+	if o.release == beforeCases {
 		whole.Faults = append(whole.Faults, history.Fault{Span: history.Span{End: o.now()}, Kind: history.Mixed})
 	}
 	return &whole

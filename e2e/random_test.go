@@ -26,8 +26,8 @@ import (
 )
 
 var (
-	firstSeed     = flag.Uint64("seed", 1, "the first seed of TestRandomHistories")
-	seeds         = flag.Uint64("seeds", 3, "how many it runs")
+	firstSeed     = flag.Uint64("seed", 3, "the first seed of TestRandomHistories")
+	seeds         = flag.Uint64("seeds", 4, "how many it runs")
 	operations    = flag.Int("operations", 1000, "the fewest requests and commands in each")
 	histories     = flag.String("histories", "../histories", "where to save one that fails")
 	onlyFailovers = flag.Bool("only-failovers", false, "let every fault be a failover")
@@ -66,7 +66,8 @@ type ordeal struct {
 	sql      *pgxpool.Pool
 	allScale *allscaletest.Server
 	replicas [2]replica
-	mixed    bool
+	// release is the commit that the second replica runs, or empty for today's build.
+	release string
 
 	random  *rand.Rand // for the test's own goroutine
 	moves   []move
@@ -87,10 +88,15 @@ type replica struct {
 	shunnedUntil atomic.Int64
 }
 
+// releaseOf gives every third seed a released replica, and takes those that can forward events in turn.
+func releaseOf(seed uint64) string {
+	return map[uint64]string{3: lastRelease, 0: beforeCases}[seed%6]
+}
+
 func beginOrdeal(t *testing.T, seed uint64) *ordeal {
 	t.Helper()
 	o := &ordeal{
-		random: rand.New(rand.NewPCG(seed, 0)), mixed: seed%3 == 0, began: time.Now(),
+		random: rand.New(rand.NewPCG(seed, 0)), release: releaseOf(seed), began: time.Now(),
 		history: history.History{Seed: seed}, sent: map[string]sample.Webhook{}, allScale: allscaletest.New(t, apiKey, apiSecret),
 	}
 	// So that a crash loses whatever the receiver does not ask to have on disk.
@@ -124,8 +130,8 @@ func beginOrdeal(t *testing.T, seed uint64) *ordeal {
 
 func (o *ordeal) startReplica(i int) {
 	d := o.deployment
-	if o.mixed && i == 1 {
-		d = d.asRelease(beforeCases)
+	if o.release != "" && i == 1 {
+		d = d.asRelease(o.release)
 	}
 	o.replicas[i].Store(d.serve())
 }

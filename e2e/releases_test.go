@@ -11,6 +11,7 @@ import (
 const (
 	beforeEvents = "72b6a1a"
 	beforeCases  = "42256df"
+	lastRelease  = "1ccee29"
 )
 
 func (d deployment) asRelease(commit string) deployment {

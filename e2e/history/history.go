@@ -107,7 +107,7 @@ const (
 	Failover  FaultKind = "failover"
 	RedisAway FaultKind = "Redis away"
 	Frozen    FaultKind = "replica frozen"
-	// Mixed is while a replica runs the last release.
+	// Mixed is while a replica runs a release from before schema 6, which keeps a shop's reply whole.
 	Mixed FaultKind = "mixed rollout"
 )
 

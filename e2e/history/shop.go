@@ -54,7 +54,6 @@ func validateErased(j *judge) {
 	erasures := j.erasures()
 	for _, trace := range j.Final.Traces {
 		erasure, erased := erasures[trace.Mark]
-		// The last release keeps a shop's reply whole.
 		reply := trace.Table == "parked_events" || trace.Table == "destinations"
 		excused := reply && j.during(Span{erasure.Begin, never}, Mixed)
 		if erased && !excused {
