@@ -1,8 +1,9 @@
 // Package migrations embeds the SQL that builds the allscale schema. It is history:
-// read today's tables and rules in internal/store/schema.
+// read today's tables and rules in internal/store/schema, and change them there.
 //
-// A released migration is never edited, and a new one must leave the previous
-// release working, because both run during a rolling upgrade.
+// `make generate` copies those files into the migrations that are not yet released. The released ones are
+// listed in released.sum, and never change. A new one must leave every release working, since an old
+// and a new binary run side by side during a rolling upgrade.
 package migrations
 
 import "embed"

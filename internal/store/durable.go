@@ -41,20 +41,44 @@ func ExecConfirmed(ctx context.Context, pool *pgxpool.Pool, sql string, args Arg
 	})
 }
 
-// Commit calls a function that takes a lock, such as the ordering lock, and returns its one row once
-// that is committed. It is one round trip, so the lock is never held across the
-// network. The query is also given the marks, as @seen_payment and @seen_payout.
+// Commit calls a function that takes locks, and returns its one row once that is committed. It is
+// one round trip in READ COMMITTED, so no lock is held across the network.
 func Commit[T any](ctx context.Context, db *DB, sql string, args Args) (T, error) {
 	return first(CommitAll[T](ctx, db, sql, args))
 }
 
 // CommitAll is Commit for any number of rows.
-func CommitAll[T any](ctx context.Context, db *DB, sql string, args Args) (results []T, err error) {
-	seen := db.Seen.Marks()
-	args["seen_payment"] = seen.Payment
-	args["seen_payout"] = seen.Payout
-	var trip pgx.Batch
+func CommitAll[T any](ctx context.Context, db *DB, sql string, args Args) ([]T, error) {
+	return finish[T](ctx, db, begin(), sql, args)
+}
+
+// Publish is Commit for a statement that may add events, by itself or through a trigger.
+// It passes on the high-water marks, so that no event gets a seq that was seen before a restore.
+func Publish[T any](ctx context.Context, db *DB, sql string, args Args) (T, error) {
+	return first(finish[T](ctx, db, beginWithMarks(db), sql, args))
+}
+
+// ExecPublishing is Publish for a statement that returns no rows.
+func ExecPublishing(ctx context.Context, db *DB, sql string, args Args) error {
+	_, err := finish[struct{}](ctx, db, beginWithMarks(db), sql, args)
+	return err
+}
+
+func begin() *pgx.Batch {
+	trip := new(pgx.Batch)
 	trip.Queue(`BEGIN ISOLATION LEVEL READ COMMITTED`)
+	return trip
+}
+
+func beginWithMarks(db *DB) *pgx.Batch {
+	seen := db.Seen.Marks()
+	trip := begin()
+	trip.Queue(`SELECT allscale.set_high_water($1, $2)`, seen.Payment, seen.Payout)
+	return trip
+}
+
+// finish adds a statement and the commit to a round trip, and sends it.
+func finish[T any](ctx context.Context, db *DB, trip *pgx.Batch, sql string, args Args) (results []T, err error) {
 	trip.Queue(sql, args).Query(func(rows pgx.Rows) (err error) {
 		results, err = pgx.CollectRows(rows, pgx.RowToStructByName[T])
 		return err
@@ -62,7 +86,7 @@ func CommitAll[T any](ctx context.Context, db *DB, sql string, args Args) (resul
 	trip.Queue(`COMMIT`)
 	// The pool drops a connection that is left in a transaction.
 	err = db.General.AcquireFunc(ctx, func(conn *pgxpool.Conn) error {
-		return Confirmed(conn.Conn(), conn.SendBatch(ctx, &trip).Close())
+		return Confirmed(conn.Conn(), conn.SendBatch(ctx, trip).Close())
 	})
 	return results, err
 }

@@ -69,7 +69,7 @@ func (r *Reconciler) check(ctx context.Context, w checkouts.Watch, ask askIntent
 			return "", 0, err
 		}
 	}
-	return finding, intent.Status, r.Watches.SaveIntent(ctx, w.Store, intent, askedAt, next)
+	return finding, intent.Status, r.Watches.SaveIntent(ctx, w, intent, askedAt, next)
 }
 
 func (r *Reconciler) confirm(ctx context.Context, w checkouts.Watch, payment *payload.Payment) (Finding, checkouts.Next, error) {

@@ -31,20 +31,20 @@ type BookedPayment struct {
 // The API has one fee for a checkout. If that was paid twice, the fee goes to
 // the payment whose transaction the API names, or else to the first.
 const bookedPayments = `
-	SELECT seq, received_at, p.store, p.checkout_intent_id, verdict.order_id, user_id, user_name, tx_hash, chain_id,
+	SELECT seq, received_at, p.store, p.checkout_intent_id, m.order_id, user_id, user_name, tx_hash, chain_id,
 	       allscale.is_test_chain(chain_id) AS test, match, p.amount_coins::text AS amount, upper(p.coin_symbol COLLATE "C") AS coin,
 	       allscale.price_amount(p)::text AS price, upper(allscale.price_currency(p) COLLATE "C") AS currency, fee, net, overpaid
-	FROM allscale.payments p CROSS JOIN allscale.verdict_of(p.seq, p.store, p.checkout_intent_id, p.order_id) verdict LEFT JOIN LATERAL (
+	FROM allscale.payments p CROSS JOIN allscale.current_match(p.seq, p.store, p.checkout_intent_id, p.order_id) m LEFT JOIN LATERAL (
 		SELECT service_fee_amount::text AS fee, net_income_amount::text AS net,
 		       CASE WHEN actual_paid_amount > i.amount_coins THEN (actual_paid_amount - i.amount_coins)::text END AS overpaid
 		FROM allscale.checkout_intents i
-		WHERE (i.checkout_intent_id, i.store) = (p.checkout_intent_id, p.store) AND status = 20 AND p.seq = (
+		WHERE (i.checkout_intent_id, i.store) = (p.checkout_intent_id, p.store) AND status = allscale.status_code('CONFIRMED') AND p.seq = (
 			SELECT seq FROM allscale.payments same
-			WHERE checkout_intent_id = i.checkout_intent_id AND store || '' = i.store 
+			WHERE checkout_intent_id = i.checkout_intent_id AND store || '' = i.store
 			  AND (amount_coins, upper(coin_symbol COLLATE "C")) = (i.amount_coins, upper(i.coin_symbol COLLATE "C"))
 			ORDER BY EXISTS (
 				SELECT FROM allscale.checkout_statuses s
-				WHERE (s.checkout_intent_id, s.store, s.status) = (i.checkout_intent_id, i.store, 20) AND lower(s.tx_hash) = lower(same.tx_hash COLLATE "C")
+				WHERE (s.checkout_intent_id, s.store, s.status) = (i.checkout_intent_id, i.store, i.status) AND lower(s.tx_hash) = lower(same.tx_hash COLLATE "C")
 			) DESC, seq LIMIT 1)
 		OFFSET 0
 	) api ON true

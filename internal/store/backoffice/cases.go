@@ -46,10 +46,8 @@ var CaseList = List[Case]{at: func(c Case) Position { return Position{Seq: c.ID}
 	SELECT id, kind, c.store, c.order_id, c.checkout_intent_id, payment_seq, delivery_id, detail, opened_at, closed_at, resolution, closed_by, note,
 	       p.price, p.coins, p.test IS TRUE AS test, p.match, allscale.price_json(r.amount, r.currency) AS expected,
 	       EXISTS (
-	           SELECT FROM allscale.paid_orders o
-	           WHERE (o.order_key = allscale.order_key(c.order_id, c.checkout_intent_id) OR o.checkout_intent_id = c.checkout_intent_id)
-	             AND o.store = c.store AND o.test = coalesce(p.test AND r.test IS NOT FALSE, r.test, false)
-	           OFFSET 0) AS order_paid,
+	           SELECT FROM allscale.order_paid_by(c.store, c.order_id, c.checkout_intent_id, coalesce(p.test AND r.test IS NOT FALSE, r.test, false))
+	       ) AS order_paid,
 	       i.status, (i.end_reason = 'gave_up') IS TRUE AS gave_up,
 	       allscale.price_json(i.amount_coins, i.coin_symbol) AS asked, allscale.price_json(i.actual_paid_amount, i.coin_symbol) AS paid
 	FROM (
@@ -70,10 +68,10 @@ var CaseList = List[Case]{at: func(c Case) Position { return Position{Seq: c.ID}
 	LEFT JOIN LATERAL (
 		SELECT allscale.price_json(allscale.price_amount(p), allscale.price_currency(p)) AS price,
 		       allscale.price_json(amount_coins, coin_symbol) AS coins, allscale.is_test_chain(chain_id) AS test, match
-		FROM allscale.payments p, allscale.verdict_of(p.seq, p.store, p.checkout_intent_id, p.order_id) WHERE seq = c.payment_seq OFFSET 0
+		FROM allscale.payments p, allscale.current_match(p.seq) WHERE seq = c.payment_seq OFFSET 0
 	) p ON true
-	LEFT JOIN LATERAL (SELECT * FROM allscale.registrations WHERE (checkout_intent_id, store) = (c.checkout_intent_id, c.store) OFFSET 0) r ON true
-	LEFT JOIN LATERAL (SELECT * FROM allscale.checkout_intents WHERE (checkout_intent_id, store) = (c.checkout_intent_id, c.store) OFFSET 0) i ON true`)}
+	LEFT JOIN allscale.registration_of(c.store, c.checkout_intent_id) r ON true
+	LEFT JOIN allscale.watch_of(c.store, c.checkout_intent_id) i ON true`)}
 
 // Case returns one, or store.ErrNotFound.
 func (q *Queries) Case(ctx context.Context, id int64) (Case, error) {

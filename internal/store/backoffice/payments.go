@@ -81,7 +81,7 @@ var PaymentList = List[Payment]{at: func(p Payment) Position { return Position{S
 	       SELECT seq FROM allscale.late_matches WHERE lower(order_id) = lower(@order COLLATE "C") AND order_id = @order)))
 	  AND (@intent = '' OR checkout_intent_id = @intent)
 	  AND (@coin = '' OR upper(coin_symbol COLLATE "C") = upper(@coin COLLATE "C"))
-	  AND (@match = '' OR @match = (SELECT match FROM allscale.verdict_of(p.seq, p.store, p.checkout_intent_id, p.order_id)))
+	  AND (@match = '' OR @match = (SELECT match FROM allscale.current_match(p.seq)))
 	  -- The rare ones start from their index.
 	  AND (NOT @odd OR @seqs IS NOT NULL OR seq = ANY (ARRAY(
 	       SELECT seq FROM allscale.payment_matches WHERE match = @match UNION ALL SELECT seq FROM allscale.late_matches WHERE match = @match)))
@@ -106,7 +106,7 @@ type Judged struct {
 	Expected *store.Price
 }
 
-// JudgedList is PaymentList with the verdicts.
+// JudgedList is PaymentList with each payment's match as it is now.
 var JudgedList = List[Judged]{
 	at: func(j Judged) Position { return Position{Seq: j.Seq} },
 	fetch: func(ctx context.Context, q *Queries, args store.Args) ([]Judged, error) {
@@ -124,18 +124,18 @@ func (q *Queries) Judge(ctx context.Context, payments ...Payment) ([]Judged, err
 	for i, p := range payments {
 		seqs[i] = p.Seq
 	}
-	verdicts, err := store.All[struct {
+	matches, err := store.All[struct {
 		Match    store.Match
 		OrderID  *string
 		Expected *store.Price
 	}](ctx, q.db.General, `
-		SELECT verdict.* FROM unnest(@seqs::bigint[]) WITH ORDINALITY asked (seq, place) LEFT JOIN allscale.payments p USING (seq),
-		allscale.verdict_of(asked.seq, p.store, p.checkout_intent_id, p.order_id) verdict
+		SELECT m.* FROM unnest(@seqs::bigint[]) WITH ORDINALITY asked (seq, place) LEFT JOIN allscale.payments p USING (seq),
+		allscale.current_match(asked.seq, p.store, p.checkout_intent_id, p.order_id) m
 		ORDER BY place`, store.Args{"seqs": seqs}, store.NoJIT)
-	judged := make([]Judged, len(verdicts))
-	for i, verdict := range verdicts {
-		judged[i] = Judged{Payment: payments[i], Match: verdict.Match, Expected: verdict.Expected}
-		judged[i].OrderID = verdict.OrderID
+	judged := make([]Judged, len(matches))
+	for i, m := range matches {
+		judged[i] = Judged{Payment: payments[i], Match: m.Match, Expected: m.Expected}
+		judged[i].OrderID = m.OrderID
 	}
 	return judged, err
 }

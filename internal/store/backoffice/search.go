@@ -55,7 +55,7 @@ const paymentsWithTerms = `
 		  AND (@since::timestamptz IS NULL OR received_at >= @since)
 		  AND (@until::timestamptz IS NULL OR received_at < @until)
 		  AND (@coin = '' OR upper(coin_symbol COLLATE "C") = upper(@coin COLLATE "C"))
-		  AND (@match = '' OR @match = (SELECT match FROM allscale.verdict_of(p.seq, p.store, p.checkout_intent_id, p.order_id)))
+		  AND (@match = '' OR @match = (SELECT match FROM allscale.current_match(p.seq)))
 	), unindexed AS (
 		-- There are few, unless the index is being built.
 		(SELECT seq, allscale.search_terms(p) || ARRAY[lower(webhook_id), lower(transaction_id)] AS terms

@@ -70,7 +70,7 @@ func (d Decision) Check() error {
 // Refusal is why a case did not take a decision. Nothing was changed.
 type Refusal string
 
-// The refusals, as allscale.decide_case names them.
+// The refusals, as allscale.apply_decision names them.
 const (
 	ErrUnknown   Refusal = "unknown"
 	ErrClosed    Refusal = "closed"
@@ -102,8 +102,8 @@ func (k *Desk) Decide(ctx context.Context, id int64, d Decision) error {
 	if err := d.Check(); err != nil {
 		return err
 	}
-	outcome, err := store.Commit[struct{ Refusal *Refusal }](ctx, k.db, `
-		SELECT allscale.decide_case(@id, @resolution, nullif(@order, ''), @by, @note, @seen_payment, @seen_payout) AS refusal`,
+	outcome, err := store.Publish[struct{ Refusal *Refusal }](ctx, k.db, `
+		SELECT allscale.apply_decision(@id, @resolution, nullif(@order, ''), @by, @note) AS refusal`,
 		store.Args{"id": id, "resolution": string(d.Resolution), "order": d.Order, "by": d.By, "note": d.Note})
 	if err == nil && outcome.Refusal != nil {
 		return *outcome.Refusal

@@ -38,8 +38,8 @@ func (r *Reviewer) Ignore(ctx context.Context, kinds []store.CaseKind) error {
 
 // JudgeAgain deals with the payments whose registration came after them, and reports whether there may be more.
 func (r *Reviewer) JudgeAgain(ctx context.Context) (more bool, err error) {
-	step, err := store.Commit[struct{ More bool }](ctx, r.db, `
-		SELECT allscale.review_registrations(@most, @seen_payment, @seen_payout) AS more`, store.Args{"most": registrationsAtOnce})
+	step, err := store.Publish[struct{ More bool }](ctx, r.db, `
+		SELECT allscale.match_late_registrations(@most) AS more`, store.Args{"most": registrationsAtOnce})
 	return step.More, err
 }
 
@@ -53,8 +53,8 @@ type Step struct {
 
 // FindUnregistered opens a case for the next payments that nobody has registered in time.
 func (r *Reviewer) FindUnregistered(ctx context.Context, grace time.Duration) (Step, error) {
-	return store.Commit[Step](ctx, r.db, `
-		SELECT more, waiting FROM allscale.review_unregistered(@grace::interval, @most, @seen_payment, @seen_payout)`,
+	return store.Publish[Step](ctx, r.db, `
+		SELECT more, waiting FROM allscale.find_unregistered(@grace::interval, @most)`,
 		store.Args{"grace": grace, "most": paymentsAtOnce})
 }
 
@@ -68,13 +68,13 @@ func (r *Reviewer) ConfirmCheckouts(ctx context.Context) (more bool, err error) 
 			SELECT seq, store, checkout_intent_id FROM allscale.payments
 			WHERE seq > coalesce((SELECT seq FROM allscale.cursors WHERE task = 'paid_checkouts'), 0) ORDER BY seq LIMIT @most
 		), behind AS MATERIALIZED (
-			SELECT DISTINCT i.* FROM next, LATERAL (
-				SELECT checkout_intent_id, store, status = 4 AND end_reason IS NULL AS in_review FROM allscale.checkout_intents
-				WHERE (checkout_intent_id, store) = (next.checkout_intent_id, next.store) AND (status < 0 OR status = 4 OR end_reason = 'gave_up')
-				OFFSET 0) i
+			SELECT DISTINCT i.checkout_intent_id, i.store, status = allscale.status_code('PENDING_MANUAL_OPERATION') AND end_reason IS NULL AS in_review
+			FROM next, allscale.watch_of(next.store, next.checkout_intent_id) i
+			WHERE allscale.ended_unpaid(status) OR status = allscale.status_code('PENDING_MANUAL_OPERATION') OR end_reason = 'gave_up'
 		), confirmed AS (
 			UPDATE allscale.checkout_intents i
-			SET status = 20, confirmed_at = coalesce(confirmed_at, now()), watched_at = now(), next_check_at = now(), end_reason = NULL
+			SET status = allscale.status_code('CONFIRMED'), confirmed_at = coalesce(confirmed_at, now()),
+				watched_at = now(), next_check_at = now(), end_reason = NULL
 			FROM behind WHERE (i.checkout_intent_id, i.store) = (behind.checkout_intent_id, behind.store) AND in_review IS NOT TRUE
 		), hurried AS (
 			UPDATE allscale.checkout_intents i SET next_check_at = now()

@@ -42,10 +42,10 @@ func (w *Watches) Lease(ctx context.Context, turn Turn, lease time.Duration) ([]
 	return store.All[Watch](ctx, w.db.General, `
 		WITH likely AS NOT MATERIALIZED (
 			(SELECT checkout_intent_id, store, false AS asked FROM allscale.checkout_intents
-			 WHERE status > 2 AND next_check_at <= now() ORDER BY next_check_at)
+			 WHERE status > allscale.status_code('PAYING') AND next_check_at <= now() ORDER BY next_check_at)
 			UNION ALL
 			(SELECT i.checkout_intent_id, i.store, true FROM unnest(@asked_stores::text[], @asked_intents::text[]) asked (store, intent),
-			 LATERAL (SELECT * FROM allscale.checkout_intents WHERE (checkout_intent_id, store) = (asked.intent, asked.store) OFFSET 0) i
+			 allscale.watch_of(asked.store, asked.intent) i
 			 WHERE checked_at IS NULL OR checked_at < now() - @asked_pause::interval ORDER BY checked_at NULLS FIRST)
 			UNION ALL
 			SELECT checkout_intent_id, store, false FROM (
@@ -53,7 +53,7 @@ func (w *Watches) Lease(ctx context.Context, turn Turn, lease time.Duration) ([]
 			) young WHERE next_check_at <= now()
 		), wanted AS NOT MATERIALIZED (
 			SELECT * FROM (TABLE likely OFFSET 0) l WHERE NOT @overdue_first::boolean AND store <> ALL (@resting::text[])
-			  AND NOT EXISTS (SELECT FROM allscale.payments WHERE checkout_intent_id = l.checkout_intent_id AND store || '' = l.store OFFSET 0)
+			  AND NOT EXISTS (SELECT FROM allscale.payments_of(l.store, l.checkout_intent_id))
 			UNION ALL
 			(SELECT checkout_intent_id, store, false FROM allscale.checkout_intents
 			 WHERE next_check_at <= now() AND store <> ALL (@resting) ORDER BY next_check_at)
@@ -67,7 +67,7 @@ func (w *Watches) Lease(ctx context.Context, turn Turn, lease time.Duration) ([]
 		)
 		UPDATE allscale.checkout_intents i SET next_check_at = now() + @lease::interval
 		FROM taken WHERE (i.checkout_intent_id, i.store) = (taken.checkout_intent_id, taken.store)
-		RETURNING i.store, i.checkout_intent_id, status, now() - watched_at AS age,
+		RETURNING i.store, i.checkout_intent_id, status, watched_at, now() - watched_at AS age,
 			coalesce((
 				SELECT now() - seen_at FROM allscale.checkout_statuses s
 				WHERE (s.checkout_intent_id, s.store, s.status) = (i.checkout_intent_id, i.store, i.status)), '0') AS in_status_for,

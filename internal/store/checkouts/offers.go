@@ -28,9 +28,9 @@ const (
 // candidate, or says that one is needed. A URL is returned only once its registration is durable.
 func (r *Registry) Offer(ctx context.Context, storeName string, request []byte, expected Registration, candidate Offer) (Offer, error) {
 	return store.Commit[Offer](ctx, r.db, `
-		SELECT outcome, coalesce(intent, '') AS intent_id, coalesce(url, '') AS url FROM allscale.offer_checkout(
-			(@store::text, @request::bytea, nullif(@id::text, ''), @url::text, now()),
-			(@store::text, NULL, @order::text, @amount::text::numeric, @currency::text, @test::boolean, NULL))`, store.Args{
+		SELECT outcome, coalesce(intent, '') AS intent_id, coalesce(url, '') AS url FROM allscale.choose_checkout(
+			store_name => @store, request_hash => @request, order_id => @order, amount => @amount::text::numeric,
+			currency => @currency, test => @test, new_intent => nullif(@id, ''), new_url => @url)`, store.Args{
 		"store": storeName, "request": request, "id": candidate.IntentID, "url": candidate.URL,
 		"order": expected.OrderID, "amount": expected.Price.Amount, "currency": expected.Price.Currency, "test": expected.Test,
 	})

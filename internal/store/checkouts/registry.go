@@ -96,15 +96,10 @@ func (r *Registry) Checkout(ctx context.Context, storeName, intentID string) (Ch
 		SELECT store, checkout_intent_id, coalesce(r.order_id, i.order_id) AS order_id,
 		       allscale.price_json(amount, currency) AS price,
 		       coalesce(test, false) AS test, registered_at, status, status_name, coalesce(payments, '[]') AS payments,
-		       next_check_at IS NOT NULL AND payments IS NULL AND status IS DISTINCT FROM 20 AS open,
+		       next_check_at IS NOT NULL AND payments IS NULL AND status IS DISTINCT FROM allscale.status_code('CONFIRMED') AS open,
 		       EXISTS (
-		           SELECT FROM allscale.paid_orders o LEFT JOIN allscale.payments p ON p.seq = o.payment_seq
-		           WHERE o.store = @store AND (
-		               o.order_key = allscale.order_key(coalesce(r.order_id, payments -> 0 ->> 'order_id', i.order_id), @id) OR o.checkout_intent_id = @id)
-		             -- Test and real orders are apart, but real coins may pay a test one.
-		             AND (o.test = (r.test IS TRUE) OR p.checkout_intent_id = @id OR r.test AND (
-		               SELECT test FROM allscale.registrations WHERE (checkout_intent_id, store) = (p.checkout_intent_id, p.store)))
-		           OFFSET 0) AS paid
+		           SELECT FROM allscale.order_paid_by(@store, coalesce(r.order_id, payments -> 0 ->> 'order_id', i.order_id), @id, r.test IS TRUE)
+		       ) AS paid
 		FROM (SELECT @store::text COLLATE "C" AS store, @id::text COLLATE "C" AS checkout_intent_id) asked
 		LEFT JOIN allscale.registrations r USING (store, checkout_intent_id)
 		LEFT JOIN allscale.checkout_intents i USING (store, checkout_intent_id),

@@ -22,6 +22,7 @@ type Watch struct {
 	Store            string
 	CheckoutIntentID string
 	Status           *payload.Status
+	WatchedAt        *time.Time // nil for a check that a person asked for
 	Age              time.Duration
 	InStatusFor      time.Duration // 0 until it has a status
 	ConfirmedFor     time.Duration // 0 until it has been seen confirmed
@@ -51,18 +52,18 @@ type Next struct {
 	End EndReason
 }
 
-// SaveIntent stores what the API said. A final status is never replaced by an
-// older answer that was slower to arrive. A watch that had ended, and goes on, starts a new life.
-func (w *Watches) SaveIntent(ctx context.Context, storeName string, intent payload.Intent, askedAt time.Time, next Next) error {
-	// A status may be an event, whose seq must not be one that was seen before.
-	seen := w.db.Seen.Marks()
+// SaveIntent stores what the API said. If the watch had ended and the answer is not final, the watch starts again.
+//
+// An answer may be slow to arrive. So an older one never replaces a final status, and one
+// that is not final is dropped if the watch has been started again since it was leased.
+func (w *Watches) SaveIntent(ctx context.Context, watch Watch, intent payload.Intent, askedAt time.Time, next Next) error {
 	args := store.Args{
-		"store": storeName, "id": intent.ID, "status": int32(intent.Status), "order": intent.OrderID, "hash": intent.TxHash,
+		"store": watch.Store, "id": intent.ID, "status": int32(intent.Status), "order": intent.OrderID, "hash": intent.TxHash,
 		"amount": intent.AmountCoins.Text(), "coin": intent.CoinSymbol, "paid": intent.ActualPaidAmount.Text(),
 		"fee": intent.ServiceFeeAmount.Text(), "net": intent.NetIncomeAmount.Text(),
-		"took": time.Since(askedAt), "in": next.In, "end": string(next.End), "seen_payment": seen.Payment, "seen_payout": seen.Payout,
+		"took": time.Since(askedAt), "in": next.In, "end": string(next.End), "watched_at": watch.WatchedAt,
 	}
-	return store.ExecConfirmed(ctx, w.db.General, `
+	return store.ExecPublishing(ctx, w.db, `
 		WITH history AS (
 			INSERT INTO allscale.checkout_statuses AS h (store, checkout_intent_id, status, tx_hash) VALUES (@store, @id, @status::int, @hash)
 			ON CONFLICT ON CONSTRAINT checkout_statuses_pkey DO UPDATE SET tx_hash = excluded.tx_hash WHERE h.tx_hash IS NULL AND excluded.tx_hash IS NOT NULL
@@ -70,11 +71,10 @@ func (w *Watches) SaveIntent(ctx context.Context, storeName string, intent paylo
 		INSERT INTO allscale.checkout_intents AS i (
 			store, checkout_intent_id, status, order_id, amount_coins, coin_symbol, actual_paid_amount,
 			service_fee_amount, net_income_amount, checked_at, confirmed_at, next_check_at, end_reason)
-		SELECT
+		VALUES (
 			@store, @id, @status::int, @order, @amount::text::numeric, @coin, @paid::text::numeric,
-			@fee::text::numeric, @net::text::numeric, now(), CASE WHEN @status = 20 THEN now() END,
-			CASE WHEN @end = '' THEN now() + @in::interval END, nullif(@end, '')
-		FROM allscale.keep_ahead(@seen_payment, @seen_payout)
+			@fee::text::numeric, @net::text::numeric, now(), CASE WHEN @status = allscale.status_code('CONFIRMED') THEN now() END,
+			CASE WHEN @end = '' THEN now() + @in::interval END, nullif(@end, ''))
 		ON CONFLICT ON CONSTRAINT checkout_intents_pkey DO UPDATE SET
 			status = excluded.status, order_id = excluded.order_id, amount_coins = excluded.amount_coins,
 			coin_symbol = excluded.coin_symbol, actual_paid_amount = excluded.actual_paid_amount,
@@ -82,20 +82,24 @@ func (w *Watches) SaveIntent(ctx context.Context, storeName string, intent paylo
 			checked_at = now(), confirmed_at = coalesce(i.confirmed_at, excluded.confirmed_at),
 			next_check_at = excluded.next_check_at, end_reason = excluded.end_reason, last_error = NULL,
 			watched_at = CASE WHEN i.end_reason IS NOT NULL AND excluded.end_reason IS NULL THEN now() ELSE i.watched_at END
-		WHERE i.end_reason IS DISTINCT FROM 'final' OR excluded.end_reason IN ('final', 'conflict')
-		   OR i.status < 0 AND i.checked_at < now() - @took::interval`, args)
+		WHERE excluded.end_reason IN ('final', 'conflict')
+		   OR (i.watched_at > @watched_at) IS NOT TRUE AND (
+		       i.end_reason IS DISTINCT FROM 'final' OR allscale.ended_unpaid(i.status) AND i.checked_at < now() - @took::interval)`, args)
 }
 
-// SaveIntentError notes why a check of a watched intent failed. Of an erased checkout it keeps none of AllScale's words.
+// SaveIntentError notes why a check failed, unless the watch has ended or been started again since it was leased.
+// If the checkout's payer was erased, it leaves out AllScale's own message, which may name them.
 func (w *Watches) SaveIntentError(ctx context.Context, watch Watch, problem string, next Next) error {
-	args := store.Args{"store": watch.Store, "id": watch.CheckoutIntentID, "problem": payload.Storable(problem), "in": next.In, "end": string(next.End)}
-	_, err := w.db.General.Exec(ctx, `
+	args := store.Args{
+		"store": watch.Store, "id": watch.CheckoutIntentID, "watched_at": watch.WatchedAt,
+		"problem": payload.Storable(problem), "in": next.In, "end": string(next.End),
+	}
+	return store.ExecPublishing(ctx, w.db, `
 		UPDATE allscale.checkout_intents
 		SET last_error = CASE WHEN EXISTS (SELECT FROM allscale.erasures WHERE checkout = left(@id, 250) AND store = @store)
 				THEN split_part(@problem, ' (code', 1) ELSE @problem END,
 			next_check_at = CASE WHEN @end = '' THEN now() + @in::interval END, end_reason = nullif(@end, '')
-		WHERE checkout_intent_id = @id AND store = @store AND end_reason IS NULL`, args)
-	return err
+		WHERE checkout_intent_id = @id AND store = @store AND end_reason IS NULL AND watched_at <= @watched_at`, args)
 }
 
 // CheckSoon makes an open watch due now.
@@ -108,7 +112,7 @@ func (w *Watches) CheckSoon(ctx context.Context, storeName, intentID string) err
 // WatchPayments has the next new payments checked, for their fees. The first
 // time, it begins with the payments since a moment.
 func (w *Watches) WatchPayments(ctx context.Context, since time.Time) (more bool, err error) {
-	err = w.db.General.QueryRow(ctx, `
+	step, err := store.Publish[struct{ More bool }](ctx, w.db, `
 		WITH saved AS (
 			SELECT seq FROM allscale.cursors WHERE task = @task
 		), start AS (
@@ -120,12 +124,12 @@ func (w *Watches) WatchPayments(ctx context.Context, since time.Time) (more bool
 			SELECT DISTINCT store, checkout_intent_id, now() FROM next ORDER BY 2, 1
 			ON CONFLICT ON CONSTRAINT checkout_intents_pkey DO UPDATE
 			SET next_check_at = least(i.next_check_at, now()), end_reason = NULL, watched_at = CASE WHEN i.end_reason IS NULL THEN i.watched_at ELSE now() END
-			WHERE i.status IS DISTINCT FROM 20 OR i.service_fee_amount IS NULL
+			WHERE i.status IS DISTINCT FROM allscale.status_code('CONFIRMED') OR i.service_fee_amount IS NULL
 		), moved AS (
 			INSERT INTO allscale.cursors AS c (task, seq) SELECT @task, coalesce(max(seq), (TABLE start)) FROM next
 			HAVING count(*) > 0 OR (TABLE saved) IS NULL
 			ON CONFLICT (task) DO UPDATE SET seq = greatest(c.seq, excluded.seq)
 		)
-		SELECT EXISTS (SELECT FROM next)`, store.Args{"task": "watch_payments", "since": since, "limit": paymentsAtOnce}).Scan(&more)
-	return more, err
+		SELECT EXISTS (SELECT FROM next) AS more`, store.Args{"task": "watch_payments", "since": since, "limit": paymentsAtOnce})
+	return step.More, err
 }

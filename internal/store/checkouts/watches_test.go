@@ -1,13 +1,16 @@
 package checkouts_test
 
 import (
+	"context"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/storetest"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 )
 
@@ -66,4 +69,73 @@ func TestCallsGoWhereMoneyIsLikely(t *testing.T) {
 	require.Equal(t, []string{"moved", "asked", "youngest", "young", "old idle", "fee of moved", "fee"}, lease(checkouts.Turn{Asked: asked}))
 	require.Equal(t, []string{"old idle", "fee of moved", "fee", "young", "youngest", "moved"}, lease(checkouts.Turn{OverdueFirst: true}))
 	require.Equal(t, []string{"youngest"}, lease(checkouts.Turn{Asked: asked, Resting: []string{"default"}}))
+}
+
+// leased starts a watch of the checkout, and leases it.
+func leased(t *testing.T, db *storetest.Rooms, pg testenv.Database, intent string) checkouts.Watch {
+	t.Helper()
+	pg.Run(t, `SELECT allscale.watch_intent('default', $1)`, intent)
+	watches, err := db.Lease(t.Context(), checkouts.Turn{Limit: 1}, time.Hour)
+	require.NoError(t, err)
+	require.Len(t, watches, 1)
+	return watches[0]
+}
+
+func TestAnAnswerThatWasUnderWayLeavesARestartedWatchAlone(t *testing.T) {
+	db, pg := storetest.SetUp(t)
+	watch := leased(t, db, pg, "a")
+	const state = `SELECT end_reason, next_check_at <= now() FROM allscale.checkout_intents`
+	require.NoError(t, db.SaveIntentError(t.Context(), watch, "unknown", checkouts.Next{End: checkouts.EndNotFound}))
+	require.Equal(t, "not_found|NULL", pg.Text(t, state))
+	pg.Run(t, `SELECT allscale.watch_intent('default', 'a')`)
+
+	for _, next := range []checkouts.Next{{End: checkouts.EndNotFound}, {End: checkouts.EndGaveUp}, {In: time.Hour}} {
+		require.NoError(t, db.SaveIntentError(t.Context(), watch, "unknown", next))
+		require.Equal(t, "NULL|t", pg.Text(t, state), next)
+		require.NoError(t, db.SaveIntent(t.Context(), watch, payload.Intent{ID: "a", Status: payload.StatusCreated}, time.Now(), next))
+		require.Equal(t, "NULL|t", pg.Text(t, state), next)
+	}
+
+	expired := payload.Intent{ID: "a", Status: payload.StatusTimeout}
+	require.NoError(t, db.SaveIntent(t.Context(), watch, expired, time.Now(), checkouts.Next{End: checkouts.EndFinal}))
+	require.Equal(t, "final|NULL", pg.Text(t, state), "a final status holds whenever it was asked for")
+}
+
+func TestNoCallOfAShopsTakesTheOrderingLockOrACasesRow(t *testing.T) {
+	_, pg := storetest.SetUp(t)
+	pg.Run(t, `
+		INSERT INTO allscale.checkout_intents (store, checkout_intent_id, status, end_reason, actual_paid_amount)
+		SELECT 'default', concat(status, end_reason), status, end_reason, 1
+		FROM unnest('{NULL,1,3,4,20,-1,-3,-5}'::int[]) status, unnest('{NULL,gave_up,not_found,final,conflict}'::text[]) end_reason
+		WHERE (status, end_reason) IS DISTINCT FROM (NULL, NULL)`)
+	for _, call := range []string{`watch_intent(store, checkout_intent_id)`, `expect_payment(store, checkout_intent_id, 'A', 5, 'USD')`} {
+		tx, err := pg.Begin(t.Context())
+		require.NoError(t, err)
+		defer func() { _ = tx.Rollback(context.Background()) }()
+		_, err = tx.Exec(t.Context(), `SELECT allscale.`+call+` FROM allscale.checkout_intents`)
+		require.NoError(t, err)
+
+		require.Equal(t, "t", pg.Text(t, `SELECT pg_try_advisory_xact_lock(allscale.ordering_lock())`), call)
+		require.NotEmpty(t, pg.Rows(t, `SELECT id FROM allscale.cases FOR UPDATE NOWAIT`), call)
+		require.NoError(t, tx.Rollback(t.Context()))
+	}
+}
+
+func TestNoCheckoutEventRepeatsASeqFromBeforeARestore(t *testing.T) {
+	for name, save := range map[string]func(context.Context, *storetest.Rooms, checkouts.Watch) error{
+		"an error ends the watch": func(ctx context.Context, db *storetest.Rooms, watch checkouts.Watch) error {
+			return db.SaveIntentError(ctx, watch, "unknown", checkouts.Next{End: checkouts.EndNotFound})
+		},
+		"an answer ends it": func(ctx context.Context, db *storetest.Rooms, watch checkouts.Watch) error {
+			return db.SaveIntent(ctx, watch, payload.Intent{ID: "a", Status: payload.StatusTimeout}, time.Now(), checkouts.Next{End: checkouts.EndFinal})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			db, pg := storetest.SetUp(t)
+			watch := leased(t, db, pg, "a")
+			db.DB.Seen.Raise(store.Marks{Payment: 500})
+			require.NoError(t, save(t.Context(), db, watch))
+			require.Equal(t, "t", pg.Text(t, `SELECT seq > 500 FROM allscale.events`))
+		})
+	}
 }

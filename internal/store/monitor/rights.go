@@ -40,11 +40,11 @@ const deniedRights = `
 		('senders', '{SELECT}', false),
 		('notices', '{SELECT,INSERT,UPDATE}', false)
 	), functions (names, vital) AS (VALUES
-		('{record_above, goes_straight_on, is_whole, commit_durably, announce}'::name[], true),
-		('{keep_ahead, identity, judge_payment, judge_claim_link, keep_delivery, match_payment, publish_payout,
+		('{record_batch, set_high_water, take_ordering_lock, is_next_seq, is_whole, draw_seq, registration_of, commit_durably, announce}'::name[], true),
+		('{keep_ahead, identity, judge_payment, judge_claim_link, keep_delivery, match_payment, publish_payout, publish_event,
 		   expect_payment, readable, checkout_of, without_payer, erase, match_new_payments, reconsider,
-		   decide_case, ignore_cases, review_registrations, review_unregistered, report_replica,
-		   offer_checkout, register_batch, declare_sender, is_superseded, fit_to_keep, may_hold_payer, is_erased_webhook, is_erased_ahead}', false)
+		   apply_decision, ignore_cases, match_late_registrations, find_unregistered, report_replica,
+		   choose_checkout, register_batch, declare_sender, is_superseded, fit_to_keep, may_hold_payer, is_erased_webhook, is_erased_ahead}', false)
 	)
 	SELECT privilege || ' on ' || name AS name, vital
 	FROM tables, unnest(privileges) privilege, pg_class c

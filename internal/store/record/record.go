@@ -1,5 +1,5 @@
 // Package record is all the Go code that can write a payment. Its other half is
-// schema/functions/record_above.sql.
+// schema/functions/record_batch.sql.
 //
 // Record returns only after a durable commit, never doubles an event, and draws
 // seq in commit order.

@@ -151,6 +151,18 @@ func TestOneOddRowNeverFailsItsNeighbours(t *testing.T) {
 		pg.Rows(t, `SELECT webhook_id, outcome FROM allscale.deliveries ORDER BY id`))
 }
 
+// Reading one of these bodies again for each repeated key would hold the ordering lock for seconds.
+func TestBodiesThatRepeatAKeyAreQuarantinedLikeAnyOther(t *testing.T) {
+	db, pg := storetest.SetUp(t)
+	var arrivals []record.Arrival
+	for n := range 40 {
+		body := `{"all_scale_checkout_intent_id":"i\u00e9"` + strings.Repeat(`,"order_id":1`, 5000) + `}`
+		arrivals = append(arrivals, storetest.Arrival(payload.KindPayment, fmt.Sprint("w", n), []byte(body)))
+	}
+	db.Commit(t, arrivals...)
+	require.Equal(t, "quarantined|1|ié|40", pg.Text(t, `SELECT kind, order_id, checkout_intent_id, count(*) FROM allscale.cases GROUP BY 1, 2, 3`))
+}
+
 func TestAFailedCommitIsNoSuccess(t *testing.T) {
 	db, pg := storetest.SetUp(t)
 	pg.Run(t, `

@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	recordSQL       = `SELECT outcome, reason, event_seq, news FROM allscale.record_above($1, $2, $3)`
+	recordSQL       = `SELECT outcome, reason, event_seq, news FROM allscale.record_batch($1, $2, $3)`
 	recordStatement = "record"
 )
 
@@ -39,7 +39,7 @@ func (r *Recorder) send(ctx context.Context, rows []row) (_ []Result, err error)
 		return nil, err
 	}
 	if len(verdicts) != len(rows) {
-		return nil, fmt.Errorf("allscale.record gave %d verdicts for %d arrivals", len(verdicts), len(rows))
+		return nil, fmt.Errorf("allscale.record_batch gave %d outcomes for %d arrivals", len(verdicts), len(rows))
 	}
 
 	results := make([]Result, len(rows))

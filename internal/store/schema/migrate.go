@@ -1,5 +1,5 @@
-// Package schema brings a database up to date. Beside it stand today's tables,
-// functions and views, one a file, which a test holds equal to the migrations.
+// Package schema brings a database up to date. The folders beside it hold today's tables,
+// functions and views. New migrations are generated from those files, and a test holds the two equal.
 package schema
 
 import (

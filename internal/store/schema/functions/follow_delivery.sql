@@ -1,17 +1,20 @@
--- Opens a quarantined delivery's case. A payment's body is asked for its order, unless it is too large to read under the lock.
+-- Opens the case of a quarantined delivery, with the order and the checkout that its body names.
+-- This runs under the ordering lock, so it goes through the fields once, and skips a large body.
 CREATE FUNCTION allscale.open_delivery_case(d allscale.deliveries) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
     fields json := CASE WHEN d.kind = 'payment' AND octet_length(d.body) <= 65536 THEN allscale.readable(d.body) END;
 BEGIN
-    PERFORM allscale.open_case('quarantined', d.id::text, d.store, max(value) FILTER (WHERE key = 'order_id'),
-        max(value) FILTER (WHERE key = 'all_scale_checkout_intent_id'), delivery_id => d.id, detail => d.reason)
-    FROM json_each_text(fields)
-    WHERE json_typeof(fields -> key) IN ('string', 'number') AND octet_length(value) <= 2000
-      AND key IN ('order_id', 'all_scale_checkout_intent_id');
+    PERFORM allscale.open_case('quarantined', d.id::text, d.store, max(id) FILTER (WHERE key = 'order_id'),
+        max(id) FILTER (WHERE key = 'all_scale_checkout_intent_id'), delivery_id => d.id, detail => d.reason)
+    FROM (
+        SELECT key, value #>> '{}' AS id FROM json_each(fields)
+        WHERE key IN ('order_id', 'all_scale_checkout_intent_id') AND json_typeof(value) IN ('string', 'number')
+    ) ids
+    WHERE octet_length(id) <= 2000;
 END $$;
 
--- A trigger, so that an older binary's dismissal is not missed.
+-- Opens and closes that case as the delivery's outcome changes. It is a trigger, so that it also follows an older release.
 CREATE FUNCTION allscale.follow_delivery() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN

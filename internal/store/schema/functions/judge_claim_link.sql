@@ -1,5 +1,5 @@
--- The rules of a payout event.
-CREATE FUNCTION allscale.judge_claim_link(a allscale.arrival, OUT v allscale.verdict)
+-- Decides whether a payout event is new, a duplicate or a conflict, and stores it if it is new.
+CREATE FUNCTION allscale.judge_claim_link(a allscale.arrival, OUT v allscale.outcome)
 LANGUAGE plpgsql AS $$
 DECLARE
     e     allscale.claim_link_events := jsonb_populate_record(NULL::allscale.claim_link_events, a.claim_link);

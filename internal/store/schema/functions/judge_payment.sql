@@ -6,11 +6,8 @@ $$;
 
 GRANT EXECUTE ON FUNCTION allscale.may_share_chain TO PUBLIC;
 
--- The rules of a payment: what is new, a duplicate or a conflict.
---
--- Look-ups say store || '' so that only their id can pick the index. While a
--- table is empty, scanning some other index for the store looks just as cheap.
-CREATE FUNCTION allscale.judge_payment(p allscale.arrival, OUT v allscale.verdict)
+-- Decides whether a payment is new, a duplicate or a conflict, and stores it if it is new.
+CREATE FUNCTION allscale.judge_payment(p allscale.arrival, OUT v allscale.outcome)
 LANGUAGE plpgsql AS $$
 DECLARE
     amount   numeric := p.amount_coins;
@@ -96,11 +93,11 @@ BEGIN
         PERFORM allscale.reconsider(known);
     ELSE
         INSERT INTO allscale.payments (
-            store, webhook_id, transaction_id, checkout_intent_id, order_id, user_id, user_name,
+            seq, store, webhook_id, transaction_id, checkout_intent_id, order_id, user_id, user_name,
             amount_cents, currency, currency_symbol, amount_coins, coin_symbol, coin_contract_address,
             chain_id, tx_hash, tx_from, payment_method_type, extra_obj, warnings, source, received_at)
         VALUES (
-            p.store, p.webhook_id, p.transaction_id, p.checkout_intent_id, p.order_id, p.user_id, p.user_name,
+            allscale.draw_seq(), p.store, p.webhook_id, p.transaction_id, p.checkout_intent_id, p.order_id, p.user_id, p.user_name,
             p.amount_cents, p.currency, p.currency_symbol, amount, p.coin_symbol, p.coin_contract_address,
             p.chain_id, p.tx_hash, p.tx_from, p.payment_method_type, p.extra_obj, p.warnings, p.source, p.received_at)
         RETURNING seq INTO v.event_seq;

@@ -1,4 +1,5 @@
--- A restore adds a table's key only after its rows. Until then, a stored payment would look new.
+-- False while a restore is under way. A restore adds a table's key only after its rows, and until
+-- then a payment that is already stored would look new.
 CREATE FUNCTION allscale.is_whole() RETURNS boolean
 LANGUAGE sql STABLE AS $$
     SELECT num_nulls(
@@ -7,18 +8,6 @@ LANGUAGE sql STABLE AS $$
         to_regclass('allscale.erasures_pkey'), to_regclass('allscale.paid_orders_pkey'), to_regclass('allscale.paid_orders_checkout'),
         to_regclass('allscale.cases_subject_kind_key'), to_regclass('allscale.late_matches_pkey')) = 0
 $$;
-
--- The usual case, at a third of keep_ahead's cost: the last number drawn is the
--- newest payment's, and no higher one was ever seen. It says nothing of payouts.
-CREATE FUNCTION allscale.goes_straight_on(seen_payment bigint) RETURNS boolean
-LANGUAGE plpgsql AS $$
-DECLARE
-    drawn bigint := pg_sequence_last_value('allscale.payments_seq_seq');
-BEGIN
-    RETURN (allscale.is_whole() AND drawn >= seen_payment
-        AND drawn = (SELECT seq FROM allscale.payments ORDER BY seq DESC LIMIT 1)
-        AND pg_sequence_last_value('allscale.deliveries_id_seq') >= (SELECT id FROM allscale.deliveries ORDER BY id DESC LIMIT 1)) IS TRUE;
-END $$;
 
 -- Makes sure that no number is drawn at or below one that a reader may have seen.
 -- The arguments are the highest that the caller knows of. It writes nothing, and
@@ -48,4 +37,4 @@ BEGIN
     END LOOP;
 END $$;
 
-REVOKE ALL ON FUNCTION allscale.is_whole, allscale.goes_straight_on, allscale.keep_ahead FROM PUBLIC;
+REVOKE ALL ON FUNCTION allscale.is_whole, allscale.keep_ahead FROM PUBLIC;

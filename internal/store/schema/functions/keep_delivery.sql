@@ -1,5 +1,5 @@
 -- Keeps one row for each distinct body, and returns whether anything changed.
-CREATE FUNCTION allscale.keep_delivery(a allscale.arrival, v allscale.verdict) RETURNS boolean
+CREATE FUNCTION allscale.keep_delivery(a allscale.arrival, v allscale.outcome) RETURNS boolean
 LANGUAGE plpgsql AS $$
 DECLARE
     kept   record;

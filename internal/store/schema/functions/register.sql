@@ -7,7 +7,7 @@ DECLARE
     receipts allscale.receipt[];
     unseen   boolean;
 BEGIN
-    -- A registration that the insert had to wait for shows only to the next statement.
+    -- If the insert had to wait for another transaction's registration, only a second pass can see that row.
     FOR pass IN 1..2 LOOP
         WITH given AS MATERIALIZED (
             SELECT place, store COLLATE "C", btrim(intent) COLLATE "C" AS intent, nullif(order_id, '') COLLATE "C" AS order_id,
@@ -25,11 +25,11 @@ BEGIN
             FROM unnest(stores, intents, orders, amounts, currencies, tests) WITH ORDINALITY AS g (store, intent, order_id, amount, currency, test, place)
         ), added AS (
             -- In the order of the key, so that two batches cannot deadlock.
-            INSERT INTO allscale.registrations
+            INSERT INTO allscale.registrations (store, checkout_intent_id, order_id, amount, currency, test)
             SELECT store, intent, order_id, amount, currency, test FROM given WHERE fault IS NULL ORDER BY intent, store, place
             ON CONFLICT DO NOTHING RETURNING *
         ), queued AS (
-            INSERT INTO allscale.new_registrations SELECT store, checkout_intent_id FROM added ON CONFLICT DO NOTHING
+            INSERT INTO allscale.new_registrations (store, checkout_intent_id) SELECT store, checkout_intent_id FROM added ON CONFLICT DO NOTHING
         ), compared AS MATERIALIZED (
             SELECT known.*, place, fault, CASE
                 WHEN fault IS NOT NULL THEN NULL
@@ -54,10 +54,9 @@ BEGIN
             coalesce(differs, split_part(fault, ':', 1)),
             coalesce('this checkout is already registered, with another ' || differs, split_part(fault, ':', 2)),
             differs IS NOT NULL, order_id, amount, currency, registered_at,
-            EXISTS (SELECT FROM allscale.checkout_intents WHERE (checkout_intent_id, store) = (c.checkout_intent_id, c.store) AND status IS NOT NULL OFFSET 0)
-            OR EXISTS (SELECT FROM allscale.payments WHERE checkout_intent_id = c.checkout_intent_id OFFSET 0)
-            OR EXISTS (SELECT FROM allscale.paid_orders WHERE order_key = allscale.order_key(c.order_id, c.checkout_intent_id) AND store = c.store OFFSET 0)
-            OR EXISTS (SELECT FROM allscale.paid_orders WHERE checkout_intent_id = c.checkout_intent_id OFFSET 0)
+            EXISTS (SELECT FROM allscale.watch_of(c.store, c.checkout_intent_id) WHERE status IS NOT NULL)
+            OR EXISTS (SELECT FROM allscale.payments_of(c.store, c.checkout_intent_id))
+            OR EXISTS (SELECT FROM allscale.order_paid_by(c.store, c.order_id, c.checkout_intent_id, c.test))
         )::allscale.receipt ORDER BY place)
         INTO unseen, receipts FROM compared c;
         EXIT WHEN unseen IS NOT TRUE;
@@ -65,7 +64,7 @@ BEGIN
     RETURN QUERY SELECT * FROM unnest(receipts);
 END $$;
 
--- For the receiver, whose requests share a commit.
+-- register as the receiver calls it, for requests that share a commit.
 CREATE FUNCTION allscale.register_batch(stores text[], intents text[], orders text[], amounts numeric[], currencies text[], tests boolean[])
 RETURNS SETOF allscale.receipt
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp

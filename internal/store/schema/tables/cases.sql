@@ -27,7 +27,7 @@ CREATE INDEX cases_noted ON allscale.cases (closed_at) WHERE note IS NOT NULL;
 
 COMMENT ON TABLE allscale.cases IS 'One row for each thing that needs a person, or did.';
 COMMENT ON COLUMN allscale.cases.id IS 'The number that the cases commands take. It is not in commit order.';
-COMMENT ON COLUMN allscale.cases.kind IS 'wrong_amount, paid_twice, test_coins, unregistered, overpaid, funds_held, in_review, conflict, quarantined or went_back.';
+COMMENT ON COLUMN allscale.cases.kind IS 'Why a person is needed, such as wrong_amount. The manual lists the kinds, in docs/cases.md.';
 COMMENT ON COLUMN allscale.cases.store IS 'The name of the store in the receiver''s settings. NULL for went_back.';
 COMMENT ON COLUMN allscale.cases.order_id IS 'The registered order, or else the one that AllScale names.';
 COMMENT ON COLUMN allscale.cases.checkout_intent_id IS 'AllScale''s checkout intent, if one is known.';

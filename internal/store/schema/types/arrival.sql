@@ -1,4 +1,5 @@
--- Sent in binary, by position. So this type never changes: a release that needs
+-- A webhook, or a payment recovered from the API, on its way to record_batch.
+-- It is sent in binary, by position. So this type never changes: a release that needs
 -- other fields adds a new type and function beside these.
 CREATE TYPE allscale.arrival AS (
     plain                 boolean, -- a webhook's payment with no hold, sharing no id with an earlier arrival
@@ -9,7 +10,7 @@ CREATE TYPE allscale.arrival AS (
     header_id             text,    -- NULL for what the API told us, which came in no delivery
     body                  bytea,
     hold                  text,    -- a reason to quarantine an event that would be new
-    outcome               text,    -- the verdict, with its reason, if the body is no event
+    outcome               text,    -- already known, with its reason, if the body is no event
     reason                text,
     claim_link            jsonb,   -- a payout event, under its table's column names
     -- A payment.
@@ -33,7 +34,8 @@ CREATE TYPE allscale.arrival AS (
     warnings              text[]
 );
 
-CREATE TYPE allscale.verdict AS (
+-- What became of an arrival.
+CREATE TYPE allscale.outcome AS (
     outcome   text,
     reason    text,
     event_seq bigint,

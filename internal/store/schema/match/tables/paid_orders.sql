@@ -1,5 +1,5 @@
--- A payment is matched by getting a row here, so these two keys are what holds
--- "at most one matched payment for an order".
+-- Each row is a claim on an order. A payment is matched only if its claim gets in, so it is
+-- these two keys that hold the promise: at most one matched payment for an order.
 CREATE TABLE allscale.paid_orders (
     order_key          text COLLATE "C" NOT NULL,
     store              text COLLATE "C" NOT NULL,

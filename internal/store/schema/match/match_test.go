@@ -1,4 +1,4 @@
-package cases_test
+package match_test
 
 import (
 	"errors"
@@ -14,11 +14,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
 )
 
-// No background loop runs in these tests, so each decides what has been reviewed.
-func TestMain(m *testing.M) { testenv.Main(m) }
-
 const standing = `
-	SELECT checkout_intent_id, match FROM allscale.payments p, allscale.verdict_of(p.seq, p.store, p.checkout_intent_id, p.order_id) ORDER BY seq`
+	SELECT checkout_intent_id, match FROM allscale.payments p, allscale.current_match(p.seq) ORDER BY seq`
 
 // paying is 5 USDT.
 func paying(n int, intent, further string) record.Arrival {

@@ -1,12 +1,10 @@
--- The receiver's only way to write an event. It is a function so that a whole
--- batch takes one round trip, the ordering lock is never held across the
--- network, and plans are cached even behind PgBouncer.
+-- The receiver's only way to store a payment or a payout. It gives one outcome for each arrival,
+-- in order. seen_payment and seen_payout are the highest seqs that the caller has seen.
 --
--- Gives one verdict for each arrival, in order. See keep_ahead for the other arguments.
---
--- The caller must be in READ COMMITTED, to see what the lock's last holder wrote.
-CREATE FUNCTION allscale.record_above(arrivals allscale.arrival[], seen_payment bigint, seen_payout bigint)
-RETURNS SETOF allscale.verdict
+-- It is a function so that a whole batch takes one round trip, the ordering lock is never
+-- held across the network, and plans are cached even behind PgBouncer.
+CREATE FUNCTION allscale.record_batch(arrivals allscale.arrival[], seen_payment bigint, seen_payout bigint)
+RETURNS SETOF allscale.outcome
 LANGUAGE plpgsql
 -- A plan cached while the tables were empty must still suit them when full.
 SET enable_seqscan = off SET plan_cache_mode = force_generic_plan SET jit = off
@@ -19,20 +17,15 @@ DECLARE
     registered bigint[];
     n          bigint := 0;
     a          allscale.arrival;
-    v          allscale.verdict;
+    v          allscale.outcome;
 BEGIN
-    -- Held until the commit is visible. So seq is drawn in commit order, and
-    -- nothing below can race.
-    PERFORM pg_advisory_xact_lock(allscale.ordering_lock());
-    IF NOT allscale.goes_straight_on(seen_payment) THEN
-        PERFORM allscale.keep_ahead(seen_payment, seen_payout);
-    END IF;
+    PERFORM allscale.set_high_water(seen_payment, seen_payout);
+    PERFORM allscale.take_ordering_lock();
 
     -- Nearly every arrival is a payment of which nothing is known. Those take
     -- one statement, which does what the loop below would do for them.
-    -- OFFSET 0 keeps each look-up an index probe instead of a join.
     WITH unknown AS MATERIALIZED (
-        SELECT nextval('allscale.payments_seq_seq') AS new_seq, p.*
+        SELECT allscale.draw_seq() AS new_seq, p.*
         FROM unnest(arrivals) WITH ORDINALITY p
         WHERE p.plain
           AND NOT EXISTS (SELECT FROM allscale.payments WHERE transaction_id = p.transaction_id AND store || '' = p.store OFFSET 0)
@@ -54,8 +47,8 @@ BEGIN
         INSERT INTO allscale.deliveries (event_seq, received_at, store, kind, webhook_id, outcome, body)
         SELECT new_seq, received_at, store, kind, header_id, 'stored', body FROM unknown
     )
-    SELECT array_agg(ordinality), array_agg(new_seq), array_agg(new_seq) FILTER (
-        WHERE EXISTS (SELECT FROM allscale.registrations r WHERE (r.checkout_intent_id, r.store) = (unknown.checkout_intent_id, unknown.store) OFFSET 0))
+    SELECT array_agg(ordinality), array_agg(new_seq),
+        array_agg(new_seq) FILTER (WHERE EXISTS (SELECT FROM allscale.registration_of(unknown.store, unknown.checkout_intent_id)))
     INTO added, seqs, registered FROM unknown;
 
     IF registered IS NOT NULL THEN
@@ -67,19 +60,20 @@ BEGIN
 
     IF cardinality(added) = cardinality(arrivals) THEN
         FOREACH v.event_seq IN ARRAY seqs LOOP
-            RETURN NEXT ('stored', NULL, v.event_seq, true)::allscale.verdict;
+            RETURN NEXT ('stored', NULL, v.event_seq, true)::allscale.outcome;
         END LOOP;
     ELSE
+        -- Payouts have a sequence of their own too, which take_ordering_lock may not have checked.
         IF 'claim_link' IN (SELECT kind FROM unnest(arrivals)) THEN
             PERFORM allscale.keep_ahead(seen_payment, seen_payout);
         END IF;
         FOREACH a IN ARRAY arrivals LOOP
             n := n + 1;
             IF n = ANY (added) THEN
-                RETURN NEXT ('stored', NULL, seqs[array_position(added, n)], true)::allscale.verdict;
+                RETURN NEXT ('stored', NULL, seqs[array_position(added, n)], true)::allscale.outcome;
                 CONTINUE;
             ELSIF a.outcome IS NOT NULL THEN
-                v := (a.outcome, a.reason, NULL, NULL)::allscale.verdict;
+                v := (a.outcome, a.reason, NULL, NULL)::allscale.outcome;
             ELSIF a.kind = 'payment' THEN
                 v := allscale.judge_payment(a);
             ELSE
@@ -95,4 +89,4 @@ BEGIN
     PERFORM allscale.commit_durably();
 END $$;
 
-REVOKE ALL ON FUNCTION allscale.record_above FROM PUBLIC;
+REVOKE ALL ON FUNCTION allscale.record_batch FROM PUBLIC;

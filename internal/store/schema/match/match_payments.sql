@@ -1,0 +1,32 @@
+-- Applies the rule to some payments, and claims an order for each that passes, oldest first.
+-- A person may name another order. The caller holds the ordering lock, and keeps the result.
+--
+-- The order_id that it returns is the registered or the named one. It is NULL if only the payment names an order.
+CREATE FUNCTION allscale.match_payments(seqs bigint[], by_person boolean DEFAULT false, to_order text DEFAULT NULL)
+RETURNS TABLE (seq bigint, match text, order_id text)
+LANGUAGE plpgsql AS $$
+#variable_conflict use_column
+BEGIN
+    RETURN QUERY
+    WITH payment AS MATERIALIZED (
+        SELECT p.seq, coalesce(to_order, r.order_id) AS given_order, allscale.facts_of(p, r, by_person) AS facts,
+            ROW(
+                allscale.order_key(coalesce(to_order, r.order_id, p.order_id), p.checkout_intent_id),
+                p.store,
+                -- Test coins that a person accepts for a real order pay that real order.
+                allscale.is_test_chain(p.chain_id) AND r.test IS NOT FALSE,
+                -- With no order given, the checkout is claimed too, since its webhooks may name different orders.
+                CASE WHEN coalesce(to_order, r.order_id) IS NULL THEN p.checkout_intent_id END,
+                p.seq
+            )::allscale.paid_orders AS claim
+        FROM allscale.payments p LEFT JOIN allscale.registration_of(p.store, p.checkout_intent_id) r ON true
+        WHERE p.seq = ANY (seqs)
+    ), claimed AS (
+        SELECT payment_seq FROM allscale.claim_orders(ARRAY(
+            SELECT claim FROM payment WHERE allscale.match_rule(facts, order_paid => false) = 'matched' ORDER BY seq))
+    )
+    SELECT seq, allscale.match_rule(facts, order_paid => seq NOT IN (TABLE claimed)), given_order COLLATE "default"
+    FROM payment ORDER BY seq;
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.match_payments FROM PUBLIC;

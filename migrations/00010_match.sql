@@ -1,0 +1,496 @@
+-- +goose Up
+
+-- The match has one rule, one function that claims an order, one that frees it, and one that says whether it is paid.
+
+-- BEGIN COPY OF match/rule.sql
+-- +goose StatementBegin
+CREATE TYPE allscale.match_facts AS (
+    paid_amount          numeric,
+    paid_currency        text,    -- in upper case, such as USD or USDT
+    paid_currency_number integer, -- AllScale's number for a fiat currency
+    test_coins           boolean,
+    expected_amount      numeric,
+    expected_currency    text,
+    test_order           boolean,
+    by_person            boolean
+);
+
+CREATE OR REPLACE FUNCTION allscale.is_expected_price(f allscale.match_facts) RETURNS boolean
+LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
+    SELECT f.paid_amount IN (f.expected_amount, floor(f.expected_amount * 100) * 0.01, ceil(f.expected_amount * 100) * 0.01) AND (
+        f.paid_currency = f.expected_currency
+        OR f.paid_currency_number::text = f.expected_currency
+        OR f.expected_currency IN ('USDT', 'USDC') AND f.paid_currency IN ('USDT', 'USDC')
+    ) IS TRUE
+$$;
+
+CREATE OR REPLACE FUNCTION allscale.match_rule(f allscale.match_facts, order_paid boolean) RETURNS text
+LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
+    SELECT CASE
+        WHEN NOT f.by_person AND f.expected_amount IS NULL THEN 'unregistered'
+        WHEN NOT f.by_person AND f.test_coins AND NOT f.test_order THEN 'test_coins'
+        WHEN NOT f.by_person AND NOT allscale.is_expected_price(f) THEN 'wrong_amount'
+        WHEN order_paid THEN 'paid_twice'
+        ELSE 'matched'
+    END
+$$;
+
+CREATE OR REPLACE FUNCTION allscale.facts_of(p allscale.payments, r allscale.registrations, by_person boolean) RETURNS allscale.match_facts
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT ROW(
+        allscale.price_amount(p), upper(allscale.price_currency(p) COLLATE "C"), CASE WHEN p.amount_cents IS NOT NULL THEN p.currency END,
+        allscale.is_test_chain(p.chain_id),
+        r.amount, r.currency, r.test,
+        by_person
+    )::allscale.match_facts
+$$;
+
+GRANT EXECUTE ON FUNCTION allscale.is_expected_price, allscale.match_rule, allscale.facts_of TO PUBLIC;
+-- +goose StatementEnd
+-- END COPY
+
+-- BEGIN COPY OF match/orders.sql
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.order_key(order_id text, intent text) RETURNS text
+LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
+    SELECT coalesce('order:' || nullif(order_id, ''), 'checkout:' || intent)
+$$;
+
+CREATE OR REPLACE FUNCTION allscale.claim_orders(claims allscale.paid_orders[]) RETURNS SETOF allscale.paid_orders
+LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN QUERY INSERT INTO allscale.paid_orders SELECT * FROM unnest(claims) ON CONFLICT DO NOTHING RETURNING *;
+END $$;
+
+CREATE OR REPLACE FUNCTION allscale.free_order(claim allscale.paid_orders) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    DELETE FROM allscale.paid_orders WHERE (order_key, store, test) = (claim.order_key, claim.store, claim.test);
+END $$;
+
+CREATE OR REPLACE FUNCTION allscale.order_paid_by(store_name text, order_id text, intent text, is_test boolean) RETURNS SETOF allscale.paid_orders
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT * FROM (
+        SELECT * FROM allscale.paid_orders WHERE order_key = allscale.order_key(order_id, intent) AND store = store_name
+        UNION ALL
+        SELECT * FROM allscale.paid_orders WHERE checkout_intent_id = intent AND store || '' = store_name
+        OFFSET 0
+    ) claim
+    WHERE claim.test = is_test OR EXISTS (
+        SELECT FROM allscale.payments p
+        WHERE p.seq = claim.payment_seq
+          AND (p.checkout_intent_id = intent OR is_test AND (SELECT test FROM allscale.registration_of(p.store, p.checkout_intent_id)))
+        OFFSET 0)
+$$;
+
+GRANT EXECUTE ON FUNCTION allscale.order_key, allscale.order_paid_by TO PUBLIC;
+REVOKE ALL ON FUNCTION allscale.claim_orders, allscale.free_order FROM PUBLIC;
+-- +goose StatementEnd
+-- END COPY
+
+-- BEGIN COPY OF match/current_match.sql
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.current_match(payment_seq bigint, store_name text DEFAULT NULL, intent text DEFAULT NULL, own_order text DEFAULT NULL)
+RETURNS TABLE (match text, order_id text, expected json)
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT
+        coalesce(
+            (SELECT match FROM allscale.late_matches WHERE seq = payment_seq),
+            (SELECT match FROM allscale.payment_matches WHERE seq = payment_seq),
+            'unregistered'),
+        coalesce(
+            (SELECT order_id FROM allscale.late_matches WHERE seq = payment_seq),
+            (SELECT order_id FROM allscale.registration_of(store_name, intent)),
+            own_order),
+        (SELECT allscale.price_json(amount, currency) FROM allscale.registration_of(store_name, intent))
+$$;
+
+CREATE OR REPLACE FUNCTION allscale.is_settled_by_hand(seq bigint) RETURNS boolean
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN EXISTS (
+        SELECT FROM allscale.cases
+        WHERE payment_seq = seq AND (resolution = 'fulfilled' OR resolution = 'refunded' AND kind <> 'overpaid'));
+END $$;
+
+GRANT EXECUTE ON FUNCTION allscale.current_match, allscale.is_settled_by_hand TO PUBLIC;
+-- +goose StatementEnd
+-- END COPY
+
+-- BEGIN COPY OF match/match_payments.sql
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.match_payments(seqs bigint[], by_person boolean DEFAULT false, to_order text DEFAULT NULL)
+RETURNS TABLE (seq bigint, match text, order_id text)
+LANGUAGE plpgsql AS $$
+#variable_conflict use_column
+BEGIN
+    RETURN QUERY
+    WITH payment AS MATERIALIZED (
+        SELECT p.seq, coalesce(to_order, r.order_id) AS given_order, allscale.facts_of(p, r, by_person) AS facts,
+            ROW(
+                allscale.order_key(coalesce(to_order, r.order_id, p.order_id), p.checkout_intent_id),
+                p.store,
+                allscale.is_test_chain(p.chain_id) AND r.test IS NOT FALSE,
+                CASE WHEN coalesce(to_order, r.order_id) IS NULL THEN p.checkout_intent_id END,
+                p.seq
+            )::allscale.paid_orders AS claim
+        FROM allscale.payments p LEFT JOIN allscale.registration_of(p.store, p.checkout_intent_id) r ON true
+        WHERE p.seq = ANY (seqs)
+    ), claimed AS (
+        SELECT payment_seq FROM allscale.claim_orders(ARRAY(
+            SELECT claim FROM payment WHERE allscale.match_rule(facts, order_paid => false) = 'matched' ORDER BY seq))
+    )
+    SELECT seq, allscale.match_rule(facts, order_paid => seq NOT IN (TABLE claimed)), given_order COLLATE "default"
+    FROM payment ORDER BY seq;
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.match_payments FROM PUBLIC;
+-- +goose StatementEnd
+-- END COPY
+
+-- BEGIN COPY OF match/publish_match.sql
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.publish_match(payment_seq bigint, given_order text, matched_by text) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    received record;
+    order_id text;
+    new_seq  bigint;
+BEGIN
+    SELECT * INTO STRICT received FROM allscale.feed WHERE seq = payment_seq;
+    order_id := coalesce(given_order, received.order_id);
+    new_seq := allscale.publish_event(
+        allscale.event_id(received.store, 'matched:' || received.id || ':' || coalesce(order_id, '')),
+        'payment.matched', received.store, now(), order_id, received.checkout_intent_id,
+        (received.data::jsonb || jsonb_build_object(
+            'match', 'matched', 'matched_by', matched_by, 'order_id', order_id,
+            'expected', (SELECT expected FROM allscale.current_match(payment_seq, received.store, received.checkout_intent_id)),
+            'user_id', NULL, 'user_name', NULL, 'tx_from', NULL, 'extra_obj', NULL))::json);
+    IF new_seq IS NULL THEN
+        RAISE unique_violation USING MESSAGE = format('payment %s was matched for this order before', payment_seq);
+    END IF;
+
+    INSERT INTO allscale.late_matches (seq, match, order_id, event_seq) VALUES (payment_seq, 'matched', given_order, new_seq)
+    ON CONFLICT (seq) DO UPDATE SET match = excluded.match, order_id = excluded.order_id, event_seq = excluded.event_seq;
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.publish_match FROM PUBLIC;
+-- +goose StatementEnd
+-- END COPY
+
+-- BEGIN COPY OF match/new_payments.sql
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.earlier_of_same_order(seqs bigint[]) RETURNS bigint[]
+LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN ARRAY(
+        SELECT same_order.seq
+        FROM allscale.payments p, LATERAL (
+            SELECT id FROM (SELECT coalesce(r.order_id, p.order_id) AS id FROM allscale.registration_of(p.store, p.checkout_intent_id) r) its_order
+            WHERE NOT EXISTS (SELECT FROM allscale.order_paid_by(
+                p.store, id, CASE WHEN nullif(id, '') IS NULL THEN p.checkout_intent_id END, allscale.is_test_chain(p.chain_id)))
+            OFFSET 0
+        ) unpaid_order, LATERAL (
+            SELECT seq FROM allscale.payments_of(p.store, p.checkout_intent_id)
+            UNION ALL
+            SELECT seq FROM allscale.payments WHERE order_id = unpaid_order.id AND store || '' = p.store
+            UNION ALL
+            SELECT other.seq FROM allscale.registrations r, allscale.payments_of(r.store, r.checkout_intent_id) other
+            WHERE lower(r.order_id) = lower(unpaid_order.id) AND r.order_id = unpaid_order.id -- the index is in lower case
+              AND r.store || '' = p.store AND r.checkout_intent_id <> p.checkout_intent_id
+            OFFSET 0
+        ) same_order
+        WHERE p.seq = ANY (seqs) AND same_order.seq < p.seq AND same_order.seq <> ALL (seqs));
+END $$;
+
+CREATE OR REPLACE FUNCTION allscale.match_new_payments(seqs bigint[]) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    earlier       bigint[] := allscale.earlier_of_same_order(seqs);
+    need_a_person bigint[];
+BEGIN
+    IF earlier <> '{}' THEN
+        PERFORM allscale.match_again(earlier);
+    END IF;
+
+    WITH kept AS (
+        INSERT INTO allscale.payment_matches (seq, match, order_id)
+        SELECT seq, match, order_id FROM allscale.match_payments(seqs)
+        RETURNING seq, match
+    )
+    SELECT array_agg(seq) INTO need_a_person FROM kept WHERE match NOT IN ('matched', 'unregistered');
+    IF need_a_person IS NOT NULL THEN
+        PERFORM allscale.open_payment_case(match, seq) FROM allscale.payment_matches WHERE seq = ANY (need_a_person) ORDER BY seq;
+    END IF;
+END $$;
+
+CREATE OR REPLACE FUNCTION allscale.match_payment(new_seq bigint) RETURNS void
+LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM allscale.match_new_payments(ARRAY[seq]) FROM allscale.payments p
+    WHERE seq = new_seq AND EXISTS (SELECT FROM allscale.registration_of(p.store, p.checkout_intent_id));
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.earlier_of_same_order, allscale.match_new_payments, allscale.match_payment FROM PUBLIC;
+-- +goose StatementEnd
+-- END COPY
+
+-- BEGIN COPY OF match/late_registrations.sql
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.carry_claims(intents text[]) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    claim  allscale.paid_orders;
+    holder bigint;
+BEGIN
+    FOR claim IN
+        SELECT allscale.order_key(r.order_id, NULL), o.store, o.test, NULL, o.payment_seq
+        FROM allscale.paid_orders o, allscale.registration_of(o.store, o.checkout_intent_id) r
+        WHERE o.checkout_intent_id = ANY (intents) AND allscale.order_key(r.order_id, NULL) <> o.order_key
+    LOOP
+        PERFORM allscale.claim_orders(ARRAY[claim]);
+        SELECT payment_seq INTO holder FROM allscale.paid_orders WHERE (order_key, store, test) = (claim.order_key, claim.store, claim.test);
+        IF holder IS DISTINCT FROM claim.payment_seq THEN
+            PERFORM allscale.open_payment_case('paid_twice', coalesce(claim.payment_seq, holder));
+        END IF;
+    END LOOP;
+END $$;
+
+CREATE OR REPLACE FUNCTION allscale.match_again(seqs bigint[]) RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    last_before_cases bigint := coalesce((SELECT seq FROM allscale.cursors WHERE task = 'before_cases'), 0);
+    due               bigint[];
+    result            record;
+BEGIN
+    PERFORM allscale.carry_claims(ARRAY(SELECT checkout_intent_id FROM allscale.payments WHERE seq = ANY (seqs)));
+    due := ARRAY(
+        SELECT seq FROM allscale.payments p, allscale.current_match(p.seq, p.store, p.checkout_intent_id) m
+        WHERE seq = ANY (seqs) AND m.match = 'unregistered' AND m.expected IS NOT NULL AND NOT allscale.is_settled_by_hand(seq)
+        ORDER BY seq);
+    PERFORM allscale.open_payment_case('unregistered', seq) FROM unnest(due) seq WHERE seq <= last_before_cases;
+
+    FOR result IN SELECT * FROM allscale.match_payments(ARRAY(SELECT seq FROM unnest(due) seq WHERE seq > last_before_cases)) LOOP
+        PERFORM allscale.end_case('unregistered', result.seq::text, 'judged_again');
+        IF result.match = 'matched' THEN
+            PERFORM allscale.publish_match(result.seq, result.order_id, 'registration');
+        ELSE
+            INSERT INTO allscale.late_matches (seq, match, order_id) VALUES (result.seq, result.match, result.order_id);
+            PERFORM allscale.open_payment_case(result.match, result.seq);
+        END IF;
+    END LOOP;
+END $$;
+
+CREATE OR REPLACE FUNCTION allscale.match_late_registrations(most integer) RETURNS boolean
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+SET enable_seqscan = off SET jit = off SET lock_timeout = '500ms'
+AS $$
+DECLARE
+    intents      text[];
+    unregistered bigint[];
+BEGIN
+    IF NOT EXISTS (SELECT FROM allscale.new_registrations) THEN
+        RETURN false;
+    END IF;
+    PERFORM allscale.take_ordering_lock();
+    WITH removed AS (
+        DELETE FROM allscale.new_registrations WHERE ctid = ANY (ARRAY(SELECT ctid FROM allscale.new_registrations LIMIT most)) RETURNING *
+    ), batch AS MATERIALIZED (
+        SELECT r.* FROM removed n, allscale.registration_of(n.store, n.checkout_intent_id) r
+    ), priced AS (
+        INSERT INTO allscale.priced_stores AS s (store, since)
+        SELECT store, min(registered_at) FROM batch WHERE amount IS NOT NULL GROUP BY store
+        ON CONFLICT (store) DO UPDATE SET since = excluded.since WHERE excluded.since < s.since
+    ), named AS (
+        UPDATE allscale.cases c SET order_id = r.order_id FROM batch r
+        WHERE c.checkout_intent_id = ANY (ARRAY(SELECT checkout_intent_id FROM batch))
+          AND (c.checkout_intent_id, c.store) = (r.checkout_intent_id, r.store) AND r.order_id IS DISTINCT FROM c.order_id AND r.order_id IS NOT NULL
+    )
+    SELECT ARRAY(SELECT checkout_intent_id FROM removed), ARRAY(
+        SELECT p.seq FROM batch r, allscale.payments_of(r.store, r.checkout_intent_id) p
+        WHERE (SELECT match FROM allscale.current_match(p.seq)) = 'unregistered')
+    INTO intents, unregistered;
+
+    PERFORM allscale.carry_claims(intents);
+    IF unregistered <> '{}' THEN
+        PERFORM allscale.match_again(unregistered || allscale.earlier_of_same_order(unregistered));
+    END IF;
+    RETURN cardinality(intents) = most;
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.carry_claims, allscale.match_again, allscale.match_late_registrations FROM PUBLIC;
+-- +goose StatementEnd
+-- END COPY
+
+-- BEGIN COPY OF match/unregistered.sql
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.find_unregistered(grace interval, most integer, OUT more boolean, OUT waiting boolean)
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+SET enable_seqscan = off SET jit = off SET lock_timeout = '500ms'
+AS $$
+DECLARE
+    start   bigint := coalesce((SELECT seq FROM allscale.cursors WHERE task = 'unregistered_payments'), 0);
+    reached bigint;
+    passed  integer := 0;
+    due     bigint[] := '{}';
+    p       record;
+BEGIN
+    waiting := false;
+    more := false;
+    reached := greatest(start, (
+        SELECT max(seq) FROM allscale.payments
+        WHERE NOT EXISTS (SELECT FROM allscale.priced_stores) AND NOT EXISTS (SELECT FROM allscale.new_registrations)));
+    FOR p IN
+        WITH priced AS MATERIALIZED (
+            SELECT store, since FROM allscale.priced_stores
+            UNION ALL
+            SELECT n.store, min(r.registered_at) FROM allscale.new_registrations n, allscale.registration_of(n.store, n.checkout_intent_id) r
+            WHERE r.amount IS NOT NULL AND n.store NOT IN (SELECT store FROM allscale.priced_stores) GROUP BY n.store
+        )
+        SELECT seq, received_at,
+            CASE WHEN received_at >= (SELECT since FROM priced WHERE store = next.store)
+                THEN (SELECT match FROM allscale.current_match(next.seq)) = 'unregistered' END AS counts
+        FROM allscale.payments next WHERE seq > reached ORDER BY seq LIMIT most
+    LOOP
+        IF p.counts THEN
+            waiting := p.received_at > now() - grace;
+            EXIT WHEN waiting;
+            due := due || p.seq;
+        END IF;
+        reached := p.seq;
+        passed := passed + 1;
+        more := passed = most OR cardinality(due) = most / 20;
+        EXIT WHEN more;
+    END LOOP;
+
+    IF due <> '{}' THEN
+        PERFORM allscale.take_ordering_lock();
+        PERFORM allscale.match_again(due || allscale.earlier_of_same_order(due));
+        PERFORM allscale.open_payment_case('unregistered', seq) FROM unnest(due) seq
+        WHERE (SELECT match FROM allscale.current_match(seq)) = 'unregistered' AND NOT allscale.is_settled_by_hand(seq);
+    END IF;
+    IF reached > start THEN
+        INSERT INTO allscale.cursors AS c (task, seq) VALUES ('unregistered_payments', reached)
+        ON CONFLICT (task) DO UPDATE SET seq = greatest(c.seq, excluded.seq);
+    END IF;
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.find_unregistered FROM PUBLIC;
+-- +goose StatementEnd
+-- END COPY
+
+-- BEGIN COPY OF match/recovered_payments.sql
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.reconsider(was allscale.payments) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    p          allscale.payments;
+    r          allscale.registrations;
+    test_coins boolean;
+    old_claim  allscale.paid_orders;
+    new_claim  allscale.paid_orders;
+BEGIN
+    SELECT * INTO STRICT p FROM allscale.payments WHERE seq = was.seq;
+    SELECT * INTO r FROM allscale.registration_of(p.store, p.checkout_intent_id);
+    test_coins := allscale.is_test_chain(p.chain_id);
+
+    IF test_coins <> allscale.is_test_chain(was.chain_id) THEN
+        INSERT INTO allscale.recounts (seq) VALUES (p.seq) ON CONFLICT (seq) DO UPDATE SET done = false;
+        IF test_coins AND r.test IS NOT TRUE AND (SELECT match FROM allscale.current_match(p.seq)) <> 'unregistered' THEN
+            PERFORM allscale.open_payment_case('test_coins', p.seq);
+        END IF;
+    END IF;
+
+    SELECT * INTO old_claim FROM allscale.paid_orders
+    WHERE (order_key, store) = (allscale.order_key(coalesce(r.order_id, was.order_id), p.checkout_intent_id), p.store) AND payment_seq = p.seq;
+    IF NOT FOUND THEN
+        RETURN;
+    END IF;
+    new_claim := old_claim;
+    new_claim.order_key := allscale.order_key(coalesce(r.order_id, p.order_id), p.checkout_intent_id);
+    new_claim.test := test_coins AND (r.test IS TRUE OR old_claim.test);
+
+    IF new_claim.test <> old_claim.test THEN
+        PERFORM allscale.free_order(old_claim);
+    ELSIF new_claim.order_key <> old_claim.order_key THEN
+        new_claim.checkout_intent_id := NULL;
+    ELSE
+        RETURN;
+    END IF;
+    PERFORM FROM allscale.claim_orders(ARRAY[new_claim]);
+    IF NOT FOUND THEN
+        PERFORM allscale.open_payment_case('paid_twice', p.seq);
+    END IF;
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.reconsider FROM PUBLIC;
+-- +goose StatementEnd
+-- END COPY
+
+-- BEGIN COPY OF match/decisions.sql
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.apply_decision(case_id bigint, decision text, to_order text, who text, why text) RETURNS text
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+SET enable_seqscan = off SET jit = off SET lock_timeout = '2s'
+AS $$
+DECLARE
+    c             allscale.cases;
+    payment_match text; -- NULL if the case has no payment
+    result        record;
+    registration  allscale.registrations;
+    claim         allscale.paid_orders;
+BEGIN
+    IF (decision IN ('accepted', 'fulfilled', 'refunded', 'ignored') AND who <> '') IS NOT TRUE THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'a case is accepted, fulfilled, refunded or ignored, and by somebody';
+    END IF;
+    PERFORM allscale.take_ordering_lock();
+    PERFORM FROM allscale.deliveries WHERE id = (SELECT delivery_id FROM allscale.cases WHERE id = case_id) FOR UPDATE;
+    SELECT * INTO c FROM allscale.cases WHERE id = case_id FOR UPDATE;
+    IF NOT FOUND THEN
+        RETURN 'unknown';
+    ELSIF c.closed_at IS NOT NULL THEN
+        RETURN 'closed';
+    END IF;
+    SELECT match INTO payment_match FROM allscale.payments p, allscale.current_match(p.seq) WHERE seq = c.payment_seq;
+
+    IF decision = 'accepted' THEN
+        IF payment_match IS NULL THEN
+            RETURN 'no_payment';
+        ELSIF payment_match = 'matched' THEN
+            RETURN 'matched';
+        ELSIF allscale.is_settled_by_hand(c.payment_seq) THEN
+            RETURN 'settled';
+        END IF;
+        PERFORM allscale.carry_claims(ARRAY(SELECT checkout_intent_id FROM allscale.new_registrations));
+        SELECT * INTO STRICT result FROM allscale.match_payments(ARRAY[c.payment_seq], by_person => true, to_order => to_order);
+        IF result.match <> 'matched' THEN
+            RETURN 'order_paid';
+        END IF;
+        PERFORM allscale.publish_match(result.seq, result.order_id, 'operator');
+
+    ELSIF decision = 'fulfilled' AND payment_match <> 'matched' THEN
+        PERFORM allscale.match_payments(ARRAY[c.payment_seq], by_person => true);
+    ELSIF decision = 'fulfilled' AND payment_match IS NULL AND coalesce(c.order_id, c.checkout_intent_id) IS NOT NULL THEN
+        SELECT * INTO registration FROM allscale.registration_of(c.store, c.checkout_intent_id);
+        claim.order_key := allscale.order_key(c.order_id, c.checkout_intent_id);
+        claim.store := c.store;
+        claim.test := registration.test IS TRUE;
+        claim.checkout_intent_id := CASE WHEN registration.order_id IS NULL THEN c.checkout_intent_id END;
+        PERFORM allscale.claim_orders(ARRAY[claim]);
+    END IF;
+
+    UPDATE allscale.cases SET closed_at = now(), resolution = decision, closed_by = who, note = nullif(why, '') WHERE id = c.id;
+    UPDATE allscale.deliveries SET outcome = 'dismissed' WHERE id = c.delivery_id AND outcome = 'quarantined';
+    PERFORM allscale.commit_durably();
+    RETURN NULL;
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.apply_decision FROM PUBLIC;
+-- +goose StatementEnd
+-- END COPY
+
+SELECT allscale.grant_to_receivers(
+    'allscale.claim_orders', 'allscale.free_order', 'allscale.match_late_registrations', 'allscale.find_unregistered', 'allscale.apply_decision');
+
+COMMENT ON TABLE allscale.late_matches IS 'Matches that came after a payment''s first event, from a late registration or from a person. They outrank payment_matches.';
+COMMENT ON COLUMN allscale.cases.kind IS 'Why a person is needed, such as wrong_amount. The manual lists the kinds, in docs/cases.md.';

@@ -1,0 +1,133 @@
+-- +goose Up
+
+-- Checkouts are registered by the names of their columns, and ask the match whether their order is paid.
+
+-- BEGIN COPY OF functions/register.sql
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.register(stores text[], intents text[], orders text[], amounts numeric[], currencies text[], tests boolean[])
+RETURNS SETOF allscale.receipt
+LANGUAGE plpgsql AS $$
+DECLARE
+    receipts allscale.receipt[];
+    unseen   boolean;
+BEGIN
+    FOR pass IN 1..2 LOOP
+        WITH given AS MATERIALIZED (
+            SELECT place, store COLLATE "C", btrim(intent) COLLATE "C" AS intent, nullif(order_id, '') COLLATE "C" AS order_id,
+                amount, upper(btrim(currency)) AS currency, coalesce(test, false) AS test,
+                CASE -- the argument, a colon, and the message
+                    WHEN octet_length(order_id) > 2000 THEN 'order_id:order_id must be at most 2000 bytes'
+                    WHEN amount < 0 OR amount >= 1e78 OR scale(amount) > 78
+                        THEN 'amount:amount must be a number that is not negative, with at most 78 digits on either side of the point'
+                    WHEN amount IS NULL AND currency IS NOT NULL THEN 'amount:a currency needs its amount'
+                    WHEN amount IS NOT NULL AND (upper(btrim(currency)) ~ '^([A-Z][A-Z0-9._-]{1,15}|[1-9][0-9]{0,8})$') IS NOT TRUE
+                        THEN 'currency:currency must be a code such as USD, a coin such as USDT, or AllScale''s number for a currency'
+                    WHEN (octet_length(store) BETWEEN 1 AND 64 AND octet_length(intent) BETWEEN 1 AND 1000 AND btrim(intent) <> '') IS NOT TRUE
+                        THEN ':a registration needs a store name of 1 to 64 bytes and an intent id of 1 to 1000'
+                END AS fault
+            FROM unnest(stores, intents, orders, amounts, currencies, tests) WITH ORDINALITY AS g (store, intent, order_id, amount, currency, test, place)
+        ), added AS (
+            INSERT INTO allscale.registrations (store, checkout_intent_id, order_id, amount, currency, test)
+            SELECT store, intent, order_id, amount, currency, test FROM given WHERE fault IS NULL ORDER BY intent, store, place
+            ON CONFLICT DO NOTHING RETURNING *
+        ), queued AS (
+            INSERT INTO allscale.new_registrations (store, checkout_intent_id) SELECT store, checkout_intent_id FROM added ON CONFLICT DO NOTHING
+        ), compared AS MATERIALIZED (
+            SELECT known.*, place, fault, CASE
+                WHEN fault IS NOT NULL THEN NULL
+                WHEN known.order_id IS DISTINCT FROM g.order_id THEN 'order_id'
+                WHEN known.amount IS DISTINCT FROM g.amount THEN 'amount'
+                WHEN known.currency IS DISTINCT FROM g.currency THEN 'currency'
+                WHEN known.test IS DISTINCT FROM g.test THEN 'test' END AS differs
+            FROM given g LEFT JOIN LATERAL (
+                SELECT * FROM added WHERE (checkout_intent_id, store) = (g.intent, g.store)
+                UNION ALL
+                SELECT * FROM allscale.registrations WHERE (checkout_intent_id, store) = (g.intent, g.store)
+                LIMIT 1
+            ) known ON true
+        ), watched AS (
+            INSERT INTO allscale.checkout_intents AS i (store, checkout_intent_id, next_check_at)
+            SELECT DISTINCT store, checkout_intent_id, now() FROM compared WHERE fault IS NULL AND differs IS NULL ORDER BY 2, 1
+            ON CONFLICT ON CONSTRAINT checkout_intents_pkey DO UPDATE
+            SET watched_at = now(), next_check_at = now(), end_reason = NULL
+            WHERE i.end_reason IN ('not_found', 'gave_up')
+        )
+        SELECT bool_or(fault IS NULL AND registered_at IS NULL), array_agg((
+            coalesce(differs, split_part(fault, ':', 1)),
+            coalesce('this checkout is already registered, with another ' || differs, split_part(fault, ':', 2)),
+            differs IS NOT NULL, order_id, amount, currency, registered_at,
+            EXISTS (SELECT FROM allscale.watch_of(c.store, c.checkout_intent_id) WHERE status IS NOT NULL)
+            OR EXISTS (SELECT FROM allscale.payments_of(c.store, c.checkout_intent_id))
+            OR EXISTS (SELECT FROM allscale.order_paid_by(c.store, c.order_id, c.checkout_intent_id, c.test))
+        )::allscale.receipt ORDER BY place)
+        INTO unseen, receipts FROM compared c;
+        EXIT WHEN unseen IS NOT TRUE;
+    END LOOP;
+    RETURN QUERY SELECT * FROM unnest(receipts);
+END $$;
+
+CREATE OR REPLACE FUNCTION allscale.register_batch(stores text[], intents text[], orders text[], amounts numeric[], currencies text[], tests boolean[])
+RETURNS SETOF allscale.receipt
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+SET enable_seqscan = off SET enable_bitmapscan = off SET plan_cache_mode = force_generic_plan SET jit = off
+SET lock_timeout = '200ms'
+AS $$
+BEGIN
+    RETURN QUERY SELECT * FROM allscale.register(stores, intents, orders, amounts, currencies, tests);
+    PERFORM allscale.commit_durably();
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.register, allscale.register_batch FROM PUBLIC;
+-- +goose StatementEnd
+-- END COPY
+
+-- BEGIN COPY OF functions/choose_checkout.sql
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.is_reusable(o allscale.offers) RETURNS boolean
+LANGUAGE sql STABLE AS $$
+    SELECT o.offered_at > now() - interval '5 minutes'
+       AND NOT EXISTS (SELECT FROM allscale.payments_of(o.store, o.checkout_intent_id))
+       AND NOT EXISTS (
+           SELECT FROM allscale.watch_of(o.store, o.checkout_intent_id) WHERE end_reason IS NOT NULL OR status = allscale.status_code('CONFIRMED'))
+$$;
+
+CREATE OR REPLACE FUNCTION allscale.choose_checkout(
+    store_name text, request_hash bytea, order_id text, amount numeric, currency text, test boolean, new_intent text, new_url text,
+    OUT outcome text, OUT intent text, OUT url text)
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+SET enable_seqscan = off SET jit = off
+AS $$
+BEGIN
+    IF EXISTS (SELECT FROM allscale.order_paid_by(store_name, order_id, NULL, test)) THEN
+        outcome := 'paid';
+        RETURN;
+    END IF;
+
+    IF new_intent IS NOT NULL THEN
+        INSERT INTO allscale.offers AS o (store, request, checkout_intent_id, checkout_url) VALUES (store_name, request_hash, new_intent, new_url)
+        ON CONFLICT (request, store) DO UPDATE
+        SET checkout_intent_id = excluded.checkout_intent_id, checkout_url = excluded.checkout_url, offered_at = excluded.offered_at
+        WHERE NOT allscale.is_reusable(o);
+        IF FOUND THEN
+            PERFORM allscale.expect_payment(store_name, new_intent, order_id, amount, currency, test);
+            DELETE FROM allscale.offers WHERE (request, store) IN (
+                SELECT request, store FROM allscale.offers WHERE offered_at < now() - interval '5 minutes' LIMIT 100 FOR UPDATE SKIP LOCKED);
+            outcome := 'created';
+        END IF;
+    END IF;
+
+    SELECT checkout_intent_id, checkout_url INTO intent, url FROM allscale.offers o
+    WHERE (request, store) = (request_hash, store_name) AND (new_intent IS NOT NULL OR allscale.is_reusable(o));
+    IF FOUND THEN
+        outcome := coalesce(outcome, 'repeated');
+        PERFORM allscale.commit_durably();
+    ELSE
+        outcome := 'needed';
+    END IF;
+END $$;
+
+REVOKE ALL ON FUNCTION allscale.is_reusable, allscale.choose_checkout FROM PUBLIC;
+-- +goose StatementEnd
+-- END COPY
+
+SELECT allscale.grant_to_receivers('allscale.is_reusable', 'allscale.choose_checkout');
