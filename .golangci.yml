@@ -69,7 +69,7 @@ linters:
         console:
           list-mode: lax
           files:
-            - "**/internal/operator/{attention,casework,conflict,console,export,forwarding,story,when}/**"
+            - "**/internal/operator/{attention,casework,console,export,forwarding,when}/**"
             - "**/internal/store/{backoffice,cases,checkouts,feed}/**"
             - "**/internal/store/*.go"
             - "!$test"
@@ -83,10 +83,8 @@ linters:
             - github.com/allscalereceiver/allscale-receiver/internal/store/feed
             - github.com/allscalereceiver/allscale-receiver/internal/operator/attention
             - github.com/allscalereceiver/allscale-receiver/internal/operator/casework
-            - github.com/allscalereceiver/allscale-receiver/internal/operator/conflict
             - github.com/allscalereceiver/allscale-receiver/internal/operator/export
             - github.com/allscalereceiver/allscale-receiver/internal/operator/forwarding
-            - github.com/allscalereceiver/allscale-receiver/internal/operator/story
             - github.com/allscalereceiver/allscale-receiver/internal/operator/when
           deny: [{pkg: github.com/allscalereceiver/allscale-receiver/internal/, desc: the console must not reach the recorder}]
         history:
@@ -97,7 +95,7 @@ linters:
           deny: [{pkg: github.com/allscalereceiver/allscale-receiver/internal/store/record, desc: the way out writes no payment}]
         only-store-speaks-sql:
           files: ["**/internal/{inbound,outbound,operator,service}/**", "**/cmd/**", "!$test"]
-          deny: [{pkg: github.com/jackc/pgx, desc: ask a room of the store}]
+          deny: [{pkg: github.com/jackc/pgx, desc: ask a package of the store}]
         operator-not-webhook:
           files: ["**/internal/operator/**", "!$test"]
           deny: [{pkg: github.com/allscalereceiver/allscale-receiver/internal/inbound/webhook, desc: only the service wires the public routes}]

@@ -11,6 +11,8 @@ install_tool = GOBIN="$(CURDIR)/$(@D)" go install $(1)@$(lastword $(subst -, ,$(
 
 # Tests start real servers, so a cached result would prove nothing.
 GO_TEST = go test -count=1 -timeout=20m
+# All packages share one Postgres and one Redis.
+WITH_SERVERS = go run ./tools/testservers
 tests_tagged = ^($(shell grep -l '^//go:build $(1)' e2e/*.go | xargs grep -ho '^func Test[A-Za-z0-9]*' | cut -c6- | paste -sd '|' -))$$
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 FUZZ_TIME ?= 3m
@@ -38,11 +40,11 @@ generate: ## Rewrite the unreleased migrations from the schema's files, and the 
 	go run ./tools/generate
 
 test: ## Run the tests, installing the servers that they start
-	@scripts/install postgres redis pgbouncer nginx cc
-	$(GO_TEST) -race ./...
+	@scripts/install postgres redis nginx cc
+	$(WITH_SERVERS) $(GO_TEST) -race ./...
 
 test-slow: $(RELEASES:%=bin/receiver-%) ## Run the scenarios that take long: random histories, failovers, restores, time-outs, memory
-	@scripts/install postgres redis caddy nginx cc
+	@scripts/install postgres redis caddy nginx pgbouncer cc
 	$(GO_TEST) -race -tags slow ./e2e -run '$(call tests_tagged,slow)'
 
 test-upgrade: $(RELEASES:%=bin/receiver-%) ## Check today's build against each release, and its data

@@ -15,7 +15,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
@@ -62,7 +62,7 @@ func (d deployment) requireWentBack(r *receiver) {
 func (d deployment) awaitRemembered(seq int) {
 	d.t.Helper()
 	testenv.Eventually(d.t, func(t require.TestingT) { // a payout draws from both sequences
-		require.Contains(t, d.redis.Get(context.Background(), roster.Key).Val(), fmt.Sprintf(`{"payment":%d,"payout":%d}`, 2*seq, seq))
+		require.Contains(t, d.redis.Get(context.Background(), rescue.DatabasesKey).Val(), fmt.Sprintf(`{"payment":%d,"payout":%d}`, 2*seq, seq))
 	})
 }
 

@@ -67,7 +67,7 @@ func TestASecondPaymentCanPayAnotherOrder(t *testing.T) {
 	require.Contains(t, d.fails("cases", "accept", "1", "--order", "A-1"), "the order is already paid")
 	d.ok("cases", "accept", "1", "--order", "B-1")
 	r.pays("b", "")
-	d.verdicts("a matched", "a paid_twice", "a matched by operator", "b paid_twice")
+	d.paymentEvents("a matched", "a paid_twice", "a matched by operator", "b paid_twice")
 	require.Equal(t, "B-1", d.pg.Text(t, `SELECT data->>'order_id' FROM allscale.events WHERE type = 'payment.matched'`))
 	require.Equal(t, []string{"2", "4"}, matches(t, `(?m)^(\d+) `, d.ok("payments", "--order", "B-1")))
 	require.Regexp(t, `Payment #2 .*Payment #4 `, r.page(t, "/cases/2"), "the order's story has both checkouts")
@@ -236,7 +236,7 @@ func TestOnlyAnOperatorCanPressAButton(t *testing.T) {
 	require.Equal(t, http.StatusConflict, stale.Status)
 	require.Contains(t, string(stale.Body), "already closed (accepted by ana")
 	require.NotContains(t, string(stale.Body), "<script")
-	d.verdicts("a wrong_amount", "a matched by operator")
+	d.paymentEvents("a wrong_amount", "a matched by operator")
 	require.Regexp(t, `,'=A-1,.*,ana,"'=`, string(get(t, readOnly.admin+"/cases.csv?all=1").Body))
 }
 

@@ -63,7 +63,7 @@ func TestCreatingACheckout(t *testing.T) {
 	r.create(http.StatusConflict, anOrderWith(`"test":true`))
 	inCoins := r.create(http.StatusCreated, `{"order_id":2,"price":{"amount":"12.34","currency":"usdt\t"},"user_id":null,"extra":null}`)
 	r.pays(inCoins.ID, pricedInCoins)
-	d.verdicts(third.ID+" matched", rehearsal.ID+" matched", inCoins.ID+" matched")
+	d.paymentEvents(third.ID+" matched", rehearsal.ID+" matched", inCoins.ID+" matched")
 }
 
 func TestADoubleClickMakesOneCheckoutThatCanBePaid(t *testing.T) {

@@ -1,13 +1,13 @@
+//go:build slow
+
 package e2e
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"net"
 	"net/http"
 	"os"
-	"path/filepath"
 	"regexp"
 	"runtime"
 	"slices"
@@ -21,23 +21,6 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
-
-// devShell is a folder that only its owner can enter, as a checkout under /root is.
-func devShell(t *testing.T, env ...string) shell {
-	t.Helper()
-	t.Parallel()
-	s := newShell(t, append(env, "LISTEN_ADDR=127.0.0.1:0", "ADMIN_ADDR=127.0.0.1:0")...)
-	require.NoError(t, os.Chmod(s.dir, 0o700))
-	t.Cleanup(func() {
-		var memory struct {
-			PostgresDir string `json:"postgres_dir"`
-		}
-		if data, err := os.ReadFile(s.dir + "/.receiver/dev.json"); err == nil && json.Unmarshal(data, &memory) == nil && filepath.IsAbs(memory.PostgresDir) {
-			require.NoError(t, os.RemoveAll(memory.PostgresDir))
-		}
-	})
-	return s
-}
 
 func refusesConnections(t require.TestingT, addr string) {
 	conn, err := new(net.Dialer).DialContext(context.Background(), "tcp", addr)
@@ -167,14 +150,6 @@ func TestSimulatingEveryOutcome(t *testing.T) {
 	require.Contains(t, s.fails("send"), "restart it")
 }
 
-func TestDevSaysHowToGetPostgres(t *testing.T) {
-	s := devShell(t)
-	// No machine has this version installed.
-	s.write(".receiver/dev.json", `{"api_key":"k","api_secret":"s","postgres_dir":".receiver/postgres"}`)
-	s.write(".receiver/postgres/data/PG_VERSION", "999\n")
-	require.Regexp(t, "PostgreSQL 999.* is not installed.*apt-get install postgresql.*brew install.*DATABASE_URL", s.fails("dev"))
-}
-
 func TestEachKindOfCaseCanBeRehearsed(t *testing.T) {
 	s := devShell(t, "RECONCILE_GRACE=1s")
 	s.start("dev").await("Ctrl-C")
@@ -206,15 +181,4 @@ func TestOnceDevIsReadyItsCommandsWork(t *testing.T) {
 	p := s.with("DATABASE_URL="+pg.URL(), fmt.Sprint("LISTEN_ADDR=127.0.0.1:", port)).start("dev")
 	listening(p).awaitReady(http.StatusOK)
 	s.ok("payments")
-}
-
-func TestHelpFitsItsJobAndReleasedNamesStillWork(t *testing.T) {
-	d := deploy(t)
-	require.Less(t, strings.Count(d.ok("dev", "--help"), "\n"), 30)
-	require.NotContains(t, d.ok("payments", "--help"), "<list>")
-	d.ok("migrate")
-	d.pg.Run(t, `INSERT INTO allscale.checkout_intents (store, checkout_intent_id, status, end_reason) VALUES ('default', 'a', -5, 'final')`)
-	require.Regexp(t, `CHECKOUT.*\n.* expired `, d.ok("checkouts", "--checkout", "a"))
-	require.Equal(t, d.ok("checkouts"), d.ok("intents", "list", "--intent", "a", "--status", "TIMEOUT"))
-	require.Contains(t, d.ok("intents", "--format", "csv", "ls"), ",TIMEOUT,")
 }

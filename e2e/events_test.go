@@ -130,7 +130,7 @@ func TestAnOpenRegistrationHoldsUpNoWebhook(t *testing.T) {
 	require.NoError(t, err)
 	r.order("a")
 	require.NoError(t, tx.Commit(t.Context()))
-	d.verdicts("a unregistered", "a matched by registration")
+	d.paymentEvents("a unregistered", "a matched by registration")
 }
 
 func TestALateWebhookLeavesARecoveredPaymentsEventAsItWas(t *testing.T) {

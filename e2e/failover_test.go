@@ -62,7 +62,7 @@ func (d *replicated) cancelWaits() (stop func()) {
 func TestACommitThatTimesOutOnItsStandbyIsNotLost(t *testing.T) {
 	t.Parallel()
 	d := deployReplicated(t, true)
-	r := d.serve()
+	r := d.spawn()
 	before := r.payment()
 	w := r.payment()
 	r.expect("200 stored", before)
@@ -86,7 +86,7 @@ func TestNoWayToARowTrustsOneThatTheStandbyMayLack(t *testing.T) {
 	api.SetIntent("missed", 20)
 	d := deployReplicated(t, true, "ALLSCALE_BASE_URL="+api.URL)
 	d.pg.Run(t, `ALTER DATABASE postgres SET client_min_messages = error`) // which would hide the warning
-	r := d.serve()
+	r := d.spawn()
 	r.expect("401 timestamp_out_of_range", untimely(r.payment(), -time.Hour))
 	require.Contains(t, d.ok("doctor"), "standbys confirm commits")
 	d.standby.Link.Stop()
@@ -104,7 +104,7 @@ func TestNoWayToARowTrustsOneThatTheStandbyMayLack(t *testing.T) {
 	require.Contains(t, d.fails("quarantine", "retry", "--all"), "standbys did not confirm")
 	require.Regexp(t, "FAIL .*bring back a standby", d.fails("doctor"))
 	r.stop(syscall.SIGKILL)
-	r = d.serve()
+	r = d.spawn()
 	r.expect(unavailable, r.resent(payment))
 	require.EqualValues(t, 3, d.rescueDepth(t))
 
@@ -118,7 +118,7 @@ func TestNoWayToARowTrustsOneThatTheStandbyMayLack(t *testing.T) {
 func TestWhatAnAsynchronousStandbyLosesIsNoticed(t *testing.T) {
 	t.Parallel()
 	d := deployReplicated(t, false)
-	r := d.serve()
+	r := d.spawn()
 	r.pay(1)
 	d.standby.Database.Await(t, "2", `SELECT count(*) FROM allscale.deliveries`)
 	d.standby.Link.Stop()
@@ -145,13 +145,13 @@ func TestAFullDiskCountsAgainstHealth(t *testing.T) {
 	pg.Run(t, `ALTER DATABASE postgres SET default_tablespace = small`)
 
 	d := deployOn(t, pg, testenv.NewRedis(t), "REDIS_URL=none")
-	r := d.serve()
+	r := d.spawn()
 	r.expect("200 stored", r.payment())
 	require.ErrorIs(t, os.WriteFile(disk+"/ballast", make([]byte, 2<<20), 0o600), syscall.ENOSPC)
 	testenv.Eventually(t, func(c require.TestingT) { require.Equal(c, unavailable, <-inBackground(t.Context(), r.payment())) })
 	r.awaitUnfit()
 	require.Regexp(t, "FAIL .*full disk.*No space left", d.fails("doctor"))
-	d.serve().awaitUnfit()
+	d.spawn().awaitUnfit()
 
 	require.NoError(t, os.Remove(disk+"/ballast"))
 	r.awaitReady(http.StatusOK) // with no webhook to show it
@@ -162,10 +162,10 @@ func TestAnotherReplicaTakesOverSending(t *testing.T) {
 	d := deploy(t)
 	s := newShop(t)
 	s.answers(func(_ event, _ http.ResponseWriter, r *http.Request) int { <-r.Context().Done(); return 0 })
-	doomed := d.serve(s.settings()...)
+	doomed := d.spawn(s.settings()...)
 	doomed.order("in flight")
 	testenv.Eventually(t, func(t require.TestingT) { require.Positive(t, s.asked()) })
-	heir := d.serve(s.settings()...)
+	heir := d.spawn(s.settings()...)
 	doomed.stop(syscall.SIGKILL)
 	s.answers(nil)
 	heir.order("later")
@@ -175,7 +175,7 @@ func TestAnotherReplicaTakesOverSending(t *testing.T) {
 func TestACommandSaysDoneOnlyOfWhatWillLast(t *testing.T) {
 	t.Parallel()
 	d := deployReplicated(t, true)
-	r := d.serve()
+	r := d.spawn()
 	r.order("a")
 	r.expect("422 invalid_payload", r.payment("amount_coins=lots"))
 	r.stop(syscall.SIGTERM)
@@ -199,7 +199,7 @@ func TestADuplicateWaitsForTheStandbyWithoutLogicalMessages(t *testing.T) {
 		DO $$ DECLARE f regprocedure; BEGIN
 			FOR f IN SELECT oid FROM pg_proc WHERE proname = 'pg_logical_emit_message' LOOP EXECUTE format('REVOKE ALL ON FUNCTION %s FROM PUBLIC', f); END LOOP;
 		END $$`)
-	r := d.serve("DATABASE_URL=" + d.as("receiver"))
+	r := d.spawn("DATABASE_URL=" + d.as("receiver"))
 	w := r.payment()
 	r.expect("200 stored", w)
 	r.expect("200 duplicate", r.resent(w))

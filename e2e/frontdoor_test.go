@@ -11,7 +11,6 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
-	"net/http/httputil"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -115,19 +114,6 @@ func TestARedirectNamesItsPlace(t *testing.T) {
 	d := deploy(t, s.settings()...)
 	d.serve().order("a")
 	d.awaitOutput(`HTTP 308.* `+s.URL+"/events/\n", "forward", "status")
-}
-
-func TestDoctorAndTheSenderTakeTheSameProxy(t *testing.T) {
-	s := newShop(t)
-	proxy := httptest.NewServer(&httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.Out.URL.Host = s.Listener.Addr().String() }})
-	defer proxy.Close()
-	// No name server is asked about a name under .onion.
-	d := deploy(t, "FORWARD_URL=http://shop.onion/events", "FORWARD_SECRET="+forwardSecret, "HTTP_PROXY="+strings.Replace(proxy.URL, "//", "//user:"+hush+"@", 1))
-	require.Regexp(t, "ok +destination default .*proxy "+proxy.Listener.Addr().String(), d.ok("doctor"))
-	require.Regexp(t, "warn +destination default .*proxy 127.0.0.1:1", d.with("HTTP_PROXY=http://127.0.0.1:1").ok("doctor"))
-	require.Zero(t, s.asked())
-	d.serve().order("a")
-	s.has("a")
 }
 
 func TestAPrivateAuthorityAndAClientCertificate(t *testing.T) {

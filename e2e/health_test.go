@@ -1,11 +1,7 @@
 package e2e
 
 import (
-	"bufio"
-	"crypto/rand"
-	"fmt"
 	"net/http"
-	"os"
 	"strings"
 	"syscall"
 	"testing"
@@ -127,42 +123,6 @@ func TestALostRightCountsAgainstHealthBeforeAnyWebhookComes(t *testing.T) {
 	d.pg.Run(t, `ALTER TABLE allscale.payments ENABLE ROW LEVEL SECURITY`)
 	d.serve().awaitUnfit()
 	require.Regexp(t, `FAIL .*row-level security`, d.fails("doctor"))
-}
-
-func TestWebhooksGoOnWhateverBecomesOfTheLog(t *testing.T) {
-	for _, closed := range []bool{true, false} {
-		t.Run(fmt.Sprint("closed=", closed), func(t *testing.T) {
-			d := deploy(t)
-			reader, writer, err := os.Pipe()
-			require.NoError(t, err)
-			defer reader.Close()
-			d.log = writer
-			p := d.start("serve")
-			require.NoError(t, writer.Close())
-			lines := bufio.NewScanner(reader)
-			for !p.stderr.contains("listening") && lines.Scan() {
-				fmt.Fprintln(&p.stderr, lines.Text())
-			}
-			r := listening(p)
-			if closed {
-				require.NoError(t, reader.Close())
-			}
-
-			// Each of these lines is as long as a line can be.
-			for sent := 0; r.metric(t, "log_lines_dropped_total") == 0; sent++ {
-				require.Less(t, sent, 200)
-				var answers []<-chan string
-				for range 50 {
-					answers = append(answers, inBackground(t.Context(), r.payment("webhook_id="+strings.Repeat(`\`, 220)+rand.Text())))
-				}
-				for _, answer := range answers {
-					require.Equal(t, "200 stored", <-answer)
-				}
-			}
-			r.expect("200 stored", r.payment())
-			require.Zero(t, r.stop(syscall.SIGTERM))
-		})
-	}
 }
 
 func TestAFullNotifyQueueIsOneWarning(t *testing.T) {

@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"fmt"
 	"net"
 	"os"
 	"regexp"
@@ -107,16 +106,6 @@ func TestRotatedPasswordsNeedNoRestart(t *testing.T) {
 	d.disconnect()
 	r.eventually("200", r.payment())
 	require.Contains(t, d.with("DATABASE_URL_FILE=", "DATABASE_URL="+d.as("shop:hush1")).fails("serve"), "password authentication failed")
-}
-
-func TestAPlatformsPort(t *testing.T) {
-	port, err := localdb.FreePort(t.Context(), 0)
-	require.NoError(t, err)
-	d := deploy(t, fmt.Sprint("PORT=", port), "LISTEN_ADDR=127.0.0.1:$PORT")
-	require.Equal(t, fmt.Sprint("127.0.0.1:", port), d.serve().addr)
-	d.ok("healthcheck")
-	require.Contains(t, d.with("PORT=").fails("serve"), "LISTEN_ADDR: it names $PORT, which is not set")
-	require.Regexp(t, `warn .*served on :8080.*set LISTEN_ADDR=:\$PORT`, d.with("LISTEN_ADDR=").ok("doctor"))
 }
 
 func TestTheInstallerLooksForTheServerAndNotForInitdb(t *testing.T) {

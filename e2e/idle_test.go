@@ -61,7 +61,7 @@ func TestAnIdleReplicaFallsSilentUntilThereIsWork(t *testing.T) {
 	d := deployOn(t, pg, redis, "IDLE_INTERVAL=10m", "DATABASE_URL="+localdb.PostgresURL(toPostgres.addr, pg.Name), "REDIS_URL=redis://"+toRedis.addr)
 	s := newShop(t)
 	p := newPhone(t)
-	r := d.serve(append(s.settings(), p.notify(), p.heartbeat())...)
+	r := d.spawn(append(s.settings(), p.notify(), p.heartbeat())...)
 	// Silence for several rounds of every loop, while it is probed and scraped.
 	awaitSilence := func() {
 		var sent int64

@@ -44,7 +44,7 @@ func TestCSVStreamsInConstantMemory(t *testing.T) {
 
 func TestAThousandLargeBodiesStayUnder256MB(t *testing.T) {
 	d := deployAlone(t)
-	r := d.serve()
+	r := d.spawn()
 	// Authentic, and nearly all extra_obj: the kind that is copied most on its way.
 	large := r.payment(`extra_obj={"lines":[` + strings.Repeat(`["some text",12345],`, 52_000) + `0]}`)
 	large.Body = append(large.Body, bytes.Repeat([]byte(" "), 1<<20-len(large.Body))...)
@@ -84,7 +84,7 @@ func TestAThousandLargeBodiesStayUnder256MB(t *testing.T) {
 
 // peakSoFar is 0 once the process has ended, and where there is no /proc.
 func (p *process) peakSoFar() int64 {
-	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid))
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.command.Process.Pid))
 	var kibibytes int64
 	if _, line, found := strings.Cut(string(status), "VmHWM:"); found {
 		_, err := fmt.Sscan(line, &kibibytes)
@@ -101,7 +101,7 @@ func (p *process) peakMemory() int64 {
 		return peak
 	}
 	p.stop(syscall.SIGTERM)
-	return p.cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss
+	return p.command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss
 }
 
 func TestAWorkbookIsStreamedAndHasALimit(t *testing.T) {

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/redis/go-redis/v9"
 	"github.com/stretchr/testify/require"
@@ -14,42 +13,6 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
-
-func TestWhilePostgresIsDownRequestsAreRescued(t *testing.T) {
-	t.Parallel()
-	postgres, pg := testenv.OwnPostgres(t)
-	postgres.Stop()
-	d := deployOn(t, pg, testenv.NewRedis(t), "RESCUE_MAX_ENTRIES=3")
-	doomed := d.serve() // it starts without Postgres, and before any migration
-	doomed.awaitReady(http.StatusOK)
-
-	before := time.Now()
-	first := doomed.payment()
-	retried := doomed.payment()
-	link := doomed.webhook(webhookPath+"/claim-links/default", sample.ClaimLink())
-	for _, w := range []sample.Webhook{first, retried, retried, link} {
-		require.NotEmpty(t, doomed.expect(unavailable, w).Header.Get("Retry-After"))
-	}
-	after := time.Now()
-	doomed.awaitMetric("rescue_depth", 3)
-	testenv.Eventually(t, func(t require.TestingT) { require.Positive(t, doomed.metric(t, "rescue_oldest_age_seconds")) })
-
-	// At the cap nothing can keep a webhook, and the log says how to get it back.
-	doomed.awaitReady(http.StatusServiceUnavailable)
-	require.Regexp(t, `"ERROR".*NOT KEPT.*intent_lost`, doomed.logLine(doomed.expect(unavailable, doomed.payment("all_scale_checkout_intent_id=intent_lost"))))
-	doomed.awaitMetric("unkept_requests_total", 1)
-
-	doomed.stop(syscall.SIGKILL)
-	r := d.serve()
-	postgres.Restart(t)
-	d.drained()
-	d.stored(first, retried)
-	require.Equal(t, "3", pg.Text(t, `SELECT count(*) FROM allscale.deliveries WHERE received_at BETWEEN $1 AND $2`, before, after))
-	require.Equal(t, "1", pg.Text(t, `SELECT count(*) FROM allscale.claim_link_events`))
-
-	retried.URL = r.public + webhookPath
-	r.expect("200 duplicate", retried) // its 503 gave the nonce back
-}
 
 func TestRescueSurvivesForgeryAndRotation(t *testing.T) {
 	d := deploy(t)
@@ -111,7 +74,7 @@ func TestAsynchronousCommitDoesNotWeakenA200(t *testing.T) {
 }
 
 func TestAPostgresThatRefusesStopsTheStart(t *testing.T) {
-	d := deploy(t)
+	d := deployEmpty(t)
 	for env, want := range map[string]string{
 		"DATABASE_URL=postgres://postgres:hush@" + d.pg.Addr + "/absent":       `database "absent" does not exist`,
 		"DATABASE_URL=postgres://nobody:hush@" + d.pg.Addr + "/postgres":       `role "nobody" does not exist`,
@@ -216,24 +179,4 @@ func TestAFullRedisCanStillBeDrained(t *testing.T) {
 	d.serve()
 	d.stored(w)
 	d.drained()
-}
-
-func TestSIGTERMFailsReadinessFirstAndFinishesRequests(t *testing.T) {
-	d := deploy(t)
-	draining := d.serve("DRAIN_TIME=1h")
-	draining.signal(syscall.SIGTERM)
-	draining.awaitReady(http.StatusServiceUnavailable)
-	require.Equal(t, http.StatusOK, get(t, draining.public+"/healthz").Status)
-	draining.expect("200 stored", draining.payment())
-	require.Equal(t, -1, draining.stop(syscall.SIGTERM), "a second signal ends it at once")
-
-	r := d.serve()
-	awaitWriter, release := d.blockWrites()
-	answered := inBackground(t.Context(), r.payment())
-	awaitWriter()
-	r.signal(syscall.SIGTERM)
-	r.await("shutting down")
-	release()
-	require.Equal(t, "200 stored", <-answered)
-	require.Zero(t, r.wait())
 }

@@ -1,4 +1,5 @@
-// Package e2e tests the built program from outside, as its users meet it.
+// Package e2e tests the receiver from outside, as its users meet it. Commands are the built program. A server
+// runs in the test's own process, unless the test needs a process to signal: such tests have the build tag slow.
 package e2e
 
 import (
@@ -19,7 +20,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
@@ -31,17 +31,34 @@ const (
 	apiSecret = "st_" + hush
 )
 
+// guards are in the environment of everything that a test runs.
+var guards = []string{
+	// Whatever a test gets wrong, it cannot reach the real AllScale.
+	"HTTPS_PROXY=http://127.0.0.1:1",
+	// Nor can a misread DATABASE_URL reach this machine's own Postgres.
+	"PGHOST=127.0.0.1", "PGPORT=1",
+}
+
+// buildEnv is the environment without the guards, since go build may have to download.
+var buildEnv = os.Environ()
+
 func TestMain(m *testing.M) {
 	// These tests mostly wait, for time-outs and for other processes.
-	if err := flag.Set("test.parallel", "6"); err != nil {
+	if err := flag.Set("test.parallel", "12"); err != nil {
 		panic(err)
+	}
+	for _, guard := range guards {
+		name, value, _ := strings.Cut(guard, "=")
+		if err := os.Setenv(name, value); err != nil {
+			panic(err)
+		}
 	}
 	testenv.Main(m)
 }
 
 var otherBuild = flag.String("receiver", "", "test this binary instead, as to see that a test fails on an older one")
 
-// What serves runs under the race detector. Commands that end at once do not,
+// A process that serves runs under the race detector. Commands that end at once do not,
 // since it makes each start ten times slower, and its memory would swamp a measurement.
 var (
 	racingBinary = built("../cmd/receiver", "-race")
@@ -57,7 +74,9 @@ func built(pkg string, flags ...string) func(*testing.T) string {
 		testenv.AtExit(func() { _ = os.RemoveAll(dir) })
 		path := filepath.Join(dir, filepath.Base(pkg))
 		args := append(append([]string{"build", "-o", path}, flags...), pkg)
-		if output, err := exec.CommandContext(context.Background(), "go", args...).CombinedOutput(); err != nil {
+		command := exec.CommandContext(context.Background(), "go", args...)
+		command.Env = buildEnv
+		if output, err := command.CombinedOutput(); err != nil {
 			return "", fmt.Errorf("%w: %s", err, output)
 		}
 		return path, nil
@@ -115,14 +134,7 @@ type shell struct {
 func newShell(t *testing.T, env ...string) shell {
 	t.Helper()
 	plainBinary(t) // now, and not while a test waits for a condition
-	return shell{t: t, dir: t.TempDir(), env: []string{
-		"PATH=" + os.Getenv("PATH"), "GORACE=atexit_sleep_ms=0",
-		// Whatever a test gets wrong, it cannot reach the real AllScale.
-		"HTTPS_PROXY=http://127.0.0.1:1",
-		// Nor can a misread DATABASE_URL reach this machine's own Postgres.
-		"PGHOST=127.0.0.1", "PGPORT=1",
-		fmt.Sprint(patience.Variable, "=", testenv.Patience),
-	}}.with(env...)
+	return shell{t: t, dir: t.TempDir(), env: []string{"PATH=" + os.Getenv("PATH"), "GORACE=atexit_sleep_ms=0"}}.with(guards...).with(env...)
 }
 
 func (s shell) with(env ...string) shell {
@@ -143,47 +155,67 @@ func (s shell) write(name, content string) {
 }
 
 type process struct {
-	t              *testing.T
-	cmd            *exec.Cmd
+	t      *testing.T
+	signal func(syscall.Signal)
+	// command is nil for a server in the test's process.
+	command        *exec.Cmd
+	exitCode       int // once exited is closed
 	stdout, stderr output
 	exited         chan struct{}
 }
 
-// start also checks, when the test ends, that the process showed no secret and had no race.
+// start runs a command that may go on for a while.
 func (s shell) start(args ...string) *process {
 	s.t.Helper()
 	if s.binary == "" && (args[0] == "serve" || args[0] == "dev") {
 		s.binary = racingBinary(s.t)
-	} else if s.binary == "" {
+	}
+	return s.run(args...)
+}
+
+// run starts a command without the race detector.
+func (s shell) run(args ...string) *process {
+	s.t.Helper()
+	if s.binary == "" {
 		s.binary = plainBinary(s.t)
 	}
-	p := &process{t: s.t, cmd: exec.CommandContext(context.Background(), s.binary, args...), exited: make(chan struct{})}
-	p.cmd.Dir = s.dir
-	p.cmd.Env = s.env
-	p.cmd.Stdin = strings.NewReader(s.stdin)
-	p.cmd.Stdout = &p.stdout
-	p.cmd.Stderr = &p.stderr
+	p := &process{t: s.t, exited: make(chan struct{})}
+	command := exec.CommandContext(context.Background(), s.binary, args...)
+	command.Dir = s.dir
+	command.Env = s.env
+	command.Stdin = strings.NewReader(s.stdin)
+	command.Stdout = &p.stdout
+	command.Stderr = &p.stderr
 	if s.log != nil {
-		p.cmd.Stderr = s.log
+		command.Stderr = s.log
 	}
-	require.NoError(s.t, p.cmd.Start())
-	go func() { _ = p.cmd.Wait(); close(p.exited) }()
-	s.t.Cleanup(func() {
-		p.stop(syscall.SIGTERM)
-		if s.t.Failed() {
-			s.t.Logf("%v logged:\n%s", args, p.stderr.tail())
-		}
-		for _, forbidden := range []string{hush, "DATA RACE", "panic"} {
-			require.False(s.t, p.stdout.contains(forbidden) || p.stderr.contains(forbidden), "%q is in: %.3000s", forbidden, p.stderr.String())
-		}
-		require.NotRegexp(s.t, `v1=[A-Za-z0-9+/]{20}`, p.stderr.String())
-	})
+	require.NoError(s.t, command.Start())
+	p.command = command
+	p.signal = func(signal syscall.Signal) { _ = command.Process.Signal(signal) }
+	go func() {
+		_ = command.Wait()
+		p.exitCode = command.ProcessState.ExitCode()
+		close(p.exited)
+	}()
+	p.checkAtTheEnd(args)
 	return p
 }
 
-func (p *process) text() string { return p.stdout.String() + p.stderr.String() }
+// checkAtTheEnd stops the process when the test ends, and checks that it showed no secret and had no race.
+func (p *process) checkAtTheEnd(args []string) {
+	p.t.Cleanup(func() {
+		p.stop(syscall.SIGTERM)
+		if p.t.Failed() {
+			p.t.Logf("%v logged:\n%s", args, p.stderr.tail())
+		}
+		for _, forbidden := range []string{hush, "DATA RACE", "panic"} {
+			require.False(p.t, p.stdout.contains(forbidden) || p.stderr.contains(forbidden), "%q is in: %.3000s", forbidden, p.stderr.String())
+		}
+		require.NotRegexp(p.t, `v1=[A-Za-z0-9+/]{20}`, p.stderr.String())
+	})
+}
 
-func (p *process) signal(signal syscall.Signal) { _ = p.cmd.Process.Signal(signal) }
+func (p *process) text() string { return p.stdout.String() + p.stderr.String() }
 
 func (p *process) wait() (exitCode int) {
 	p.t.Helper()
@@ -193,7 +225,7 @@ func (p *process) wait() (exitCode int) {
 		p.signal(syscall.SIGKILL)
 		require.FailNow(p.t, "the process did not end", p.text())
 	}
-	return p.cmd.ProcessState.ExitCode()
+	return p.exitCode
 }
 
 func (p *process) stop(signal syscall.Signal) (exitCode int) {
@@ -220,7 +252,7 @@ func (p *process) await(pattern string) (groups []string) {
 // ok runs a command that must succeed, and returns its standard output.
 func (s shell) ok(args ...string) string {
 	s.t.Helper()
-	p := s.start(args...)
+	p := s.run(args...)
 	require.Zero(s.t, p.wait(), p.text())
 	return p.stdout.String()
 }
@@ -228,7 +260,7 @@ func (s shell) ok(args ...string) string {
 // fails runs a command that must exit 1, and returns all that it printed.
 func (s shell) fails(args ...string) string {
 	s.t.Helper()
-	p := s.start(args...)
+	p := s.run(args...)
 	require.Equal(s.t, 1, p.wait(), p.text())
 	return p.text()
 }

@@ -25,8 +25,8 @@ const (
 	shopOutFor = 6 * time.Second
 )
 
-// suffer runs the whole script. Any three seeds in a row have every fault between them.
-func (o *ordeal) suffer() {
+// runScript runs the whole script. Any three seeds in a row have every fault between them.
+func (o *randomRun) runScript() {
 	all := []func(moves int){
 		o.restartRedis, o.terminateReplica, o.cutRedis, o.restartPostgres,
 		o.killReplica, o.killPostgres, o.shopRefuses, o.cutPostgres,
@@ -46,7 +46,7 @@ func (o *ordeal) suffer() {
 }
 
 // fault notes that one begins, and returns what notes its end.
-func (o *ordeal) fault(kind history.FaultKind) (end func()) {
+func (o *randomRun) fault(kind history.FaultKind) (end func()) {
 	begin := o.now()
 	return func() {
 		o.note(func(h *history.History) {
@@ -55,7 +55,7 @@ func (o *ordeal) fault(kind history.FaultKind) (end func()) {
 	}
 }
 
-func (o *ordeal) outage(kind history.FaultKind, moves int, strike, heal func()) {
+func (o *randomRun) outage(kind history.FaultKind, moves int, strike, heal func()) {
 	var end func()
 	o.traffic(moves, 0, func() {
 		end = o.fault(kind)
@@ -65,42 +65,42 @@ func (o *ordeal) outage(kind history.FaultKind, moves int, strike, heal func()) 
 	end()
 }
 
-func (o *ordeal) killReplica(moves int)      { o.replaceReplica(moves, syscall.SIGKILL) }
-func (o *ordeal) terminateReplica(moves int) { o.replaceReplica(moves, syscall.SIGTERM) }
+func (o *randomRun) killReplica(moves int)      { o.replaceReplica(moves, syscall.SIGKILL) }
+func (o *randomRun) terminateReplica(moves int) { o.replaceReplica(moves, syscall.SIGTERM) }
 
-func (o *ordeal) replaceReplica(moves int, signal syscall.Signal) {
+func (o *randomRun) replaceReplica(moves int, signal syscall.Signal) {
 	i := o.random.IntN(len(o.replicas))
 	o.outage(history.FaultKind("replica "+signal.String()), moves, func() { o.replicas[i].Load().stop(signal) }, func() { o.startReplica(i) })
 }
 
-func (o *ordeal) killPostgres(moves int) {
+func (o *randomRun) killPostgres(moves int) {
 	o.outage("Postgres killed", moves, func() { o.primary.Kill(o.t) }, func() { o.primary.Restart(o.t) })
 }
 
-func (o *ordeal) restartPostgres(moves int) {
+func (o *randomRun) restartPostgres(moves int) {
 	o.outage("Postgres restarted", moves, func() { o.primary.Stop() }, func() { o.primary.Restart(o.t) })
 }
 
-func (o *ordeal) restartRedis(moves int) {
+func (o *randomRun) restartRedis(moves int) {
 	o.outage(history.RedisAway, moves, func() { o.redisServer.Kill(o.t) }, func() { o.redisServer.Restart(o.t) })
 }
 
 // cutPostgres loses the replies to what is committed meanwhile, and then the connections.
-func (o *ordeal) cutPostgres(moves int) {
+func (o *randomRun) cutPostgres(moves int) {
 	o.outage("connections to Postgres cut", moves, func() { o.cut(o.address) }, func() { o.address.Heal(o.t) })
 }
 
-func (o *ordeal) cutRedis(moves int) {
+func (o *randomRun) cutRedis(moves int) {
 	o.outage(history.RedisAway, moves, func() { o.cut(o.redisLink) }, func() { o.redisLink.Heal(o.t) })
 }
 
-func (o *ordeal) cut(link *testenv.Proxy) {
+func (o *randomRun) cut(link *testenv.Proxy) {
 	link.DropReplies(o.t)
 	time.Sleep(300 * time.Millisecond)
 	link.Stop()
 }
 
-func (o *ordeal) freezeSender(moves int) {
+func (o *randomRun) freezeSender(moves int) {
 	sent := func(i int) float64 {
 		return o.replicas[i].Load().metric(o.t, `forward_attempts_total{destination="default",result="delivered"}`)
 	}
@@ -122,11 +122,11 @@ func (o *ordeal) freezeSender(moves int) {
 	})
 }
 
-func (o *ordeal) shopRefuses(moves int) { o.shopIsOut(moves, refusing) }
-func (o *ordeal) shopHangs(moves int)   { o.shopIsOut(moves, hanging) }
+func (o *randomRun) shopRefuses(moves int) { o.shopIsOut(moves, refusing) }
+func (o *randomRun) shopHangs(moves int)   { o.shopIsOut(moves, hanging) }
 
 // shopIsOut lasts long enough for the operator to give up on what is parked.
-func (o *ordeal) shopIsOut(moves int, bad mood) {
+func (o *randomRun) shopIsOut(moves int, bad mood) {
 	defer o.fault(history.FaultKind(fmt.Sprint("shop ", bad)))()
 	o.mood.Store(int32(bad))
 	o.traffic(moves, shopOutFor, func() {})
@@ -135,7 +135,7 @@ func (o *ordeal) shopIsOut(moves int, bad mood) {
 	o.mood.Store(int32(moody))
 }
 
-func (o *ordeal) promoteStandby(moves int) {
+func (o *randomRun) promoteStandby(moves int) {
 	o.standby = testenv.NewStandby(o.t, o.pg, true)
 	o.pg.Run(o.t, `SET LOCAL synchronous_commit = on; SELECT pg_logical_emit_message(true, 'test', '')`) // so it has all that came before
 	var stopCancelling func()
@@ -149,7 +149,7 @@ func (o *ordeal) promoteStandby(moves int) {
 }
 
 // restore follows docs/backups.md, while the replicas serve.
-func (o *ordeal) restore(moves int) {
+func (o *randomRun) restore(moves int) {
 	o.drained() // or else the backup could lack what was rescued before it
 	backedUp := o.now()
 	end := o.fault(history.Restore)

@@ -48,7 +48,7 @@ func marksIn(text string) (marks []string) {
 	return slices.Compact(marks)
 }
 
-func (o *ordeal) readEvent(raw []byte) history.Event {
+func (o *randomRun) readEvent(raw []byte) history.Event {
 	var e struct {
 		ID, Type string
 		Seq      int64
@@ -67,7 +67,7 @@ func (o *ordeal) readEvent(raw []byte) history.Event {
 	}
 }
 
-func (o *ordeal) answerAsTheShop(e event, w http.ResponseWriter, r *http.Request) int {
+func (o *randomRun) answerAsTheShop(e event, w http.ResponseWriter, r *http.Request) int {
 	now := mood(o.mood.Load())
 	signedAt, _ := strconv.ParseInt(r.Header.Get("Webhook-Timestamp"), 10, 64)
 	s := history.Sighting{
@@ -90,7 +90,7 @@ func (o *ordeal) answerAsTheShop(e event, w http.ResponseWriter, r *http.Request
 const eventsAfter = `
 	SELECT json_build_object('id', id, 'seq', seq, 'type', type, 'data', data) FROM allscale.events WHERE seq > $1 ORDER BY seq`
 
-func (o *ordeal) startReaders() {
+func (o *randomRun) startReaders() {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	o.stopReaders = func() { cancel(); running.Wait() }
@@ -129,7 +129,7 @@ func (o *ordeal) startReaders() {
 
 // settle waits until the receiver has nothing left to do. It only lets time pass more
 // quickly, for checks and retries that are due later. If that fails, the history is still judged.
-func (o *ordeal) settle() {
+func (o *randomRun) settle() {
 	o.mood.Store(int32(willing))
 	assert.EventuallyWithT(o.t, func(t *assert.CollectT) {
 		_, err := o.pg.Exec(context.Background(), `
@@ -152,7 +152,7 @@ func (o *ordeal) settle() {
 	}, 2*time.Minute, 500*time.Millisecond)
 }
 
-func all[T any](o *ordeal, scan pgx.RowToFunc[T], sql string, args ...any) []T {
+func all[T any](o *randomRun, scan pgx.RowToFunc[T], sql string, args ...any) []T {
 	rows, _ := o.pg.Query(context.Background(), sql, args...)
 	found, err := pgx.CollectRows(rows, scan)
 	require.NoError(o.t, err)
@@ -160,7 +160,7 @@ func all[T any](o *ordeal, scan pgx.RowToFunc[T], sql string, args ...any) []T {
 }
 
 // end stops everything, and reads the tables.
-func (o *ordeal) end() *history.History {
+func (o *randomRun) end() *history.History {
 	o.stopReaders()
 	final := history.Final{
 		PersonIsNeeded: o.start("status").wait() == 2,

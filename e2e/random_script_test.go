@@ -30,15 +30,15 @@ const (
 )
 
 // percent is true so often.
-func (o *ordeal) percent(often int) bool { return o.random.IntN(100) < often }
+func (o *randomRun) percent(often int) bool { return o.random.IntN(100) < often }
 
-func (o *ordeal) add(place int, do func()) { o.moves = append(o.moves, move{place: place, do: do}) }
+func (o *randomRun) add(place int, do func()) { o.moves = append(o.moves, move{place: place, do: do}) }
 
-func (o *ordeal) addInTurn(place int, do func()) {
+func (o *randomRun) addInTurn(place int, do func()) {
 	o.moves = append(o.moves, move{place: place, inTurn: true, do: do})
 }
 
-func (o *ordeal) writeScript(operations int) {
+func (o *randomRun) writeScript(operations int) {
 	for n := 0; operations > 0; n++ {
 		before := len(o.moves)
 		place := n * placesBetweenOrders
@@ -56,7 +56,7 @@ func (o *ordeal) writeScript(operations int) {
 	slices.SortStableFunc(o.moves, func(a, b move) int { return cmp.Compare(a.place, b.place) })
 }
 
-func (o *ordeal) writeCheckout(place int, order, id string) {
+func (o *randomRun) writeCheckout(place int, order, id string) {
 	c := &history.Checkout{
 		ID: id, Order: order, Payer: "payer-" + id, Price: 100_000 + o.random.Int64N(900_000), Test: o.percent(8),
 		WebhookNamesOrder: o.percent(70), RegistrationNamesOrder: o.percent(70), Expired: o.percent(12),
@@ -92,7 +92,7 @@ func (o *ordeal) writeCheckout(place int, order, id string) {
 	}
 }
 
-func (o *ordeal) writePayment(place int, c *history.Checkout, p *history.Payment) {
+func (o *randomRun) writePayment(place int, c *history.Checkout, p *history.Payment) {
 	o.addInTurn(place, func() {
 		p.PaidAt = o.now()
 		o.showAtAllScale(c, confirmed)
@@ -122,7 +122,7 @@ func (o *ordeal) writePayment(place int, c *history.Checkout, p *history.Payment
 }
 
 // writeAround adds what the operator and the shop do meanwhile.
-func (o *ordeal) writeAround(place int, order string) {
+func (o *randomRun) writeAround(place int, order string) {
 	choice := o.random.IntN(1 << 20)
 	for _, chance := range []struct {
 		often int
@@ -146,7 +146,7 @@ func (o *ordeal) writeAround(place int, order string) {
 }
 
 // traffic makes the next moves of the script, spread over at least some time, and calls halfway in their midst.
-func (o *ordeal) traffic(moves int, over time.Duration, halfway func()) {
+func (o *randomRun) traffic(moves int, over time.Duration, halfway func()) {
 	batch := o.moves[:min(moves, len(o.moves))]
 	o.moves = o.moves[len(batch):]
 	reached := make(chan struct{})

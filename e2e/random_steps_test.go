@@ -50,7 +50,7 @@ func facts(c *history.Checkout, p *history.Payment) string {
 		`"currency_symbol":"USD","amount_coins":"%d.%02d","coin_symbol":"USDT"`, order, c.Payer, mark(p), p.Transaction, chain, p.Cents, p.Cents/100, p.Cents%100)
 }
 
-func (o *ordeal) showAtAllScale(c *history.Checkout, status int) {
+func (o *randomRun) showAtAllScale(c *history.Checkout, status int) {
 	if status == confirmed {
 		o.allScale.SetIntent(c.ID, status, facts(c, c.Payments[0]))
 	} else {
@@ -58,7 +58,7 @@ func (o *ordeal) showAtAllScale(c *history.Checkout, status int) {
 	}
 }
 
-func (o *ordeal) step(s history.Step, do func() (result string)) {
+func (o *randomRun) step(s history.Step, do func() (result string)) {
 	s.Begin = o.now()
 	s.Result = do()
 	s.End = o.now()
@@ -66,7 +66,7 @@ func (o *ordeal) step(s history.Step, do func() (result string)) {
 }
 
 // ask sends a request to either replica.
-func (o *ordeal) ask(build func(ctx context.Context, base string) (*http.Request, error)) (sample.Reply, string) {
+func (o *randomRun) ask(build func(ctx context.Context, base string) (*http.Request, error)) (sample.Reply, string) {
 	i := rand.IntN(2)
 	if o.replicas[i].shunnedUntil.Load() > int64(o.now()) {
 		i = 1 - i
@@ -86,7 +86,7 @@ func (o *ordeal) ask(build func(ctx context.Context, base string) (*http.Request
 	return reply, strings.TrimSpace(summary(reply))
 }
 
-func (o *ordeal) askAPI(method, path, body string) (sample.Reply, string) {
+func (o *randomRun) askAPI(method, path, body string) (sample.Reply, string) {
 	return o.ask(func(ctx context.Context, base string) (*http.Request, error) {
 		request, err := http.NewRequestWithContext(ctx, method, base+path, strings.NewReader(body))
 		if err == nil {
@@ -96,7 +96,7 @@ func (o *ordeal) askAPI(method, path, body string) (sample.Reply, string) {
 	})
 }
 
-func (o *ordeal) deliver(s history.Step, w sample.Webhook) {
+func (o *randomRun) deliver(s history.Step, w sample.Webhook) {
 	s.Body = history.Body{WebhookID: w.Stamp.ID, Hash: fmt.Sprintf("%x", sha256.Sum256(w.Body))[:16]}
 	o.step(s, func() string {
 		_, result := o.ask(func(ctx context.Context, base string) (*http.Request, error) {
@@ -119,7 +119,7 @@ const (
 	forged   spelling = "with the wrong secret"
 )
 
-func (o *ordeal) sendWebhook(c *history.Checkout, p *history.Payment, how spelling) {
+func (o *randomRun) sendWebhook(c *history.Checkout, p *history.Payment, how spelling) {
 	s := history.Step{Action: history.Webhook, How: string(how), Checkout: c.ID, Transaction: p.Transaction}
 	id := "whk_" + p.Transaction
 	if how == newID {
@@ -150,11 +150,11 @@ func (o *ordeal) sendWebhook(c *history.Checkout, p *history.Payment, how spelli
 	o.deliver(s, w)
 }
 
-func (o *ordeal) sendPayout() {
+func (o *randomRun) sendPayout() {
 	o.deliver(history.Step{Action: history.Payout}, sample.New(payoutPath, sample.ClaimLink(), secret.New(apiKey), secret.New(apiSecret)))
 }
 
-func (o *ordeal) register(c *history.Checkout, bySQL bool) (result string) {
+func (o *randomRun) register(c *history.Checkout, bySQL bool) (result string) {
 	s := history.Step{Action: history.Register, Checkout: c.ID}
 	price := fmt.Sprintf("%d.%04d", c.Price/10000, c.Price%10000)
 	var order string
@@ -182,7 +182,7 @@ func (o *ordeal) register(c *history.Checkout, bySQL bool) (result string) {
 }
 
 // command keeps no process until the test ends, as shell.start would.
-func (o *ordeal) command(s history.Step, args ...string) {
+func (o *randomRun) command(s history.Step, args ...string) {
 	o.step(s, func() string {
 		ctx, cancel := context.WithTimeout(context.Background(), commandTimeout)
 		defer cancel()
@@ -197,7 +197,7 @@ func (o *ordeal) command(s history.Step, args ...string) {
 }
 
 // look gives no rows while Postgres is away.
-func look[T any](o *ordeal, scan pgx.RowToFunc[T], sql string, args ...any) []T {
+func look[T any](o *randomRun, scan pgx.RowToFunc[T], sql string, args ...any) []T {
 	ctx, cancel := context.WithTimeout(context.Background(), requestTimeout)
 	defer cancel()
 	rows, _ := o.sql.Query(ctx, sql, args...)
@@ -206,7 +206,7 @@ func look[T any](o *ordeal, scan pgx.RowToFunc[T], sql string, args ...any) []T 
 }
 
 // decide takes one of the newest open cases, whose order is likely to be still in motion.
-func (o *ordeal) decide(choice int, otherOrder string) {
+func (o *randomRun) decide(choice int, otherOrder string) {
 	type openCase struct{ ID, Kind, Checkout string }
 	open := look(o, pgx.RowToStructByPos[openCase], `
 		SELECT id::text, kind, coalesce(checkout_intent_id, '') FROM allscale.cases WHERE closed_at IS NULL ORDER BY cases.id DESC LIMIT 8`)
@@ -223,7 +223,7 @@ func (o *ordeal) decide(choice int, otherOrder string) {
 	o.command(s, append(append([]string{"cases"}, decision...), c.ID, "--by", s.By)...)
 }
 
-func (o *ordeal) isRealMoney(checkout string) bool {
+func (o *randomRun) isRealMoney(checkout string) bool {
 	for _, c := range o.history.Checkouts {
 		if c.ID == checkout {
 			return !c.Test && !slices.ContainsFunc(c.Payments, func(p *history.Payment) bool { return p.Test })
@@ -232,7 +232,7 @@ func (o *ordeal) isRealMoney(checkout string) bool {
 	return false
 }
 
-func (o *ordeal) dismissParked() {
+func (o *randomRun) dismissParked() {
 	s := history.Step{Action: history.Dismiss}
 	s.Seqs = look(o, pgx.RowTo[int64], `SELECT seq FROM allscale.parked_events WHERE next_attempt_at IS NOT NULL ORDER BY next_attempt_at LIMIT 50`)
 	args := []string{"forward", "dismiss"}
@@ -242,15 +242,15 @@ func (o *ordeal) dismissParked() {
 	o.command(s, args...)
 }
 
-func (o *ordeal) replay(events int) {
+func (o *randomRun) replay(events int) {
 	after := append(look(o, pgx.RowTo[int64], `SELECT seq FROM allscale.events ORDER BY seq DESC OFFSET $1 LIMIT 1`, events), 0)[0]
 	o.command(history.Step{Action: history.Replay, Seqs: []int64{after}}, "forward", "replay", "--yes", "--after", fmt.Sprint(after))
 }
 
-func (o *ordeal) retryQuarantine() {
+func (o *randomRun) retryQuarantine() {
 	o.command(history.Step{Action: history.Retry}, "quarantine", "retry", "--all")
 }
 
-func (o *ordeal) erase(c *history.Checkout) {
+func (o *randomRun) erase(c *history.Checkout) {
 	o.command(history.Step{Action: history.Erase, Checkout: c.ID}, "erase", "--user", c.Payer, "--yes")
 }

@@ -40,8 +40,8 @@ func TestRandomHistories(t *testing.T) {
 			var report string
 			t.Cleanup(func() { t.Log(report) }) // after the replicas' logs
 
-			o := beginOrdeal(t, seed)
-			o.suffer()
+			o := beginRun(t, seed)
+			o.runScript()
 			o.settle()
 			h := o.end()
 			report = fmt.Sprintf("%d operations, %d payments, %d events, %d cases, %d faults",
@@ -57,8 +57,8 @@ func TestRandomHistories(t *testing.T) {
 	}
 }
 
-// ordeal is one history in the making.
-type ordeal struct {
+// randomRun is one history in the making.
+type randomRun struct {
 	*replicated
 	redisServer testenv.Server
 	redisLink   *testenv.Proxy
@@ -93,9 +93,9 @@ func releaseOf(seed uint64) string {
 	return map[uint64]string{3: lastRelease, 0: beforeCases}[seed%6]
 }
 
-func beginOrdeal(t *testing.T, seed uint64) *ordeal {
+func beginRun(t *testing.T, seed uint64) *randomRun {
 	t.Helper()
-	o := &ordeal{
+	o := &randomRun{
 		random: rand.New(rand.NewPCG(seed, 0)), release: releaseOf(seed), began: time.Now(),
 		history: history.History{Seed: seed}, sent: map[string]sample.Webhook{}, allScale: allscaletest.New(t, apiKey, apiSecret),
 	}
@@ -128,17 +128,17 @@ func beginOrdeal(t *testing.T, seed uint64) *ordeal {
 	return o
 }
 
-func (o *ordeal) startReplica(i int) {
+func (o *randomRun) startReplica(i int) {
 	d := o.deployment
 	if o.release != "" && i == 1 {
 		d = d.asRelease(o.release)
 	}
-	o.replicas[i].Store(d.serve())
+	o.replicas[i].Store(d.spawn())
 }
 
-func (o *ordeal) now() time.Duration { return time.Since(o.began) }
+func (o *randomRun) now() time.Duration { return time.Since(o.began) }
 
-func (o *ordeal) note(change func(*history.History)) {
+func (o *randomRun) note(change func(*history.History)) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	change(&o.history)

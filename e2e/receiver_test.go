@@ -36,8 +36,15 @@ type deployment struct {
 	redis testenv.Redis
 }
 
-// deploy uses the shared servers, and makes the test parallel.
+// deploy uses the shared servers, and makes the test parallel. Its database has today's schema.
 func deploy(t *testing.T, env ...string) deployment {
+	t.Helper()
+	t.Parallel()
+	return deployOn(t, testenv.NewMigrated(t), testenv.NewRedis(t), env...)
+}
+
+// deployEmpty is deploy on a database that has no schema yet.
+func deployEmpty(t *testing.T, env ...string) deployment {
 	t.Helper()
 	t.Parallel()
 	return deployOn(t, testenv.NewDatabase(t), testenv.NewRedis(t), env...)
@@ -108,7 +115,17 @@ type receiver struct {
 	addr, public, admin string
 }
 
+// serve starts a receiver in the test's process, unless the shell or the flag -receiver names a binary.
 func (s shell) serve(env ...string) *receiver {
+	s.t.Helper()
+	if s.binary != "" || *otherBuild != "" {
+		return s.spawn(env...)
+	}
+	return listening(s.with(env...).serveInProcess())
+}
+
+// spawn starts a receiver as a process of its own, which has the program's own time-outs.
+func (s shell) spawn(env ...string) *receiver {
 	s.t.Helper()
 	return listening(s.with(env...).start("serve"))
 }

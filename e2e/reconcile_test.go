@@ -15,8 +15,14 @@ import (
 
 func deployWithAPI(t *testing.T, env ...string) (deployment, *allscaletest.Server) {
 	t.Helper()
-	api := allscaletest.New(t, apiKey, apiSecret)
-	return deploy(t, append(env, "ALLSCALE_BASE_URL="+api.URL, "ALLSCALE_SIGNED_RESPONSES=true", "ALLSCALE_API_RATE=off")...), api
+	return deploy(t, env...).withAPI()
+}
+
+// withAPI gives the deployment a stand-in for AllScale.
+func (d deployment) withAPI() (deployment, *allscaletest.Server) {
+	api := allscaletest.New(d.t, apiKey, apiSecret)
+	d.shell = d.with("ALLSCALE_BASE_URL="+api.URL, "ALLSCALE_SIGNED_RESPONSES=true", "ALLSCALE_API_RATE=off")
+	return d, api
 }
 
 const intentRow = `SELECT status, status_name, actual_paid_amount, service_fee_amount, net_income_amount, end_reason
@@ -134,7 +140,7 @@ func TestReconcileCommand(t *testing.T) {
 }
 
 func TestDoctor(t *testing.T) {
-	d, api := deployWithAPI(t)
+	d, api := deployEmpty(t).withAPI()
 	require.Regexp(t, `warn +AUTO_MIGRATE .*waiting`, d.ok("doctor"))
 	require.Regexp(t, `FAIL +AUTO_MIGRATE .*receiver migrate`, d.with("AUTO_MIGRATE=false").fails("doctor"))
 	require.Equal(t, "NULL", d.pg.Text(t, `SELECT to_regnamespace('allscale')`), "it changes nothing")

@@ -20,5 +20,7 @@ func (d deployment) asRelease(commit string) deployment {
 	require.NoError(d.t, err)
 	require.FileExists(d.t, binary, "run `make bin/receiver-%s`", commit)
 	d.binary = binary
+	// Releases up to 1ccee29 stretch their time-outs by this factor.
+	d.shell = d.with("RECEIVER_TEST_PATIENCE=4")
 	return d
 }

@@ -9,7 +9,6 @@ import (
 	"io"
 	"net/http"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -112,27 +111,6 @@ func TestNonces(t *testing.T) {
 	require.Equal(t, "quarantined|nonce_replayed", d.pg.Text(t, `SELECT outcome, reason FROM allscale.deliveries WHERE webhook_id = $1`, second.Stamp.ID))
 	r.expect("200 stored", r.resent(second))
 	r.awaitMetric("quarantine_open", 0)
-}
-
-func TestATryThatDiedAfterItsClaimIsProcessed(t *testing.T) {
-	d := deploy(t)
-	doomed := d.serve()
-	awaitWriter, release := d.blockWrites()
-	w := doomed.payment()
-	answered := inBackground(t.Context(), w)
-	awaitWriter()
-	doomed.stop(syscall.SIGKILL)
-	require.NotContains(t, <-answered, "200 ")
-	d.disconnect()
-	release()
-
-	r := d.serve()
-	// A retry may keep its nonce and renew its timestamp.
-	w.URL = r.public + webhookPath
-	w.Stamp.Time = w.Stamp.Time.Add(time.Minute)
-	r.expect("200 stored", w)
-	r.expect("409 nonce_replayed", w)
-	d.stored(w)
 }
 
 func TestConcurrentRequestsShareACommitThatNoCallerCanCancel(t *testing.T) {

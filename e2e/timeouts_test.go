@@ -12,16 +12,14 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
-	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
 func TestEntriesOfADeadReplicaAreTakenOver(t *testing.T) {
 	d := deploy(t)
-	doomed := d.serve()
+	doomed := d.spawn()
 	_, release := d.blockWrites()
 	w := doomed.payment()
 	doomed.expect(unavailable, w)
@@ -42,7 +40,8 @@ func TestEntriesOfADeadReplicaAreTakenOver(t *testing.T) {
 }
 
 func TestAHungPostgresCountsAsDead(t *testing.T) {
-	require.LessOrEqual(t, nonce.Timeout+store.Timeout+redisconn.Timeout, 5*time.Second)
+	timeouts := config.DefaultTimeouts
+	require.LessOrEqual(t, timeouts.Nonce+timeouts.Statement+timeouts.Redis, 5*time.Second)
 	d := deploy(t)
 	r, proxy := throughProxy(t, d)
 	proxy.DropRequests(t)

@@ -13,7 +13,7 @@ import (
 func TestMisspeltSettingsAreNamed(t *testing.T) {
 	d := deploy(t)
 	d.write(".env", "ALLOWED_CIDR=10.0.0.0/8\nPOSTGRES_URL=postgres://u:hush@db/shop\nALLSCALE_SECRET=st_hush\nMAIL_FROM=a")
-	d.serve().await("WARN.*ALLOWED_CIDR is not a setting.*ALLOWED_CIDRS")
+	d.run("serve").await("WARN.*ALLOWED_CIDR is not a setting.*ALLOWED_CIDRS")
 	report := d.ok("doctor")
 	require.Regexp(t, "warn .*did you mean ALLOWED_CIDRS", report)
 	require.NotRegexp(t, "all are valid|MAIL_FROM|POSTGRES_URL", report)

@@ -29,7 +29,7 @@ func withEachRelease(t *testing.T, test func(t *testing.T, commit string)) {
 func TestUpgradeOpensAllThatTheReleaseStored(t *testing.T) { withEachRelease(t, opensAllThatWasStored) }
 
 func opensAllThatWasStored(t *testing.T, commit string) { //nolint:thelper // It is the test.
-	d, api := deployWithAPI(t, "RECONCILE_GRACE=0s")
+	d, api := deployEmpty(t, "RECONCILE_GRACE=0s").withAPI()
 	old := d.asRelease(commit)
 	r := old.serve()
 	paid := r.payment("chain_id=137", "user_name=测试")
@@ -90,7 +90,7 @@ func opensAllThatWasStored(t *testing.T, commit string) { //nolint:thelper // It
 }
 
 func TestUpgradeMendsTheFiatPriceOfARecoveredPayment(t *testing.T) {
-	d, api := deployWithAPI(t)
+	d, api := deployEmpty(t).withAPI()
 	api.SetIntent("coins", 20, `"amount_coins":"10","coin_symbol":"USDT","amount_cents":1000,"currency":null`)
 	api.SetIntent("fiat", 20)
 	d.asRelease(beforeEvents).ok("migrate")
@@ -102,7 +102,7 @@ func TestUpgradeMendsTheFiatPriceOfARecoveredPayment(t *testing.T) {
 func TestUpgradeLeavesTheReleaseWorking(t *testing.T) { withEachRelease(t, leavesItWorking) }
 
 func leavesItWorking(t *testing.T, commit string) { //nolint:thelper // It is the test.
-	d, api := deployWithAPI(t)
+	d, api := deployEmpty(t).withAPI()
 	d.asRelease(commit).ok("migrate")
 	// A role that was given all that the release has, and owns nothing.
 	role := "receiver_" + d.pg.Name
@@ -160,7 +160,7 @@ func TestUpgradeOfADatabaseThatTheReleaseMovedOrDumped(t *testing.T) {
 }
 
 func opensWhatWasMovedOrDumped(t *testing.T, commit string) { //nolint:thelper // It is the test.
-	d := deploy(t)
+	d := deployEmpty(t)
 	old := d.asRelease(commit).serve()
 	first := old.payment()
 	old.expect("200 stored", first)
@@ -180,7 +180,7 @@ func opensWhatWasMovedOrDumped(t *testing.T, commit string) { //nolint:thelper /
 }
 
 func TestUpgradeKeepsTheFeedAndWhereEachShopStands(t *testing.T) {
-	d, api := deployWithAPI(t, withToken)
+	d, api := deployEmpty(t, withToken).withAPI()
 	s := newShop(t)
 	d.shell = d.with(s.settings()...)
 	s.answers(func(e event, w http.ResponseWriter, _ *http.Request) int {
@@ -242,7 +242,7 @@ func TestUpgradeKeepsTheFeedAndWhereEachShopStands(t *testing.T) {
 }
 
 func TestUpgradeOpensCasesForWhatTheReleaseGotWrong(t *testing.T) {
-	d, api := deployWithAPI(t)
+	d, api := deployEmpty(t).withAPI()
 	old := d.asRelease(beforeCases)
 	r := old.serve()
 	for _, intent := range []string{"twin1", "twin2"} {
@@ -297,8 +297,8 @@ func TestUpgradeOpensCasesForWhatTheReleaseGotWrong(t *testing.T) {
 		d.pg.Rows(t, `SELECT data->>'order_id', data->>'match' FROM allscale.events ORDER BY seq OFFSET $1`, len(givenOut)))
 }
 
-func TestUpgradeKeepsTheVerdictWhileTheReleaseServes(t *testing.T) {
-	d := deploy(t, "ALLSCALE_API_RATE=1/h")
+func TestUpgradeKeepsTheMatchWhileTheReleaseServes(t *testing.T) {
+	d := deployEmpty(t, "ALLSCALE_API_RATE=1/h")
 	old := d.asRelease(beforeCases).serve()
 	// A shop's transaction stands in the migration's way, which must not stand in a webhook's.
 	tx, err := d.pg.Begin(t.Context())

@@ -12,7 +12,6 @@ import (
 	"strings"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/story"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
@@ -28,14 +27,23 @@ type casesCmd struct {
 	writing
 }
 
+// kindFlag is a kind of case, as a person types it.
+type kindFlag store.CaseKind
+
+func (k *kindFlag) UnmarshalText(text []byte) error {
+	kind, err := casework.ParseKind(string(text))
+	*k = kindFlag(kind)
+	return err
+}
+
 // shownCases is how many a person is shown at once.
 const shownCases = 50
 
 type casesListCmd struct {
-	All   bool           `help:"The closed ones too."`
-	Kind  store.CaseKind `placeholder:"KIND" help:"Only this kind, such as wrong_amount."`
-	Store string         `placeholder:"NAME" help:"Only this store."`
-	Limit *uint32        `placeholder:"N" help:"Only the latest N; 0 is all. Default: 50 as text, and all as JSON."`
+	All   bool     `help:"The closed ones too."`
+	Kind  kindFlag `placeholder:"KIND" help:"Only this kind, such as wrong_amount."`
+	Store string   `placeholder:"NAME" help:"Only this store."`
+	Limit *uint32  `placeholder:"N" help:"Only the latest N; 0 is all. Default: 50 as text, and all as JSON."`
 	tableOrJSON
 }
 
@@ -55,7 +63,7 @@ func (c *casesListCmd) Run(ctx context.Context, parent *casesCmd) error {
 	}
 	return withDatabase(ctx, parent.Database, func(db *store.DB) error {
 		queries := backoffice.New(db)
-		filter := backoffice.Filter{Open: !c.All, Kind: c.Kind, Store: c.Store}
+		filter := backoffice.Filter{Open: !c.All, Kind: store.CaseKind(c.Kind), Store: c.Store}
 		if limit > 0 {
 			skipped, err := backoffice.CaseList.SkipToLast(ctx, queries, &filter, limit)
 			if err != nil {
@@ -103,15 +111,15 @@ type casesShowCmd struct {
 
 func (c *casesShowCmd) Run(ctx context.Context, parent *casesCmd) error {
 	return withDatabase(ctx, parent.Database, func(db *store.DB) error {
-		teller := story.Teller{Queries: backoffice.New(db), Checkouts: checkouts.NewRegistry(db)}
-		one, err := teller.Queries.Case(ctx, c.ID)
+		stories := casework.StoryReader{Queries: backoffice.New(db), Checkouts: checkouts.NewRegistry(db)}
+		one, err := stories.Queries.Case(ctx, c.ID)
 		if errors.Is(err, store.ErrNotFound) {
 			return fmt.Errorf("%d: %w", c.ID, cases.ErrUnknown)
 		} else if err != nil {
 			return err
 		}
 		casework.Write(os.Stdout, one)
-		told, err := teller.OfCase(ctx, one)
+		told, err := stories.OfCase(ctx, one)
 		if err != nil || len(told.Steps) == 0 {
 			return err
 		}
@@ -135,7 +143,7 @@ func (s signed) decision(resolution cases.Resolution) cases.Decision {
 
 func decideEach(ctx context.Context, db *store.DB, ids []int64, decision cases.Decision) error {
 	return forEach(ids, func(id int64) (string, error) {
-		return casework.Done(decision.Resolution), casework.Decide(ctx, cases.NewDesk(db), backoffice.New(db), id, decision)
+		return casework.Done(decision.Resolution), casework.Decide(ctx, cases.NewStore(db), backoffice.New(db), id, decision)
 	})
 }
 
@@ -160,11 +168,11 @@ func (c *casesAcceptCmd) Run(ctx context.Context, parent *casesCmd) error {
 }
 
 type casesCloseCmd struct {
-	IDs  []int64        `arg:"" optional:"" name:"id" help:"From the list."`
-	As   string         `placeholder:"HOW" help:"fulfilled (by hand: the order counts as paid), refunded or ignored."`
-	Kind store.CaseKind `placeholder:"KIND" help:"With --all: every open case of this kind."`
-	All  bool           `help:"Every open case of --kind."`
-	Yes  bool           `short:"y" help:"Do it. Without this, --all only says how many it would close."`
+	IDs  []int64  `arg:"" optional:"" name:"id" help:"From the list."`
+	As   string   `placeholder:"HOW" help:"fulfilled (by hand: the order counts as paid), refunded or ignored."`
+	Kind kindFlag `placeholder:"KIND" help:"With --all: every open case of this kind."`
+	All  bool     `help:"Every open case of --kind."`
+	Yes  bool     `short:"y" help:"Do it. Without this, --all only says how many it would close."`
 	signed
 }
 
@@ -183,7 +191,7 @@ func (c *casesCloseCmd) Run(ctx context.Context, parent *casesCmd) error {
 		if !c.All {
 			return decideEach(ctx, w.db, c.IDs, decision)
 		}
-		open, err := backoffice.CaseList.Page(ctx, backoffice.New(w.db), backoffice.Filter{Open: true, Kind: c.Kind}, math.MaxInt32)
+		open, err := backoffice.CaseList.Page(ctx, backoffice.New(w.db), backoffice.Filter{Open: true, Kind: store.CaseKind(c.Kind)}, math.MaxInt32)
 		if err != nil {
 			return err
 		}

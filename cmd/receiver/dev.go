@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"runtime"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/dev"
@@ -18,5 +19,6 @@ It takes every setting of "receiver help serve", such as FORWARD_URL to tell a s
 }
 
 func (c *devCmd) Run(ctx context.Context) error {
+	defer runtime.KeepAlive(tuneCollector(int64(c.MaxInflightBytes)))
 	return dev.Run(ctx, c.Service, reloader(func(cli *commands) config.Service { return cli.Dev.Service }), version())
 }

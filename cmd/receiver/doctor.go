@@ -29,7 +29,7 @@ func (c *doctorCmd) Run(ctx context.Context) (failure error) {
 		return err
 	}
 	var rows [][]string
-	for _, finding := range doctor.Examine(ctx, c.Service, doctor.Also{PingAPI: c.Ping, Notify: c.Notify}) {
+	for _, finding := range doctor.Check(ctx, c.Service, doctor.Also{PingAPI: c.Ping, Notify: c.Notify}) {
 		rows = append(rows, []string{string(finding.Level), finding.Setting, finding.Text})
 		if finding.Level == doctor.Fail {
 			failure = errReported

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/dev"
 )
 
@@ -22,7 +21,7 @@ func (healthcheckCmd) Help() string {
 }
 
 func (c *healthcheckCmd) Run(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(3*time.Second))
+	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
 	defer cancel()
 	path := "/readyz"
 	if c.Live {

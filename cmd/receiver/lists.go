@@ -95,7 +95,7 @@ Examples:
 func (c *paymentsCmd) Run(ctx context.Context) error {
 	filter := backoffice.Filter{Coin: c.Coin, Match: c.Match}
 	if c.Format == "table" && !c.JSON {
-		return list(ctx, export.Verdicts, c.filters, c.following, filter)
+		return list(ctx, export.PaymentTable, c.filters, c.following, filter)
 	}
 	return list(ctx, export.Payments, c.filters, c.following, filter)
 }

@@ -83,7 +83,7 @@ func run(ctx context.Context) error {
 // parse reads the flags, the environment and .env as they are now.
 func parse() (*commands, *kong.Context, error) {
 	var cli commands
-	parser, err := kong.New(&cli, append(config.Options(config.DotenvPath),
+	parser, err := kong.New(&cli, append(config.Options(os.Getenv, config.DotenvPath),
 		kong.Name("receiver"), kong.Description(description), kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
 		kong.Help(printHelp))...)
 	if err != nil {

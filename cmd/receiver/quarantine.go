@@ -11,11 +11,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/conflict"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/intake"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/quarantine"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
 )
 
 type quarantineCmd struct {
@@ -80,7 +81,7 @@ func (c *showCmd) Run(ctx context.Context, parent *quarantineCmd) error {
 		for line := range strings.Lines(string(kept.Body)) {
 			fmt.Println(export.Printable(strings.TrimRight(line, "\r\n")))
 		}
-		compared, err := conflict.Compare(ctx, queries, kept)
+		compared, err := casework.Compare(ctx, queries, kept)
 		if err != nil || compared.Lines == nil {
 			return err
 		}
@@ -88,7 +89,7 @@ func (c *showCmd) Run(ctx context.Context, parent *quarantineCmd) error {
 	})
 }
 
-func printConflict(kept backoffice.Kept, compared conflict.Comparison) error {
+func printConflict(kept backoffice.Kept, compared casework.Comparison) error {
 	rows := [][]string{{"", "FIELD", fmt.Sprintf("STORED (seq %d)", *kept.EventSeq), "QUARANTINED"}}
 	for _, line := range compared.Lines {
 		mark := ""
@@ -129,18 +130,18 @@ func (c *retryCmd) Run(ctx context.Context, parent *quarantineCmd) error {
 			}
 		}
 		return forEach(c.IDs, func(id int64) (string, error) {
-			verdict, err := quarantine.Retry(ctx, backoffice.New(w.db), recorder, id, c.Accept)
+			recorded, err := retryDelivery(ctx, backoffice.New(w.db), recorder, id, c.Accept)
 			switch {
 			case err != nil:
 				return "", err
-			case verdict.Reason == store.ReasonConflict && c.Accept:
+			case recorded.Reason == store.ReasonConflict && c.Accept:
 				return "", errors.New("it cannot be accepted: it is no new transaction, so it would double a stored one")
-			case verdict.Outcome == store.Quarantined:
-				return "", errors.New("still quarantined: " + verdict.Reason)
-			case verdict.Seq == 0:
-				return string(verdict.Outcome), nil
+			case recorded.Outcome == store.Quarantined:
+				return "", errors.New("still quarantined: " + recorded.Reason)
+			case recorded.Seq == 0:
+				return string(recorded.Outcome), nil
 			default:
-				return fmt.Sprintf("%s, seq %d", verdict.Outcome, verdict.Seq), nil
+				return fmt.Sprintf("%s, seq %d", recorded.Outcome, recorded.Seq), nil
 			}
 		})
 	})
@@ -174,4 +175,21 @@ func forEach(ids []int64, act func(int64) (string, error)) (failure error) {
 		}
 	}
 	return failure
+}
+
+// retryDelivery runs kept bytes through today's decoder. With acceptAsDistinct, a new
+// transaction that only looks like a stored one becomes a payment.
+func retryDelivery(ctx context.Context, queries *backoffice.Queries, recorder *record.Recorder, id int64, acceptAsDistinct bool) (record.Recorded, error) {
+	kept, err := queries.Kept(ctx, id)
+	if err != nil {
+		return record.Recorded{}, err
+	}
+	if kept.Outcome != store.Quarantined && kept.Outcome != store.Dismissed {
+		return record.Recorded{}, fmt.Errorf("it is not in quarantine: it is %s", kept.Outcome)
+	}
+	result := intake.Commit(recorder, kept.Delivery())[0]
+	if acceptAsDistinct && result.Value.Reason == store.ReasonConflict {
+		result = intake.CommitAsDistinct(recorder, kept.Delivery())
+	}
+	return result.Value, result.Err
 }

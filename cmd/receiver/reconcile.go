@@ -11,7 +11,6 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/reconcile"
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/catchup"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 )
 
@@ -54,7 +53,7 @@ func (c *reconcileCmd) Run(ctx context.Context) error {
 			Client:   client,
 			Ring:     keyring.New(keyring.Keys{Stores: []keyring.Store{credentials}}),
 		}
-		if !catchup.Check(ctx, &reconciler, credentials.Name, ids, os.Stdout, os.Stderr) {
+		if !checkAll(ctx, &reconciler, credentials.Name, ids, os.Stdout, os.Stderr) {
 			return errReported
 		}
 		return nil
@@ -67,7 +66,7 @@ func (c *reconcileCmd) ids() (ids []string, err error) {
 	}
 	for _, arg := range c.IDs {
 		listed := []string{arg}
-		if catchup.NamesAFile(arg) {
+		if reconcile.NamesAFile(arg) {
 			listed, err = c.read(arg)
 			if err != nil {
 				return nil, err
@@ -93,7 +92,7 @@ func (c *reconcileCmd) read(path string) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	ids, err := catchup.ReadIDs(data, c.Column)
+	ids, err := reconcile.ReadIDs(data, c.Column)
 	if err != nil {
 		return nil, fmt.Errorf("the list of ids: %w", err)
 	}

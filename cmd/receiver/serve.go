@@ -1,14 +1,13 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"os"
 	"os/signal"
+	"runtime"
 	"syscall"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/logging"
 	"github.com/allscalereceiver/allscale-receiver/internal/service"
 )
@@ -22,6 +21,7 @@ SIGTERM stops it gracefully. Stores and secrets reload on SIGHUP, and when their
 }
 
 func (c *serveCmd) Run(ctx context.Context) error {
+	defer runtime.KeepAlive(tuneCollector(int64(c.MaxInflightBytes)))
 	log, output := logging.ToStandardError(c.LogFormat, c.LogLevel)
 	defer output.Flush()
 	reload := make(chan os.Signal, 1)
@@ -29,14 +29,8 @@ func (c *serveCmd) Run(ctx context.Context) error {
 
 	current := reloader(func(cli *commands) config.Service { return cli.Serve.Service })
 	s, err := service.Start(ctx, service.Options{
-		Settings: c.Service, Reload: reload, Version: version(), Log: log, DroppedLines: output.Dropped,
-		LoadKeys: func() (keyring.Keys, error) {
-			settings, err := current()
-			if err != nil {
-				return keyring.Keys{}, err
-			}
-			return settings.Keys()
-		},
+		Settings: c.Service, Timeouts: config.DefaultTimeouts, Reload: reload, Version: version(), Log: log, DroppedLines: output.Dropped,
+		LoadKeys: current.Keys,
 	})
 	if err != nil {
 		return err
@@ -44,20 +38,13 @@ func (c *serveCmd) Run(ctx context.Context) error {
 	return s.Run(ctx)
 }
 
-// reloader gives the settings as they are now. Parsing the command line takes
-// milliseconds, so that is repeated only when .env has changed.
-func reloader(pick func(*commands) config.Service) func() (config.Service, error) {
-	var cli *commands
-	var parsedWith []byte
-	return func() (_ config.Service, err error) {
-		// If it cannot be read, parse says why.
-		if dotenv, _ := os.ReadFile(config.DotenvPath); cli == nil || !bytes.Equal(dotenv, parsedWith) {
-			cli, _, err = parse()
-			if err != nil {
-				return config.Service{}, err
-			}
-			parsedWith = dotenv
+// reloader parses the command line again, and picks the running command's settings.
+func reloader(pick func(*commands) config.Service) config.Reloader {
+	return config.NewReloader(config.DotenvPath, func() (config.Service, error) {
+		cli, _, err := parse()
+		if err != nil {
+			return config.Service{}, err
 		}
 		return pick(cli), nil
-	}
+	})
 }

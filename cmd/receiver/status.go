@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/status"
 )
 
 type statusCmd struct {
@@ -39,7 +38,7 @@ func (c *statusCmd) Run(ctx context.Context) error {
 	if c.Database == (config.Database{}) {
 		redis = orDevRedis(redis)
 	}
-	found, err := status.Look(ctx, db, redis, c.NotifyAfter)
+	found, err := readStatus(ctx, db, redis, c.NotifyAfter)
 	if err != nil {
 		return err
 	}
@@ -47,7 +46,7 @@ func (c *statusCmd) Run(ctx context.Context) error {
 	if format == "json" {
 		err = json.NewEncoder(os.Stdout).Encode(found)
 	} else {
-		err = found.Write(os.Stdout)
+		err = found.write(os.Stdout)
 	}
 	if err == nil && !found.Well {
 		return errPersonNeeded

@@ -18,10 +18,10 @@ func (takeOverCmd) Help() string {
 
 func (c *takeOverCmd) Run(ctx context.Context) error {
 	return c.with(ctx, func(w writable) error {
-		if w.roster == nil {
+		if w.databases == nil {
 			return errors.New("REDIS_URL is not set, so there is nothing to take over")
 		}
-		replaced, err := w.roster.TakeOver(ctx, c.From)
+		replaced, err := w.databases.TakeOver(ctx, c.From)
 		switch {
 		case err != nil:
 		case replaced == "":

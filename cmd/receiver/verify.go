@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/diagnose"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/signature"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/when"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
@@ -45,7 +45,7 @@ func (c *verifyCmd) Run() error {
 		return err
 	}
 
-	text, err := signature.Check(c.Scheme.Scheme, message, store, c.At.OrNow())
+	text, err := diagnose.VerifyCapture(c.Scheme.Scheme, message, store, c.At.OrNow())
 	if text != "" {
 		fmt.Println("The signed text:")
 		fmt.Println()
@@ -63,7 +63,7 @@ func (c *verifyCmd) Run() error {
 		fmt.Println("The signature itself is right. For an old capture, set the clock with --at.")
 	}
 	if errors.Is(err, verify.ErrSignature) && c.Scheme.Name == verify.AllScaleWebhook.Name {
-		fmt.Println("Diagnosis:", signature.Explain(message, store))
+		fmt.Println("Diagnosis:", diagnose.ExplainCapture(message, store))
 	}
 	return errReported
 }
@@ -93,7 +93,7 @@ func readCapture(path string) (verify.Message, error) {
 	if err != nil {
 		return verify.Message{}, err
 	}
-	message, err := signature.Parse(data)
+	message, err := diagnose.ParseCapture(data)
 	if err != nil {
 		return message, fmt.Errorf("%s is not a captured HTTP message: %w", path, err)
 	}

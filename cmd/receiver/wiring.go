@@ -15,7 +15,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
+	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/dev"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
@@ -38,7 +38,7 @@ func orDevRedis(settings config.Redis) config.Redis {
 }
 
 func openDatabase(settings config.Database) (*store.DB, error) {
-	db, err := store.FromSettings(orDevDatabase(settings))
+	db, err := store.FromSettings(orDevDatabase(settings), config.DefaultTimeouts)
 	if errors.Is(err, store.ErrNoDatabase) {
 		return nil, fmt.Errorf("%w, and `receiver dev` is not running in this folder", err)
 	}
@@ -59,9 +59,9 @@ type writing struct {
 
 // writable is a database that is ready for new rows.
 type writable struct {
-	db      *store.DB
-	monitor *monitor.Monitor
-	roster  *roster.Roster // nil without Redis
+	db        *store.DB
+	monitor   *monitor.Monitor
+	databases *rescue.Databases // nil without Redis
 }
 
 func (w writable) recorder() *record.Recorder {
@@ -77,13 +77,13 @@ func (c writing) with(ctx context.Context, use func(writable) error) error {
 	w := writable{db: db, monitor: monitor.New(db)}
 	if c.RedisURL.IsSet() || c.RedisURLFile != "" {
 		c.RedisRequired = false
-		client, err := redisconn.FromSettings(c.Redis)
+		client, err := redisconn.FromSettings(c.Redis, config.DefaultTimeouts)
 		if err != nil {
 			return err
 		}
 		if client != nil {
 			defer client.Close()
-			w.roster = roster.New(client, w.monitor)
+			w.databases = rescue.NewDatabases(client, config.DefaultTimeouts.Redis, w.monitor)
 		}
 	}
 	if _, err := w.monitor.Prepare(ctx, false); err != nil {

@@ -8,7 +8,7 @@ import (
 
 // books follows the feed with the model. The feed says in which order payments were judged.
 // It does not say when a registration or a person's decision came between them, so where
-// their spans leave that open, either verdict is allowed.
+// their spans leave that open, either match is allowed.
 type books struct {
 	*judge
 	payments map[int64]*payment
@@ -94,7 +94,7 @@ func (b *books) fulfilledByHand(c *Checkout, span Span) {
 	}
 }
 
-// isPaid is for a verdict that was given no earlier than a moment.
+// isPaid is for a match that was given no earlier than a moment.
 func (b *books) isPaid(o order, notBefore time.Duration) (surely, perhaps bool) {
 	surely = b.paidBy[o] != 0 || slices.ContainsFunc(b.byHand[o], func(s Span) bool { return s.End < notBefore })
 	return surely, surely || len(b.byHand[o]) > 0
@@ -108,10 +108,10 @@ func (b *books) judged(p *payment, e Event, notBefore time.Duration) {
 	perhaps = perhaps || b.goesToAnOlderPayment(p, o)
 	var allowed []string
 	if registration.End >= notBefore && e.Type == received {
-		allowed = append(allowed, verdict(c, p.Payment, false, false))
+		allowed = append(allowed, expectedMatch(c, p.Payment, false, false))
 	}
 	if registration.Begin != never {
-		allowed = append(allowed, verdict(c, p.Payment, true, surely), verdict(c, p.Payment, true, perhaps))
+		allowed = append(allowed, expectedMatch(c, p.Payment, true, surely), expectedMatch(c, p.Payment, true, perhaps))
 	}
 	if !slices.Contains(allowed, e.Match) {
 		b.fail(c.ID, e.Seq, "seq %d says %s, where the model allows %v", e.Seq, e.Match, slices.Compact(allowed))
@@ -135,7 +135,7 @@ func (b *books) goesToAnOlderPayment(p *payment, o order) bool {
 func (b *books) keepsTheQueue(p *payment, o order, notBefore time.Duration) {
 	for _, older := range b.payments {
 		waiting := older.seq < p.seq && older.match == unregistered && orderOf(older.checkout, older.Payment, true) == o
-		if waiting && b.registration(older.checkout.ID).End < notBefore && !b.isSettled(older) && verdict(older.checkout, older.Payment, true, false) == matched {
+		if waiting && b.registration(older.checkout.ID).End < notBefore && !b.isSettled(older) && expectedMatch(older.checkout, older.Payment, true, false) == matched {
 			b.fail(p.checkout.ID, p.seq, "payment %d is matched ahead of %d, which was registered by then", p.seq, older.seq)
 		}
 	}
@@ -170,7 +170,7 @@ func (b *books) needsACase(p *payment) {
 	kind := p.match
 	if kind == unregistered {
 		_, perhaps := b.isPaid(orderOf(p.checkout, p.Payment, true), never)
-		kind = verdict(p.checkout, p.Payment, slices.Contains(b.Final.Registered, p.checkout.ID), perhaps)
+		kind = expectedMatch(p.checkout, p.Payment, slices.Contains(b.Final.Registered, p.checkout.ID), perhaps)
 	}
 	told := slices.ContainsFunc(b.cases[p.checkout.ID], func(c Case) bool {
 		return c.PaymentSeq == p.seq && c.Kind == kind && (c.Resolution == "" || c.ClosedBy != "")

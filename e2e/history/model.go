@@ -1,6 +1,6 @@
 package history
 
-// The verdict, as docs/events.md gives it.
+// The match, as docs/events.md gives it.
 
 const (
 	received    = "payment.received"
@@ -27,8 +27,8 @@ func orderOf(c *Checkout, p *Payment, registered bool) order {
 	return order{c.ID, p.Test}
 }
 
-// verdict is the first row of the table that applies.
-func verdict(c *Checkout, p *Payment, registered, orderIsPaid bool) string {
+// expectedMatch is the first row of the table that applies.
+func expectedMatch(c *Checkout, p *Payment, registered, orderIsPaid bool) string {
 	roundedDown := c.Price / 100
 	roundedUp := (c.Price + 99) / 100
 	switch {

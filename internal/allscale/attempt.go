@@ -15,8 +15,8 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/google/uuid"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/httpclient"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/retryafter"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
@@ -66,7 +66,7 @@ func (c *Client) attempt(ctx context.Context, store keyring.Store, method, path 
 	if !busy {
 		return r, err
 	}
-	pause := min(retryafter.Parse(response.Header.Get("Retry-After")), maxRetryAfter)
+	pause := min(httpclient.RetryAfter(response.Header.Get("Retry-After")), maxRetryAfter)
 	if errors.Is(err, ErrUntrusted) {
 		pause = min(pause, maxWait) // it may be a gateway's, but must not silence us for long
 	}

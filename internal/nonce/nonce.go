@@ -17,15 +17,10 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/batch"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 )
 
-const (
-	// TTL covers the whole time in which a signed request's timestamp is accepted.
-	TTL = 600 * time.Second
-	// Timeout is the most that a frozen Redis costs a request.
-	Timeout = 400 * time.Millisecond
-)
+// TTL covers the whole time in which a signed request's timestamp is accepted.
+const TTL = 600 * time.Second
 
 var errSuspended = errors.New("redis did not answer, and has not yet recovered")
 
@@ -57,11 +52,11 @@ type Registry struct {
 	suspended atomic.Bool
 }
 
-// New returns a registry on client.
-func New(client redis.UniversalClient, m *metrics.Metrics) *Registry {
+// New returns a registry that waits no longer than timeout for Redis.
+func New(client redis.UniversalClient, timeout time.Duration, m *metrics.Metrics) *Registry {
 	r := &Registry{client: client, metrics: m}
 	r.claims = batch.Queue[Claim, State]{
-		Run: r.claimAll, Weight: func(Claim) int { return 1 }, FullWeight: 64, Timeout: patience.Of(Timeout),
+		Run: r.claimAll, Weight: func(Claim) int { return 1 }, FullWeight: 64, Timeout: timeout,
 	}
 	return r
 }
@@ -146,7 +141,7 @@ func (r *Registry) Release(ctx context.Context, c Claim) {
 	if r.suspended.Load() {
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(Timeout))
+	ctx, cancel := context.WithTimeout(ctx, r.claims.Timeout)
 	defer cancel()
 	if err := releaseIfOurs.Run(ctx, r.client, []string{c.key()}, c.Fingerprint).Err(); err != nil {
 		r.failed("release", err)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
@@ -17,10 +18,10 @@ func TestMain(m *testing.M) { testenv.Main(m) }
 
 func registry(t *testing.T, redis testenv.Redis) *nonce.Registry {
 	t.Helper()
-	client, err := redisconn.Open(secret.New(redis.URL), "")
+	client, err := redisconn.FromSettings(config.Redis{RedisURL: secret.New(redis.URL)}, testenv.Timeouts)
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = client.Close() })
-	return nonce.New(client, metrics.New("test"))
+	return nonce.New(client, testenv.Timeouts.Nonce, metrics.New("test"))
 }
 
 func TestOnlyItsHolderGivesANonceBack(t *testing.T) {
@@ -38,7 +39,7 @@ func TestOnlyItsHolderGivesANonceBack(t *testing.T) {
 }
 
 func TestAFrozenRedisIsWaitedForOnce(t *testing.T) {
-	require.Less(t, nonce.Timeout, 500*time.Millisecond)
+	require.Less(t, config.DefaultTimeouts.Nonce, 500*time.Millisecond)
 	server, redis := testenv.OwnRedis(t)
 	nonces := registry(t, redis)
 	thaw := server.Freeze(t)

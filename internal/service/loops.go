@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/intake"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/privacy"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
@@ -53,7 +53,7 @@ func (s *Service) loops() []loop {
 	if age := time.Duration(s.Settings.RetainPersonalData); age > 0 {
 		retention := &privacy.Retention{Eraser: erasure.New(s.db), Age: age, Metrics: s.metrics, Log: s.Log}
 		const name = "erase old personal data"
-		retention.Stepped = func() { s.pulse.Beat(name, time.Now()) }
+		retention.Stepped = func() { s.watchdog.Beat(name, time.Now()) }
 		loops = append(loops, s.every(workInterval, s.task(name, retention.SweepIfDue)))
 	}
 	if s.redis != nil {
@@ -79,7 +79,7 @@ func (s *Service) every(interval time.Duration, step loop) loop {
 
 // postgresAnswers is also true while commits fail, since only more of them can show that they have stopped failing.
 func (s *Service) postgresAnswers() bool {
-	err := s.board.State().Postgres
+	err := s.status.State().Postgres
 	return err == nil || errors.Is(err, monitor.ErrCommitsFail)
 }
 
@@ -88,9 +88,9 @@ func (s *Service) task(name string, runOnce func(context.Context) (more bool, er
 	var lastLogged time.Time
 	return func(ctx context.Context) {
 		for ctx.Err() == nil {
-			s.pulse.Beat(name, time.Now())
+			s.watchdog.Beat(name, time.Now())
 			if !s.postgresAnswers() {
-				s.witness.Worked(health.Part(name)) // that is a trouble of its own
+				s.reporter.Worked(health.Part(name)) // that is a trouble of its own
 				return
 			}
 			more, err := runOnce(ctx)
@@ -98,9 +98,9 @@ func (s *Service) task(name string, runOnce func(context.Context) (more bool, er
 				s.pacer.Busy()
 			}
 			if err == nil {
-				s.witness.Worked(health.Part(name))
+				s.reporter.Worked(health.Part(name))
 			} else if ctx.Err() == nil {
-				s.witness.Failed(health.Part(name), "", time.Now())
+				s.reporter.Failed(health.Part(name), "", time.Now())
 				if time.Since(lastLogged) > repeatInterval {
 					lastLogged = time.Now()
 					s.Log.Warn("a background task failed, and will be tried again", "task", name, "error", err)
@@ -114,7 +114,7 @@ func (s *Service) task(name string, runOnce func(context.Context) (more bool, er
 }
 
 func (s *Service) readCounts(ctx context.Context) (bool, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, s.Timeouts.Statement)
 	defer cancel()
 	queries := backoffice.New(s.db)
 	counts, countsErr := queries.Counts(ctx)
@@ -124,7 +124,7 @@ func (s *Service) readCounts(ctx context.Context) (bool, error) {
 		return false, err
 	}
 	s.metrics.PollingLag.Set(lag.Seconds())
-	for _, kind := range store.CaseKinds {
+	for _, kind := range casework.KindNames() {
 		s.metrics.CasesOpen.WithLabelValues(string(kind)).Set(float64(open[kind]))
 	}
 	s.metrics.QuarantineOpen.Set(float64(counts.Quarantined))
@@ -158,7 +158,7 @@ func (s *Service) drain() func(context.Context) (bool, error) {
 	reviewedWith := s.ring.Keys()
 	return func(ctx context.Context) (bool, error) {
 		more, err := drainer.DrainOnce(ctx)
-		if keys := s.ring.Keys(); s.board.State().Backlog.SetAside > 0 && (time.Since(reviewedAt) > reviewInterval || !keys.Equal(reviewedWith)) {
+		if keys := s.ring.Keys(); s.status.State().Backlog.SetAside > 0 && (time.Since(reviewedAt) > reviewInterval || !keys.Equal(reviewedWith)) {
 			reviewedAt = time.Now()
 			reviewedWith = keys
 			err = errors.Join(err, drainer.ReviewAside(ctx))

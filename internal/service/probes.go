@@ -10,10 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
-	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/schema"
@@ -33,9 +30,9 @@ func (s *Service) prepare(ctx context.Context) error {
 // probePostgres never stops the service, even for a refusal: by now it is
 // answering webhooks, and the rescue stream is better than no receiver.
 func (s *Service) probePostgres(ctx context.Context) {
-	s.pulse.Beat("probe Postgres", time.Now())
+	s.watchdog.Beat("probe Postgres", time.Now())
 	var err error
-	if !s.monitor.Prepared() || errors.Is(s.board.State().Postgres, schema.ErrBehind) {
+	if !s.monitor.Prepared() || errors.Is(s.status.State().Postgres, schema.ErrBehind) {
 		err = s.prepare(ctx)
 	}
 	if err == nil {
@@ -50,7 +47,7 @@ func (s *Service) reportPostgres(err error) {
 	s.db.ReportPools(s.metrics)
 	s.reportRewinds(s.monitor.Status().Rewinds)
 	s.reportNotifyQueue(s.monitor.Status().NotifyQueueFull)
-	s.board.Update(func(state *health.State) { s.reportChange("Postgres", &state.Postgres, err, s.metrics.PostgresUp) })
+	s.status.Update(func(state *health.State) { s.reportChange("Postgres", &state.Postgres, err, s.metrics.PostgresUp) })
 	if err != nil { // asleep, it would go on saying so long after Postgres was back
 		s.pacer.Busy()
 	}
@@ -77,12 +74,12 @@ func (s *Service) reportRewinds(rewinds []monitor.Rewind) {
 }
 
 func (s *Service) probeRedis(ctx context.Context) {
-	s.pulse.Beat("probe Redis", time.Now())
+	s.watchdog.Beat("probe Redis", time.Now())
 	stream := s.intake.Rescue
 	start := time.Now()
 	err := stream.Ping(ctx)
 	// A Redis that answers, but too slowly for a claim, has not recovered.
-	if time.Since(start) < patience.Of(nonce.Timeout) {
+	if time.Since(start) < s.Timeouts.Nonce {
 		s.intake.Nonces.Resume()
 	}
 	if err == nil {
@@ -90,15 +87,15 @@ func (s *Service) probeRedis(ctx context.Context) {
 	}
 	// Also after a failed check: a full Redis can still be measured.
 	var backlog health.Backlog
-	standing, backlogErr := stream.Roster.Attend(ctx)
+	ownership, backlogErr := stream.Databases.Sync(ctx)
 	if backlogErr == nil {
-		s.reportStanding(standing)
-		backlog, backlogErr = stream.Measure(ctx, standing)
+		s.reportOwnership(ownership)
+		backlog, backlogErr = stream.Measure(ctx, ownership)
 	}
 	if ctx.Err() != nil {
 		return
 	}
-	s.board.Update(func(state *health.State) {
+	s.status.Update(func(state *health.State) {
 		s.reportChange("Redis", &state.Redis, cmp.Or(err, backlogErr), s.metrics.RedisUp)
 		state.CanRescue = backlogErr == nil && (err == nil || errors.Is(err, rescue.ErrCannotDrain))
 		if backlogErr == nil {
@@ -107,21 +104,21 @@ func (s *Service) probeRedis(ctx context.Context) {
 		}
 	})
 	if cmp.Or(err, backlogErr) != nil {
-		s.witness.Failed(health.Redis, "", time.Now())
+		s.reporter.Failed(health.Redis, "", time.Now())
 	} else {
-		s.witness.Worked(health.Redis)
+		s.reporter.Worked(health.Redis)
 	}
-	if s.board.State().Backlog.Depth > 0 {
+	if s.status.State().Backlog.Depth > 0 {
 		s.pacer.Busy()
 	}
 }
 
-func (s *Service) reportStanding(standing roster.Standing) {
-	if !standing.Guest() {
+func (s *Service) reportOwnership(ownership rescue.Ownership) {
+	if !ownership.Guest() {
 		s.guestOf = ""
-	} else if s.guestOf != standing.Owner {
-		s.guestOf = standing.Owner
-		s.Log.Warn(standing.Explain())
+	} else if s.guestOf != ownership.Owner {
+		s.guestOf = ownership.Owner
+		s.Log.Warn(ownership.Explain())
 	}
 }
 

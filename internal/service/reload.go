@@ -41,6 +41,7 @@ func (s *Service) watchKeys(ctx context.Context) {
 			return
 		case <-s.Reload:
 			asked = true
+		case <-s.pacer.Hurried():
 		case <-time.After(reloadInterval):
 		}
 		var current reading

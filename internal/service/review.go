@@ -3,8 +3,6 @@ package service
 import (
 	"context"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 )
 
@@ -31,7 +29,7 @@ func (s *Service) reviewLoops() []loop {
 
 // ignoreCases comes before the first webhook, and must not stand in its way. A loop tries again, and logs why it fails.
 func (s *Service) ignoreCases(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, s.Timeouts.Statement)
 	defer cancel()
 	_ = cases.NewReviewer(s.db).Ignore(ctx, s.ignoredCases)
 	return nil

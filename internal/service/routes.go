@@ -12,8 +12,8 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/webhook"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/console"
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/story"
 	"github.com/allscalereceiver/allscale-receiver/internal/outbound/shopapi"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
@@ -39,7 +39,7 @@ func (s *Service) servers() (public, admin *http.Server) {
 		Path: settings.WebhookPath, PublicPath: settings.PublicPath,
 		AllowedCIDRs: settings.AllowedCIDRs.Prefixes, TrustedProxies: settings.TrustedProxies.Prefixes,
 		MaxBodyBytes: int64(settings.MaxBodyBytes), MaxInflightBytes: int64(settings.MaxInflightBytes),
-	}, s.ring, s.intake, &s.board, s.witness, s.metrics, s.Log)
+	}, s.ring, s.intake, &s.status, s.reporter, s.metrics, s.Log)
 	publicRoutes := receiver.Router()
 
 	adminRoutes := chi.NewRouter()
@@ -49,9 +49,9 @@ func (s *Service) servers() (public, admin *http.Server) {
 	queries := backoffice.New(s.db)
 	registry := checkouts.NewRegistry(s.db)
 	pages := &console.Console{
-		Queries: queries, Teller: story.Teller{Queries: queries, Checkouts: registry}, Desk: cases.NewDesk(s.db),
-		Lookout: s.lookout(), Destinations: feed.NewDestinations(s.db),
-		Board: &s.board, Ring: s.ring, Version: s.Version, Log: s.Log,
+		Queries: queries, Stories: casework.StoryReader{Queries: queries, Checkouts: registry}, Cases: cases.NewStore(s.db),
+		Collector: s.collector(), Destinations: feed.NewDestinations(s.db),
+		Status: &s.status, Ring: s.ring, Version: s.Version, Log: s.Log,
 	}
 	guarded.Mount("/", pages.Routes())
 	if settings.Pprof {
@@ -61,12 +61,12 @@ func (s *Service) servers() (public, admin *http.Server) {
 	for _, routes := range []chi.Router{publicRoutes, adminRoutes} {
 		for _, method := range []string{http.MethodGet, http.MethodHead} {
 			routes.MethodFunc(method, "/healthz", health.Live)
-			routes.MethodFunc(method, "/readyz", s.board.Ready)
+			routes.MethodFunc(method, "/readyz", s.status.Ready)
 		}
 	}
 	api := &shopapi.API{
 		Checkouts: registry, Feed: feed.NewReader(s.db), AllScale: s.allScale, CheckSoon: s.poller.CheckSoon,
-		Ring: s.ring, Pacer: s.pacer, Witness: s.witness, Metrics: s.metrics, Log: s.Log,
+		Timeouts: s.Timeouts, Ring: s.ring, Pacer: s.pacer, Reporter: s.reporter, Metrics: s.metrics, Log: s.Log,
 	}
 	public = s.server(api.Before(publicRoutes))
 	public.RegisterOnShutdown(api.Close)

@@ -11,7 +11,6 @@ import (
 	"net"
 	"net/http"
 	"os"
-	"runtime"
 	"sync"
 	"time"
 
@@ -27,11 +26,10 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/intake"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/reconcile"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
 	"github.com/allscalereceiver/allscale-receiver/internal/outbound/forward"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
-	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
@@ -41,6 +39,7 @@ import (
 // Options are what a Service needs beside its settings.
 type Options struct {
 	Settings config.Service
+	Timeouts config.Timeouts
 	// LoadKeys reads the stores and secrets afresh, at the start and to reload them.
 	LoadKeys func() (keyring.Keys, error)
 	// Reload asks for that at once, as SIGHUP does.
@@ -54,12 +53,12 @@ type Options struct {
 // Service is a receiver that has started and is listening.
 type Service struct {
 	Options
-	metrics *metrics.Metrics
-	ring    *keyring.Ring
-	board   health.Board
-	witness *health.Witness
-	pulse   health.Pulse
-	pacer   *idle.Pacer
+	metrics  *metrics.Metrics
+	ring     *keyring.Ring
+	status   health.Status
+	reporter *health.Reporter
+	watchdog health.Watchdog
+	pacer    *idle.Pacer
 
 	startedAt    time.Time
 	ignoredCases []store.CaseKind
@@ -83,7 +82,7 @@ type Service struct {
 // Start checks every setting, binds the ports and prepares the database. It
 // succeeds with Postgres unreachable, but not with one that answers and refuses.
 func Start(ctx context.Context, options Options) (*Service, error) {
-	s := &Service{Options: options, metrics: metrics.New(options.Version), witness: health.NewWitness(), startedAt: time.Now()}
+	s := &Service{Options: options, metrics: metrics.New(options.Version), reporter: health.NewReporter(), startedAt: time.Now()}
 	if err := s.start(ctx); err != nil {
 		s.Close()
 		return nil, err
@@ -96,9 +95,9 @@ func (s *Service) start(ctx context.Context) error {
 	keys, keysErr := s.loadKeys()
 	client, apiErr := allscale.FromSettings(settings.API)
 	var dbErr, redisErr, casesErr error
-	s.ignoredCases, casesErr = cases.IgnoredBy(settings.Operation)
-	s.db, dbErr = store.FromSettings(settings.Database)
-	s.redis, redisErr = redisconn.FromSettings(settings.Redis)
+	s.ignoredCases, casesErr = casework.IgnoredKinds(settings.IgnoreCases)
+	s.db, dbErr = store.FromSettings(settings.Database, s.Timeouts)
+	s.redis, redisErr = redisconn.FromSettings(settings.Redis, s.Timeouts)
 	if err := errors.Join(settings.Check(), keysErr, dbErr, redisErr, apiErr, casesErr); err != nil {
 		return err
 	}
@@ -114,19 +113,19 @@ func (s *Service) start(ctx context.Context) error {
 	reconciler := &reconcile.Reconciler{
 		Watches: checkouts.NewWatches(s.db), Recorder: recorder, Client: client, Ring: s.ring, Grace: settings.ReconcileGrace,
 	}
-	s.poller = reconcile.NewPoller(reconciler, s.witness, s.metrics, s.Log)
+	s.poller = reconcile.NewPoller(reconciler, s.reporter, s.metrics, s.Log)
 	s.intake = &intake.Intake{
 		Recorder: recorder, RedisRequired: settings.RedisRequired, Metrics: s.metrics, Pacer: s.pacer,
 		Limit: intake.NewLimit(settings.RateLimit.Count, settings.RateLimit.Per),
 	}
 	if s.redis != nil {
-		s.intake.Nonces = nonce.New(s.redis, s.metrics)
-		s.intake.Rescue = rescue.New(s.redis, s.ring, settings.RescueMaxEntries, s.metrics)
-		s.intake.Rescue.Roster = roster.New(s.redis, s.monitor)
+		s.intake.Nonces = nonce.New(s.redis, s.Timeouts.Nonce, s.metrics)
+		s.intake.Rescue = rescue.New(s.redis, s.Timeouts, s.ring, settings.RescueMaxEntries, s.metrics)
+		s.intake.Rescue.Databases = rescue.NewDatabases(s.redis, s.Timeouts.Redis, s.monitor)
 	}
 	s.forwarder = &forward.Forwarder{
 		Outboxes: feed.NewOutboxes(s.db), Destinations: feed.NewDestinations(s.db), Database: s.monitor,
-		Concurrency: settings.ForwardConcurrency, Timeout: settings.ForwardTimeout,
+		Concurrency: settings.ForwardConcurrency, Timeout: settings.ForwardTimeout, DatabaseTimeout: s.Timeouts.Statement,
 		IdleInterval: settings.IdleInterval, Pacer: s.pacer, Metrics: s.metrics, Log: s.Log,
 	}
 	s.forwarder.Configure(keys.Destinations)
@@ -170,12 +169,12 @@ func (s *Service) firstContact(ctx context.Context) error {
 	}
 	s.reportPostgres(err)
 	if s.redis == nil {
-		s.board.Update(func(state *health.State) { state.NoRedis = true })
+		s.status.Update(func(state *health.State) { state.NoRedis = true })
 		s.Log.Warn("running without Redis: nonces are not checked, and nothing is rescued while Postgres is down")
 		return nil
 	}
 	s.probeRedis(ctx)
-	if err := s.board.State().Redis; s.Settings.RedisRequired && redis.IsAuthError(err) {
+	if err := s.status.State().Redis; s.Settings.RedisRequired && redis.IsAuthError(err) {
 		return fmt.Errorf("REDIS_REQUIRED is true, and the Redis at REDIS_URL refuses us: %w", err)
 	}
 	return nil
@@ -187,11 +186,14 @@ func (s *Service) PublicAddr() net.Addr { return s.public.Addr() }
 // AdminAddr is where metrics and the console are served.
 func (s *Service) AdminAddr() net.Addr { return s.admin.Addr() }
 
+// Turn has every background loop take its next turn now, and does not wait for them.
+// A test calls it where a receiver would wait for a loop's interval to pass.
+func (s *Service) Turn() { s.pacer.Hurry() }
+
 // Run serves until ctx ends. Then /readyz fails, requests are served for the
 // drain time, and those in flight finish.
 func (s *Service) Run(ctx context.Context) error {
 	defer s.Close()
-	defer runtime.KeepAlive(tuneCollector(int64(s.Settings.MaxInflightBytes)))
 	background, stopBackground := context.WithCancel(context.WithoutCancel(ctx))
 	var loops sync.WaitGroup
 	defer loops.Wait()
@@ -217,7 +219,7 @@ func (s *Service) Run(ctx context.Context) error {
 }
 
 func (s *Service) shutDown(ctx context.Context, public *http.Server) error {
-	s.board.Update(func(state *health.State) { state.ShuttingDown = true })
+	s.status.Update(func(state *health.State) { state.ShuttingDown = true })
 	s.Log.Info("shutting down", "drain_time", s.Settings.DrainTime.String())
 	time.Sleep(s.Settings.DrainTime)
 

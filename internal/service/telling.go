@@ -7,10 +7,8 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/attention"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/notify"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/notices"
@@ -25,17 +23,18 @@ const (
 	loggedAtOnce = 100
 )
 
-func (s *Service) lookout() attention.Lookout {
-	return attention.Lookout{Queries: backoffice.New(s.db), Destinations: feed.NewDestinations(s.db), Patience: s.Settings.NotifyAfter, Witness: s.witness}
+func (s *Service) collector() attention.Collector {
+	return attention.Collector{Queries: backoffice.New(s.db), Destinations: feed.NewDestinations(s.db), NotifyAfter: s.Settings.NotifyAfter, Reporter: s.reporter}
 }
 
 func (s *Service) tellingLoops() []loop {
 	notifier := &notify.Notifier{
-		Lookout: s.lookout(), Notices: notices.New(s.db), Board: &s.board, Ring: s.ring,
-		Voice: notify.Voice{Name: s.Settings.ReceiverName, ConsoleURL: s.Settings.ConsoleURL}, Log: s.Log,
+		Collector: s.collector(), Notices: notices.New(s.db), Status: &s.status, Ring: s.ring,
+		Formatter: notify.Formatter{Name: s.Settings.ReceiverName, ConsoleURL: s.Settings.ConsoleURL}, Log: s.Log,
+		DatabaseTimeout: s.Timeouts.Statement,
 	}
 	tell := func(ctx context.Context) {
-		s.pulse.Beat("tell a person", time.Now())
+		s.watchdog.Beat("tell a person", time.Now())
 		if notifier.Step(ctx) {
 			s.pacer.Busy()
 		}
@@ -62,12 +61,12 @@ func (s *Service) report(ctx context.Context) {
 	var last health.Report
 	var lastAt time.Time
 	write := func(ctx context.Context, lasts time.Duration) error {
-		ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+		ctx, cancel := context.WithTimeout(ctx, s.Timeouts.Statement)
 		defer cancel()
 		return notices.New(s.db).Report(ctx, id, last, lasts)
 	}
 	s.every(workInterval, s.task("report its state", func(ctx context.Context) (bool, error) {
-		current := s.witness.Report()
+		current := s.reporter.Report()
 		current.Sleeps = s.Settings.IdleInterval
 		if reflect.DeepEqual(current, last) && time.Since(lastAt) < reportInterval {
 			return false, nil
@@ -88,8 +87,8 @@ func (s *Service) report(ctx context.Context) {
 
 // beat does not wait on the pacer: a receiver that idles is alive.
 func (s *Service) beat(ctx context.Context) {
-	heartbeat := &notify.Heartbeat{Ring: s.ring, Witness: s.witness, Log: s.Log, Works: func(now time.Time) bool {
-		return s.board.State().Ready() && s.pulse.AllSince(now.Add(-stuckAfter-s.Settings.IdleInterval))
+	heartbeat := &notify.Heartbeat{Ring: s.ring, Reporter: s.reporter, Log: s.Log, Works: func(now time.Time) bool {
+		return s.status.State().Ready() && s.watchdog.AllSince(now.Add(-stuckAfter-s.Settings.IdleInterval))
 	}}
 	for ctx.Err() == nil {
 		heartbeat.Step(ctx, time.Now())

@@ -17,7 +17,6 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/pgurl"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
@@ -32,23 +31,23 @@ var (
 
 // FromSettings is Open on a setting whose file is read again for each new
 // connection, so that a rotated password needs no restart.
-func FromSettings(settings config.Database) (*DB, error) {
-	return open(settings.URL)
+func FromSettings(settings config.Database, timeouts config.Timeouts) (*DB, error) {
+	return open(settings.URL, timeouts)
 }
 
 // Open checks the URL but does not connect: Postgres may come up later.
-func Open(url secret.Text) (*DB, error) {
-	return open(func() (secret.Text, error) { return url, nil })
+func Open(url secret.Text, timeouts config.Timeouts) (*DB, error) {
+	return open(func() (secret.Text, error) { return url, nil }, timeouts)
 }
 
-func open(readURL func() (secret.Text, error)) (*DB, error) {
-	config, notes, err := configure(readURL)
+func open(readURL func() (secret.Text, error), timeouts config.Timeouts) (*DB, error) {
+	config, notes, err := configure(readURL, timeouts)
 	if err != nil {
 		return nil, err
 	}
-	config.BeforeConnect = withCurrentCredentials(readURL, config.ConnConfig)
+	config.BeforeConnect = withCurrentCredentials(readURL, timeouts, config.ConnConfig)
 
-	db := &DB{Seen: new(HighWater), Address: address(config.ConnConfig), Notes: notes}
+	db := &DB{Seen: new(HighWater), Timeouts: timeouts, Address: address(config.ConnConfig), Notes: notes}
 	db.General, err = pgxpool.NewWithConfig(context.Background(), config.Copy())
 	if err != nil {
 		return nil, fmt.Errorf("DATABASE_URL: %w", err)
@@ -63,7 +62,7 @@ func open(readURL func() (secret.Text, error)) (*DB, error) {
 	return db, nil
 }
 
-func configure(readURL func() (secret.Text, error)) (_ *pgxpool.Config, notes []string, err error) {
+func configure(readURL func() (secret.Text, error), timeouts config.Timeouts) (_ *pgxpool.Config, notes []string, err error) {
 	url, err := readURL()
 	if err != nil {
 		return nil, nil, err
@@ -89,13 +88,13 @@ func configure(readURL func() (secret.Text, error)) (_ *pgxpool.Config, notes []
 		conn.RuntimeParams["application_name"] = "allscale-receiver"
 	}
 	if conn.ConnectTimeout == 0 {
-		conn.ConnectTimeout = patience.Of(3 * time.Second)
+		conn.ConnectTimeout = timeouts.Connect
 	}
 	config.AfterConnect = func(_ context.Context, conn *pgx.Conn) error {
 		conn.TypeMap().RegisterType(&pgtype.Type{Name: "timestamptz", OID: pgtype.TimestamptzOID, Codec: &pgtype.TimestamptzCodec{ScanLocation: time.UTC}})
 		return nil
 	}
-	config.PingTimeout = patience.Of(time.Second)
+	config.PingTimeout = timeouts.Ping
 	return config, notes, nil
 }
 
@@ -110,11 +109,11 @@ func holdsPartOfAPassword(conn *pgx.ConnConfig) bool {
 
 // withCurrentCredentials keeps the last good ones while the file is unreadable,
 // or names another database: to move takes a restart.
-func withCurrentCredentials(readURL func() (secret.Text, error), first *pgx.ConnConfig) func(context.Context, *pgx.ConnConfig) error {
+func withCurrentCredentials(readURL func() (secret.Text, error), timeouts config.Timeouts, first *pgx.ConnConfig) func(context.Context, *pgx.ConnConfig) error {
 	var current atomic.Pointer[pgx.ConnConfig]
 	current.Store(first.Copy())
 	return func(_ context.Context, conn *pgx.ConnConfig) error {
-		if fresh, _, err := configure(readURL); err == nil && address(fresh.ConnConfig) == address(conn) {
+		if fresh, _, err := configure(readURL, timeouts); err == nil && address(fresh.ConnConfig) == address(conn) {
 			current.Store(fresh.ConnConfig)
 		}
 		*conn = *current.Load().Copy()

@@ -1,6 +1,8 @@
 package store
 
 import (
+	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -19,12 +21,12 @@ const (
 // Matches lists them all.
 var Matches = []Match{Matched, WrongAmount, PaidTwice, TestCoins, Unregistered}
 
-// IsOdd is true of the rare ones, which have an index.
-func (m Match) IsOdd() bool { return m == WrongAmount || m == PaidTwice || m == TestCoins }
+// IsRare is true of the matches that few payments have. Those payments are found through an index.
+func (m Match) IsRare() bool { return m == WrongAmount || m == PaidTwice || m == TestCoins }
 
 // UnmarshalText takes any letter case, and a hyphen or a space for the underscore.
 func (m *Match) UnmarshalText(text []byte) (err error) {
-	*m, err = oneOf(string(text), Matches)
+	*m, err = OneOf(string(text), Matches)
 	return err
 }
 
@@ -39,4 +41,17 @@ func (p Price) String() string {
 	whole, fraction, _ := strings.Cut(p.Amount, ".")
 	fraction = strings.TrimRight(fraction, "0")
 	return whole + "." + fraction + "00"[min(2, len(fraction)):] + " " + p.Currency
+}
+
+// CaseKind is why a person is needed. Package casework lists the kinds.
+type CaseKind string
+
+// OneOf finds a word as a person typed it: in any letter case, and with a hyphen or a space for an
+// underscore. It gives the empty word for no text.
+func OneOf[Word ~string](text string, known []Word) (Word, error) {
+	word := Word(strings.NewReplacer("-", "_", " ", "_").Replace(strings.ToLower(strings.TrimSpace(text))))
+	if word != "" && !slices.Contains(known, word) {
+		return "", fmt.Errorf("%q is not one of %s", text, known)
+	}
+	return word, nil
 }

@@ -28,12 +28,12 @@ func TestEveryQueryStandsWhole(t *testing.T) {
 	conn, err := pg.Acquire(t.Context())
 	require.NoError(t, err)
 	defer conn.Release()
-	rooms, err := filepath.Glob("*/*.go")
+	sources, err := filepath.Glob("*/*.go")
 	require.NoError(t, err)
 
 	queries := 0
 	files := token.NewFileSet()
-	for _, path := range rooms {
+	for _, path := range sources {
 		if strings.HasSuffix(path, "_test.go") {
 			continue
 		}

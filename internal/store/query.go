@@ -33,9 +33,9 @@ const (
 	NoSeqScans Hint = "enable_seqscan"
 	// NoSorts is for a query that must stop at its first rows, however many the planner expects.
 	NoSorts Hint = "enable_sort"
-	// NoHashJoins is for the same.
+	// NoHashJoins is for a query that must stop at its first rows, since a hash join first reads one side whole.
 	NoHashJoins Hint = "enable_hashjoin"
-	// NoMergeJoins is too.
+	// NoMergeJoins is for a query that must stop at its first rows, since a merge join may first sort a side.
 	NoMergeJoins Hint = "enable_mergejoin"
 )
 

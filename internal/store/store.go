@@ -1,18 +1,18 @@
-// Package store is the hallway of all the code that speaks SQL: the connection,
-// its errors, and the few words that the rooms share. Each room has one job.
+// Package store holds what all the code that speaks SQL shares: the connection, its
+// errors, and a few types. Each package below it has one job.
 //
-//	record      the commit of a webhook: all that can write a payment
-//	monitor     whether a commit would succeed, and whether the database went back
-//	checkouts   what a shop expects, and what AllScale's API has said
-//	cases       people's decisions, and the review of what only time can show
-//	feed        the events, and how far each destination has come
-//	backoffice  lists, search and the books
-//	notices     what the replicas have seen, and what a person has been told
-//	erasure     forgetting a payer
-//	schema      the tables and functions, and their migration
+//	record      commits a webhook: the only Go code that can write a payment
+//	monitor     checks that a commit would succeed, and notices a database that went back
+//	checkouts   keeps what a shop expects, and what AllScale's API has said
+//	cases       applies people's decisions, and runs the background checks that open cases
+//	feed        reads the events, and keeps how far each destination has come
+//	backoffice  reads lists, search results and the books
+//	notices     keeps what the replicas have seen, and what a person has been told
+//	erasure     forgets a payer
+//	schema      defines the tables and functions, and migrates to them
 //
-// Only the code that wires a program together holds a DB. Everything else is
-// handed the room that it needs. All of it works through PgBouncer in transaction mode.
+// Only the code that wires a program together holds a DB. Everything else is handed
+// the package that it needs. All of it works through PgBouncer in transaction mode.
 package store
 
 import (
@@ -20,17 +20,12 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 )
 
-const (
-	// Timeout is how long Postgres may take before it counts as down. With the
-	// Redis steps on either side of it, a request is answered within 5 s.
-	Timeout = 3500 * time.Millisecond
-
-	// More than the commit and the health check need, since a hung connection holds its place while it closes.
-	recordingConnections = 6
-)
+// More than the commit and the health check need, since a hung connection holds its place while it closes.
+const recordingConnections = 6
 
 // DB is the connections to one database.
 type DB struct {
@@ -42,6 +37,8 @@ type DB struct {
 
 	// Seen is the highest seqs that this process knows the database to have had.
 	Seen *HighWater
+
+	Timeouts config.Timeouts
 
 	// Address is where the URL leads.
 	Address string

@@ -35,5 +35,6 @@ func generate(root string) (map[string]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	return files, nil
+	files[casesPage], err = withTableOfCases(repository)
+	return files, err
 }

@@ -32,7 +32,7 @@ func (g given) load(t *testing.T) (config.Service, keyring.Keys, error) {
 		require.NoError(t, os.WriteFile(name, []byte(content), 0o600))
 	}
 	var settings config.Service
-	parser, err := kong.New(&settings, config.Options(".env")...)
+	parser, err := kong.New(&settings, config.Options(os.Getenv, ".env")...)
 	require.NoError(t, err)
 	for _, flag := range parser.Model.Flags {
 		name := strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"reflect"
 	"slices"
 	"strings"
@@ -22,9 +21,9 @@ const DotenvPath = ".env"
 const fileSuffix = "_FILE"
 
 // Options makes kong fill every flag that has a group from the variable of the
-// same name, in the environment or else in the file at dotenvPath.
-func Options(dotenvPath string) []kong.Option {
-	r := resolver{path: dotenvPath, file: sync.OnceValues(func() (dotenv, error) { return readDotenv(dotenvPath) })}
+// same name, as getenv gives it or else from the file at dotenvPath.
+func Options(getenv func(name string) string, dotenvPath string) []kong.Option {
+	r := resolver{getenv: getenv, path: dotenvPath, file: sync.OnceValues(func() (dotenv, error) { return readDotenv(dotenvPath) })}
 	return []kong.Option{
 		kong.Resolvers(kong.ResolverFunc(r.resolve)),
 		kong.ValueFormatter(func(value *kong.Value) string {
@@ -60,8 +59,9 @@ func readDotenv(path string) (dotenv, error) {
 type Error struct{ error }
 
 type resolver struct {
-	path string
-	file func() (dotenv, error)
+	getenv func(name string) string
+	path   string
+	file   func() (dotenv, error)
 }
 
 func (r resolver) resolve(ctx *kong.Context, _ *kong.Path, flag *kong.Flag) (any, error) {
@@ -96,7 +96,7 @@ func (r resolver) lookup(ctx *kong.Context, flag *kong.Flag) (value, source stri
 	}
 
 	isSecret := flag.Target.Type() == reflect.TypeFor[secret.Text]()
-	if raw := os.Getenv(name); raw != "" || os.Getenv(twin) != "" {
+	if raw := r.getenv(name); raw != "" || r.getenv(twin) != "" {
 		value = Unquote(raw)
 		if value == "" && raw != "" && isSecret {
 			return "", "", &Error{fmt.Errorf("%s %w", name, errBlank)}

@@ -36,33 +36,33 @@ func (s State) Ready() bool {
 	return !s.ShuttingDown && (s.Postgres == nil || s.CanRescue && !s.Backlog.Full)
 }
 
-// Board holds the current State. It is safe for concurrent use.
-type Board struct {
+// Status holds the current State. It is safe for concurrent use.
+type Status struct {
 	mu       sync.Mutex
 	state    State
 	refusals []Refusal
 }
 
 // State returns the current state.
-func (b *Board) State() State {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.state
+func (s *Status) State() State {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.state
 }
 
 // Update changes the state.
-func (b *Board) Update(change func(*State)) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	change(&b.state)
+func (s *Status) Update(change func(*State)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	change(&s.state)
 }
 
 // Live serves /healthz. It depends on nothing, since a restart cures no outage.
 func Live(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
 
 // Ready serves /readyz. It is public, so it gives no detail.
-func (b *Board) Ready(w http.ResponseWriter, _ *http.Request) {
-	switch state := b.State(); {
+func (s *Status) Ready(w http.ResponseWriter, _ *http.Request) {
+	switch state := s.State(); {
 	case state.Ready():
 		fmt.Fprintln(w, "ready")
 	case state.ShuttingDown:

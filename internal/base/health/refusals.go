@@ -21,17 +21,17 @@ type Refusal struct {
 }
 
 // Refused remembers a refusal, in place of the oldest.
-func (b *Board) Refused(refusal Refusal) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.refusals = append(b.refusals[max(0, len(b.refusals)-recentRefusals+1):], refusal)
+func (s *Status) Refused(refusal Refusal) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.refusals = append(s.refusals[max(0, len(s.refusals)-recentRefusals+1):], refusal)
 }
 
 // Refusals returns this replica's latest, newest first.
-func (b *Board) Refusals() []Refusal {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	recent := slices.Clone(b.refusals)
+func (s *Status) Refusals() []Refusal {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	recent := slices.Clone(s.refusals)
 	slices.Reverse(recent)
 	return recent
 }

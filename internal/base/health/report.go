@@ -41,8 +41,8 @@ type Failure struct {
 	Why   string    `json:"why,omitempty"`
 }
 
-// Witness gathers a Report. It is safe for concurrent use.
-type Witness struct {
+// Reporter gathers a Report. It is safe for concurrent use.
+type Reporter struct {
 	// In Unix seconds, and with no lock, since every request writes one.
 	signatureFailed, signatureHeld atomic.Int64
 
@@ -53,9 +53,9 @@ type Witness struct {
 	failing               map[Part]Failure
 }
 
-// NewWitness is empty.
-func NewWitness() *Witness {
-	return &Witness{
+// NewReporter is empty.
+func NewReporter() *Reporter {
+	return &Reporter{
 		refusedAt: map[string]time.Time{}, acceptedAt: map[string]time.Time{},
 		strayAt: map[string]time.Time{}, goodAt: map[string]time.Time{}, strayCursor: map[string]int64{},
 		failing: map[Part]Failure{},
@@ -63,70 +63,70 @@ func NewWitness() *Witness {
 }
 
 // Signature notes whether a webhook's held.
-func (w *Witness) Signature(held bool, at time.Time) {
+func (r *Reporter) Signature(held bool, at time.Time) {
 	if held {
-		w.signatureHeld.Store(at.Unix())
+		r.signatureHeld.Store(at.Unix())
 	} else {
-		w.signatureFailed.Store(at.Unix())
+		r.signatureFailed.Store(at.Unix())
 	}
 }
 
 // Credentials notes whether AllScale took a store's.
-func (w *Witness) Credentials(store string, accepted bool, at time.Time) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+func (r *Reporter) Credentials(store string, accepted bool, at time.Time) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	if accepted {
-		w.acceptedAt[store] = at
+		r.acceptedAt[store] = at
 	} else {
-		w.refusedAt[store] = at
+		r.refusedAt[store] = at
 	}
 }
 
 // Cursor notes whether a shop's is one that this database has reached.
-func (w *Witness) Cursor(store string, after int64, good bool, at time.Time) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+func (r *Reporter) Cursor(store string, after int64, good bool, at time.Time) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	switch {
 	case !good:
-		w.strayAt[store] = at
-		w.strayCursor[store] = after
+		r.strayAt[store] = at
+		r.strayCursor[store] = after
 	// Two shops may share a token, and the other's good cursor does not mend this one's.
-	case after < w.strayCursor[store] && at.Sub(w.strayAt[store]) < time.Minute:
-	// Each change is a write to Postgres, so good news is seldom news.
-	case w.strayAt[store].After(w.goodAt[store]) || at.Sub(w.goodAt[store]) > time.Minute:
-		w.goodAt[store] = at
+	case after < r.strayCursor[store] && at.Sub(r.strayAt[store]) < time.Minute:
+	// Record a success at most once a minute, unless it ends a failure, since each change is a write to Postgres.
+	case r.strayAt[store].After(r.goodAt[store]) || at.Sub(r.goodAt[store]) > time.Minute:
+		r.goodAt[store] = at
 	}
 }
 
 // Failed notes that a part does not work. The reason must be fit to show.
-func (w *Witness) Failed(part Part, why string, at time.Time) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if earlier, failing := w.failing[part]; failing {
+func (r *Reporter) Failed(part Part, why string, at time.Time) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if earlier, failing := r.failing[part]; failing {
 		at = earlier.Since
 	}
-	w.failing[part] = Failure{Since: at, Why: why}
+	r.failing[part] = Failure{Since: at, Why: why}
 }
 
 // Worked ends a part's failure.
-func (w *Witness) Worked(part Part) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	delete(w.failing, part)
+func (r *Reporter) Worked(part Part) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	delete(r.failing, part)
 }
 
 // Report returns a copy.
-func (w *Witness) Report() Report {
-	w.mu.Lock()
-	defer w.mu.Unlock()
+func (r *Reporter) Report() Report {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	return Report{
-		SignatureFailedAt: unixOrZero(w.signatureFailed.Load()),
-		SignatureHeldAt:   unixOrZero(w.signatureHeld.Load()),
-		RefusedAt:         maps.Clone(w.refusedAt),
-		AcceptedAt:        maps.Clone(w.acceptedAt),
-		StrayCursorAt:     maps.Clone(w.strayAt),
-		GoodCursorAt:      maps.Clone(w.goodAt),
-		Failing:           maps.Clone(w.failing),
+		SignatureFailedAt: unixOrZero(r.signatureFailed.Load()),
+		SignatureHeldAt:   unixOrZero(r.signatureHeld.Load()),
+		RefusedAt:         maps.Clone(r.refusedAt),
+		AcceptedAt:        maps.Clone(r.acceptedAt),
+		StrayCursorAt:     maps.Clone(r.strayAt),
+		GoodCursorAt:      maps.Clone(r.goodAt),
+		Failing:           maps.Clone(r.failing),
 	}
 }
 

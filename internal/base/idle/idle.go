@@ -19,12 +19,13 @@ type Pacer struct {
 	mu       sync.Mutex
 	sleepsAt time.Time
 	woken    chan struct{} // nil unless a loop is waiting for it
+	hurried  chan struct{}
 }
 
 // New returns a pacer under which idle loops run one round each interval. With an
 // interval of 0 they never sleep. Each loop calls onSleep as it falls asleep.
 func New(interval time.Duration, onSleep func()) *Pacer {
-	return &Pacer{interval: interval, onSleep: onSleep, sleepsAt: time.Now().Add(After)}
+	return &Pacer{interval: interval, onSleep: onSleep, sleepsAt: time.Now().Add(After), hurried: make(chan struct{})}
 }
 
 // Busy says that there is something to do, and wakes the loops.
@@ -41,6 +42,21 @@ func (p *Pacer) Busy() {
 	}
 }
 
+// Hurry ends the pause of every loop that is in one. It wakes no loop that is asleep.
+func (p *Pacer) Hurry() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	close(p.hurried)
+	p.hurried = make(chan struct{})
+}
+
+// Hurried is closed by the next call of Hurry.
+func (p *Pacer) Hurried() <-chan struct{} {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.hurried
+}
+
 // Asleep is for a loop that waits in a way of its own. It should end its round when this is true.
 func (p *Pacer) Asleep() bool {
 	_, woken := p.sleep()
@@ -52,6 +68,7 @@ func (p *Pacer) Asleep() bool {
 func (p *Pacer) Wait(ctx context.Context, pause time.Duration) bool {
 	select {
 	case <-ctx.Done():
+	case <-p.Hurried():
 	case <-time.After(pause):
 		if left, woken := p.sleep(); woken != nil {
 			p.onSleep()

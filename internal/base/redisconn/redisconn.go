@@ -16,14 +16,10 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
 const (
-	// Timeout bounds every Redis operation other than a nonce's, which has less.
-	Timeout = time.Second
-
 	// Each SET is sent once. A retry after a lost reply would meet its own
 	// nonce, and take an honest resend for a replay.
 	noRetries = -1
@@ -42,33 +38,29 @@ var silenceLibrary = sync.OnceFunc(logging.Disable)
 
 // FromSettings checks the settings, and does not connect. The client is nil if the
 // operator chose to go without; merely forgetting REDIS_URL is an error.
-func FromSettings(settings config.Redis) (client redis.UniversalClient, err error) {
+func FromSettings(settings config.Redis, timeouts config.Timeouts) (client redis.UniversalClient, err error) {
 	url, err := settings.URL()
 	switch {
 	case err != nil:
 	case !url.IsSet():
 		err = errors.New("REDIS_URL is not set; to run without nonces and the rescue stream, set REDIS_URL=none")
 	case url.Reveal() != config.NoRedis:
-		client, err = open(url, settings.RedisCAFile, settings.URL)
+		client, err = open(url, settings, timeouts.Redis)
 	case settings.RedisRequired:
 		err = errors.New("REDIS_REQUIRED is true, but there is no Redis")
 	}
 	return client, err
 }
 
-// Open does not connect: Redis may come up later. A master_name parameter
+// open does not connect: Redis may come up later. A master_name parameter
 // selects Sentinel, and cluster=true or a further addr selects Cluster.
-func Open(redisURL secret.Text, caFile string) (redis.UniversalClient, error) {
-	return open(redisURL, caFile, func() (secret.Text, error) { return redisURL, nil })
-}
-
-func open(redisURL secret.Text, caFile string, readURL func() (secret.Text, error)) (redis.UniversalClient, error) {
+func open(redisURL secret.Text, settings config.Redis, timeout time.Duration) (redis.UniversalClient, error) {
 	silenceLibrary()
 	parsed, _, err := translate(redisURL)
 	if err != nil {
 		return nil, err
 	}
-	roots, err := readRoots(caFile)
+	roots, err := readRoots(settings.RedisCAFile)
 	if err != nil {
 		return nil, err
 	}
@@ -77,18 +69,18 @@ func open(redisURL secret.Text, caFile string, readURL func() (secret.Text, erro
 	query.Del("cluster")
 	parsed.RawQuery = query.Encode()
 
-	login := currentLogin(parsed, readURL)
+	login := currentLogin(parsed, settings.URL)
 	switch {
 	case query.Has("master_name"):
-		return openSentinel(parsed.String(), roots, login)
+		return openSentinel(parsed.String(), roots, login, timeout)
 	case cluster:
-		return openCluster(parsed.String(), roots, login)
+		return openCluster(parsed.String(), roots, login, timeout)
 	default:
-		return openSingle(parsed.String(), roots, login)
+		return openSingle(parsed.String(), roots, login, timeout)
 	}
 }
 
-func openSingle(url string, roots *x509.CertPool, login credentials) (redis.UniversalClient, error) {
+func openSingle(url string, roots *x509.CertPool, login credentials, timeout time.Duration) (redis.UniversalClient, error) {
 	o, err := redis.ParseURL(url)
 	if err != nil {
 		return nil, errURL
@@ -96,7 +88,7 @@ func openSingle(url string, roots *x509.CertPool, login credentials) (redis.Univ
 	o.Protocol = resp2
 	o.MaxRetries = noRetries
 	o.DialerRetries = 1
-	o.DialTimeout = patience.Of(Timeout)
+	o.DialTimeout = timeout
 	o.ContextTimeoutEnabled = true
 	o.CredentialsProvider = login
 	o.ConnMaxIdleTime = cmp.Or(o.ConnMaxIdleTime, maxIdle)
@@ -104,7 +96,7 @@ func openSingle(url string, roots *x509.CertPool, login credentials) (redis.Univ
 	return redis.NewClient(o), nil
 }
 
-func openSentinel(url string, roots *x509.CertPool, login credentials) (redis.UniversalClient, error) {
+func openSentinel(url string, roots *x509.CertPool, login credentials, timeout time.Duration) (redis.UniversalClient, error) {
 	o, err := redis.ParseFailoverURL(url)
 	if err != nil {
 		return nil, errURL
@@ -112,7 +104,7 @@ func openSentinel(url string, roots *x509.CertPool, login credentials) (redis.Un
 	o.Protocol = resp2
 	o.MaxRetries = noRetries
 	o.DialerRetries = 1
-	o.DialTimeout = patience.Of(Timeout)
+	o.DialTimeout = timeout
 	o.ContextTimeoutEnabled = true
 	o.CredentialsProvider = login
 	o.ConnMaxIdleTime = cmp.Or(o.ConnMaxIdleTime, maxIdle)
@@ -120,7 +112,7 @@ func openSentinel(url string, roots *x509.CertPool, login credentials) (redis.Un
 	return redis.NewFailoverClient(o), nil
 }
 
-func openCluster(url string, roots *x509.CertPool, login credentials) (redis.UniversalClient, error) {
+func openCluster(url string, roots *x509.CertPool, login credentials, timeout time.Duration) (redis.UniversalClient, error) {
 	o, err := redis.ParseClusterURL(url)
 	if err != nil {
 		return nil, errURL
@@ -128,7 +120,7 @@ func openCluster(url string, roots *x509.CertPool, login credentials) (redis.Uni
 	o.Protocol = resp2
 	o.MaxRetries = noRetries
 	o.DialerRetries = 1
-	o.DialTimeout = patience.Of(Timeout)
+	o.DialTimeout = timeout
 	o.ContextTimeoutEnabled = true
 	o.CredentialsProvider = login
 	o.ConnMaxIdleTime = cmp.Or(o.ConnMaxIdleTime, maxIdle)

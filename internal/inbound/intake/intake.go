@@ -63,10 +63,10 @@ const (
 
 // Result is what the sender is told, and what the log adds to it.
 type Result struct {
-	Outcome answer.Outcome
-	Kept    Place
-	Verdict record.Verdict // set if it is in Postgres
-	Err     error          // why it is not, if that was tried
+	Outcome  answer.Outcome
+	Kept     Place
+	Recorded record.Recorded // set if it is in Postgres
+	Err      error           // why it is not, if that was tried
 }
 
 // Accept runs to its end even if the sender hangs up. Every case ends in commit,

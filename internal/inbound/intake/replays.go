@@ -48,7 +48,7 @@ func (r *replayRation) note(store, fingerprint string, result Result) {
 	if result.Kept != Lost {
 		r.kept[store+fingerprint] = true
 	}
-	if !result.Verdict.News {
+	if !result.Recorded.News {
 		r.stores[store].Reserve() // into debt, if many were let in at once
 	}
 }

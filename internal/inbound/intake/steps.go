@@ -47,7 +47,7 @@ func (a *attempt) releaseNonce(ctx context.Context) {
 func (a *attempt) commit(ctx context.Context) Result {
 	committed := Commit(a.in.Recorder, a.Delivery)[0]
 	if committed.Err == nil {
-		return Result{Outcome: outcomeOf(committed.Value), Kept: InPostgres, Verdict: committed.Value}
+		return Result{Outcome: outcomeOf(committed.Value), Kept: InPostgres, Recorded: committed.Value}
 	}
 	if err := a.rescue(ctx); err != nil {
 		a.in.Metrics.Unkept.Inc()
@@ -60,7 +60,7 @@ func (a *attempt) commit(ctx context.Context) Result {
 // Postgres has it: the earlier try may have died on the way.
 func (a *attempt) commitAgain(ctx context.Context) Result {
 	result := a.commit(ctx)
-	if result.Kept == InPostgres && !result.Verdict.News {
+	if result.Kept == InPostgres && !result.Recorded.News {
 		result.Outcome = answer.NonceReplayed
 	}
 	return result
@@ -103,13 +103,13 @@ func (a *attempt) rescue(ctx context.Context) error {
 	return a.in.Rescue.Keep(ctx, a.Delivery, a.fingerprint, a.Secrets)
 }
 
-func outcomeOf(verdict record.Verdict) answer.Outcome {
+func outcomeOf(recorded record.Recorded) answer.Outcome {
 	switch {
-	case verdict.Fault() != "":
+	case recorded.Fault() != "":
 		return answer.InvalidPayload
-	case verdict.Outcome == store.Quarantined:
+	case recorded.Outcome == store.Quarantined:
 		return answer.PaymentConflict
 	default:
-		return answer.Outcome(verdict.Outcome)
+		return answer.Outcome(recorded.Outcome)
 	}
 }

@@ -25,7 +25,7 @@ const (
 // Poller spends the calls that the rate allows on the watches that most need them.
 type Poller struct {
 	reconciler *Reconciler
-	witness    *health.Witness
+	reporter   *health.Reporter
 	metrics    *metrics.Metrics
 	log        *slog.Logger
 
@@ -38,8 +38,8 @@ type Poller struct {
 }
 
 // NewPoller does nothing until its first Step.
-func NewPoller(r *Reconciler, witness *health.Witness, m *metrics.Metrics, log *slog.Logger) *Poller {
-	return &Poller{reconciler: r, witness: witness, metrics: m, log: log, turns: newTurns(), ended: make(chan struct{}, 1)}
+func NewPoller(r *Reconciler, reporter *health.Reporter, m *metrics.Metrics, log *slog.Logger) *Poller {
+	return &Poller{reconciler: r, reporter: reporter, metrics: m, log: log, turns: newTurns(), ended: make(chan struct{}, 1)}
 }
 
 // CheckSoon brings a checkout's check forward, since its payer is waiting.
@@ -127,7 +127,7 @@ func (p *Poller) poll(ctx context.Context, w checkouts.Watch) {
 // note counts and logs what came of a check, and saves a failure.
 func (p *Poller) note(ctx context.Context, w checkouts.Watch, finding Finding, err error) error {
 	if refused := allscale.RefusesCredentials(err); refused || err == nil || allscale.HasCode(err, allscale.CodeNotFound) {
-		p.witness.Credentials(w.Store, !refused, time.Now())
+		p.reporter.Credentials(w.Store, !refused, time.Now())
 	}
 	log := p.log.With("store", w.Store, "checkout_intent_id", w.CheckoutIntentID)
 	result := "ok"

@@ -78,8 +78,8 @@ func (r *Reconciler) confirm(ctx context.Context, w checkouts.Watch, payment *pa
 			return Waiting, checkouts.Next{In: left}, err
 		}
 	}
-	verdict, err := r.Recorder.Recover(w.Store, payment, time.Now())
-	switch verdict.Outcome {
+	recorded, err := r.Recorder.Recover(w.Store, payment, time.Now())
+	switch recorded.Outcome {
 	case store.Stored:
 		return Recovered, checkouts.Next{End: checkouts.EndFinal}, err
 	case store.Quarantined:

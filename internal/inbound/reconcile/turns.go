@@ -26,21 +26,21 @@ const (
 // turns decides what the next lease may take. It does no I/O, and is given the time.
 type turns struct {
 	leases int
-	stores map[string]standing
+	stores map[string]storeState
 	// asked has when each waiting ask came, and begun when each recent check did.
 	asked, begun map[checkouts.Key]time.Time
 }
 
-type standing struct {
+type storeState struct {
 	underWay, failures int
 	failedAt           time.Time
 }
 
 func newTurns() *turns {
-	return &turns{stores: map[string]standing{}, asked: map[checkouts.Key]time.Time{}, begun: map[checkouts.Key]time.Time{}}
+	return &turns{stores: map[string]storeState{}, asked: map[checkouts.Key]time.Time{}, begun: map[checkouts.Key]time.Time{}}
 }
 
-func (s standing) rests(now time.Time) bool {
+func (s storeState) rests(now time.Time) bool {
 	if s.failures >= failuresToRest {
 		return s.underWay > 0 || now.Sub(s.failedAt) < restPause
 	}

@@ -8,9 +8,6 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
-
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
 )
 
 const rehearsalInterval = 10 * time.Second
@@ -24,7 +21,7 @@ var tryWrite = redis.NewScript(`redis.call("SET", KEYS[1], "", "XX") return 0`)
 
 // Ping is one round trip, which fails if Redis takes no writes.
 func (s *Stream) Ping(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(redisconn.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, s.timeouts.Redis)
 	defer cancel()
 	return tryWrite.Run(ctx, s.client, []string{keyPrefix + "probe"}).Err()
 }
@@ -45,7 +42,7 @@ func (s *Stream) Check(ctx context.Context) error {
 // Rehearse takes an empty entry through every step of rescue and drain, on keys
 // of its own. So it finds whichever command a server lacks, or a user may not run.
 func (s *Stream) Rehearse(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(5*redisconn.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, 5*s.timeouts.Redis)
 	defer cancel()
 	l := s.scratch
 	defer s.client.Del(ctx, l.stream(), l.aside(), l.key("kept:"))
@@ -61,7 +58,7 @@ func (s *Stream) Rehearse(ctx context.Context) error {
 	return nil
 }
 
-func (s *Stream) rehearseDrain(ctx context.Context, l lane) error {
+func (s *Stream) rehearseDrain(ctx context.Context, l streamName) error {
 	if err := s.createGroup(ctx, l); err != nil {
 		return err
 	}

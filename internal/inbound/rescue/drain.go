@@ -10,7 +10,6 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
 )
@@ -27,8 +26,6 @@ const (
 
 	// Few enough that a batch of the largest bodies fits in memory, and in one commit.
 	drainBatch = 8
-	// Long enough for a batch of the largest bodies on a slow network.
-	drainTimeout = 10 * time.Second
 )
 
 // Commit stores deliveries in order, and gives a result for each.
@@ -41,32 +38,32 @@ type Drainer struct {
 	log    *slog.Logger
 	// Where each search for abandoned entries goes on, so that some that Postgres
 	// keeps refusing cannot hide the rest.
-	takeOverFrom map[lane]string
+	takeOverFrom map[streamName]string
 }
 
 // Drainer returns a drainer of this stream.
 func (s *Stream) Drainer(commit Commit, log *slog.Logger) *Drainer {
-	return &Drainer{Stream: s, commit: commit, log: log, takeOverFrom: map[lane]string{}}
+	return &Drainer{Stream: s, commit: commit, log: log, takeOverFrom: map[streamName]string{}}
 }
 
 // DrainOnce commits one batch of abandoned or new entries, and reports whether
 // there was any. An entry that is not committed stays, and is taken over later.
 func (d *Drainer) DrainOnce(ctx context.Context) (more bool, err error) {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(drainTimeout))
+	ctx, cancel := context.WithTimeout(ctx, d.timeouts.Drain)
 	defer cancel()
-	standing, err := d.standing(ctx)
+	ownership, err := d.ownership(ctx)
 	if err != nil {
 		return false, d.redisFailed(err)
 	}
-	for _, name := range standing.Own {
-		found, laneErr := d.drainLane(ctx, lane(name))
+	for _, name := range ownership.Own {
+		found, streamErr := d.drainStream(ctx, streamName(name))
 		more = more || found
-		err = errors.Join(err, laneErr)
+		err = errors.Join(err, streamErr)
 	}
 	return more, err
 }
 
-func (d *Drainer) drainLane(ctx context.Context, l lane) (found bool, err error) {
+func (d *Drainer) drainStream(ctx context.Context, l streamName) (found bool, err error) {
 	entries, err := d.next(ctx, l)
 	if err != nil {
 		return false, d.redisFailed(err)
@@ -78,7 +75,7 @@ func (d *Drainer) drainLane(ctx context.Context, l lane) (found bool, err error)
 	return len(entries) > 0, err
 }
 
-func (d *Drainer) next(ctx context.Context, l lane) (entries []redis.XMessage, err error) {
+func (d *Drainer) next(ctx context.Context, l streamName) (entries []redis.XMessage, err error) {
 	if depth, err := d.client.XLen(ctx, l.stream()).Result(); err != nil || depth == 0 {
 		return nil, err
 	}
@@ -92,14 +89,14 @@ func (d *Drainer) next(ctx context.Context, l lane) (entries []redis.XMessage, e
 	return d.readNew(ctx, l)
 }
 
-func (s *Stream) createGroup(ctx context.Context, l lane) error {
+func (s *Stream) createGroup(ctx context.Context, l streamName) error {
 	if err := s.client.XGroupCreate(ctx, l.stream(), group, "0").Err(); !redis.HasErrorPrefix(err, "BUSYGROUP") {
 		return err
 	}
 	return nil
 }
 
-func (s *Stream) readNew(ctx context.Context, l lane) ([]redis.XMessage, error) {
+func (s *Stream) readNew(ctx context.Context, l streamName) ([]redis.XMessage, error) {
 	streams, err := s.client.XReadGroup(ctx, &redis.XReadGroupArgs{
 		Streams: []string{l.stream(), ">"}, Group: group, Consumer: consumer, Count: drainBatch, Block: -1,
 	}).Result()
@@ -111,7 +108,7 @@ func (s *Stream) readNew(ctx context.Context, l lane) ([]redis.XMessage, error) 
 
 // takeOver does what XAUTOCLAIM does from Redis 7 on. 6.0 lacks that command,
 // and 6.2 stumbles over an entry that was deleted while it was pending.
-func (s *Stream) takeOver(ctx context.Context, l lane, from string, idle time.Duration) (entries []redis.XMessage, nextFrom string, err error) {
+func (s *Stream) takeOver(ctx context.Context, l streamName, from string, idle time.Duration) (entries []redis.XMessage, nextFrom string, err error) {
 	pending, err := s.client.XPendingExt(ctx, &redis.XPendingExtArgs{
 		Stream: l.stream(), Group: group, Start: cmp.Or(from, "-"), End: "+", Count: 10 * drainBatch,
 	}).Result()
@@ -195,7 +192,7 @@ func (d *Drainer) deliver(ctx context.Context, key string, entries []redis.XMess
 	return strangers, err
 }
 
-func (d *Drainer) setAside(ctx context.Context, l lane, id string) error {
+func (d *Drainer) setAside(ctx context.Context, l streamName, id string) error {
 	moved, err := moveEntry.Run(ctx, d.client, []string{l.stream(), l.aside()}, group, id).Bool()
 	if moved {
 		d.metrics.RescueEntries.WithLabelValues("set_aside").Inc()
@@ -206,18 +203,18 @@ func (d *Drainer) setAside(ctx context.Context, l lane, id string) error {
 
 // ReviewAside commits the entries set aside that today's secrets authenticate.
 func (d *Drainer) ReviewAside(ctx context.Context) error {
-	standing, err := d.standing(ctx)
-	for _, name := range standing.Own {
+	ownership, err := d.ownership(ctx)
+	for _, name := range ownership.Own {
 		from := "-"
 		for from != "" && err == nil {
-			from, err = d.reviewPage(ctx, lane(name), from)
+			from, err = d.reviewPage(ctx, streamName(name), from)
 		}
 	}
 	return err
 }
 
-func (d *Drainer) reviewPage(ctx context.Context, l lane, from string) (nextFrom string, err error) {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(drainTimeout))
+func (d *Drainer) reviewPage(ctx context.Context, l streamName, from string) (nextFrom string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, d.timeouts.Drain)
 	defer cancel()
 	entries, err := d.client.XRangeN(ctx, l.aside(), from, "+", drainBatch).Result()
 	if err != nil || len(entries) == 0 {

@@ -17,13 +17,11 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -36,48 +34,49 @@ const (
 	AsideKey  = keyPrefix + "aside"
 )
 
-// lane is one database's stream, by its name on the roster.
-type lane string
+// streamName is one database's stream, by its name in the list of databases.
+type streamName string
 
-func (l lane) key(part string) string {
-	if l == roster.MainStream {
+func (l streamName) key(part string) string {
+	if l == mainStream {
 		return keyPrefix + part
 	}
 	return keyPrefix + string(l) + ":" + part
 }
 
-func (l lane) stream() string { return l.key("stream") }
-func (l lane) aside() string  { return l.key("aside") }
+func (l streamName) stream() string { return l.key("stream") }
+func (l streamName) aside() string  { return l.key("aside") }
 
 // ErrFull means that the stream is at its cap. Old entries are never trimmed.
 var ErrFull = errors.New("the rescue stream is full")
 
 // Stream is the rescue stream, as one replica sees it.
 type Stream struct {
-	// Roster says which streams are this database's. Without one, the main stream is.
-	Roster *roster.Roster
+	// Databases says which streams are this database's. If it is nil, the main stream is.
+	Databases *Databases
 
 	client     redis.UniversalClient
+	timeouts   config.Timeouts
 	ring       *keyring.Ring
 	metrics    *metrics.Metrics
 	maxEntries int64
 
-	scratch     lane // for rehearsals
+	scratch     streamName // for rehearsals
 	rehearsedAt time.Time
 	doubted     atomic.Bool
 }
 
 // New returns a stream that holds at most maxEntries.
-func New(client redis.UniversalClient, ring *keyring.Ring, maxEntries int64, m *metrics.Metrics) *Stream {
-	return &Stream{client: client, ring: ring, metrics: m, maxEntries: maxEntries, scratch: lane("rehearsal:" + rand.Text())}
+func New(client redis.UniversalClient, timeouts config.Timeouts, ring *keyring.Ring, maxEntries int64, m *metrics.Metrics) *Stream {
+	return &Stream{client: client, timeouts: timeouts, ring: ring, metrics: m, maxEntries: maxEntries, scratch: streamName("rehearsal:" + rand.Text())}
 }
 
-// standing is asked afresh each time that it matters, since a stream can change hands.
-func (s *Stream) standing(ctx context.Context) (roster.Standing, error) {
-	if s.Roster == nil {
-		return roster.Standing{Own: []string{roster.MainStream}}, nil
+// ownership is asked afresh each time that it matters, since a stream can change hands.
+func (s *Stream) ownership(ctx context.Context) (Ownership, error) {
+	if s.Databases == nil {
+		return Ownership{Own: []string{mainStream}}, nil
 	}
-	return s.Roster.Attend(ctx)
+	return s.Databases.Sync(ctx)
 }
 
 func (s *Stream) failed(operation string, err error) error {
@@ -103,12 +102,12 @@ var addEntry = redis.NewScript(`
 // Keep adds a delivery, sealed with its store's secrets. The fingerprint tells
 // it from other requests to that store.
 func (s *Stream) Keep(ctx context.Context, d store.Delivery, fingerprint string, secrets []secret.Text) error {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(redisconn.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, s.timeouts.Redis)
 	defer cancel()
 	var result string
-	standing, err := s.standing(ctx)
+	ownership, err := s.ownership(ctx)
 	if err == nil {
-		result, err = s.add(ctx, lane(standing.Own[0]), d.Store+":"+d.Hold+":"+hex.EncodeToString([]byte(fingerprint)), seal(d, secrets))
+		result, err = s.add(ctx, streamName(ownership.Own[0]), d.Store+":"+d.Hold+":"+hex.EncodeToString([]byte(fingerprint)), seal(d, secrets))
 	}
 	if err != nil {
 		return fmt.Errorf("rescue: %w", s.failed("rescue", err))
@@ -122,26 +121,26 @@ func (s *Stream) Keep(ctx context.Context, d store.Delivery, fingerprint string,
 	return nil
 }
 
-func (s *Stream) add(ctx context.Context, l lane, request string, fields []string) (result string, err error) {
+func (s *Stream) add(ctx context.Context, l streamName, request string, fields []string) (result string, err error) {
 	args := append([]string{strconv.FormatInt(s.maxEntries, 10), group}, fields...)
 	return addEntry.Run(ctx, s.client, []string{l.stream(), l.key("kept:" + request)}, args).Text()
 }
 
 // Backlog measures the streams.
 func (s *Stream) Backlog(ctx context.Context) (health.Backlog, error) {
-	standing, err := s.standing(ctx)
+	ownership, err := s.ownership(ctx)
 	if err != nil {
 		return health.Backlog{}, err
 	}
-	return s.Measure(ctx, standing)
+	return s.Measure(ctx, ownership)
 }
 
-// Measure is Backlog for a standing that is already known.
-func (s *Stream) Measure(ctx context.Context, standing roster.Standing) (backlog health.Backlog, err error) {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(redisconn.Timeout))
+// Measure is Backlog for a ownership that is already known.
+func (s *Stream) Measure(ctx context.Context, ownership Ownership) (backlog health.Backlog, err error) {
+	ctx, cancel := context.WithTimeout(ctx, s.timeouts.Redis)
 	defer cancel()
-	for i, name := range standing.Own {
-		l := lane(name)
+	for i, name := range ownership.Own {
+		l := streamName(name)
 		pipe := s.client.Pipeline()
 		depth := pipe.XLen(ctx, l.stream())
 		aside := pipe.XLen(ctx, l.aside())
@@ -158,8 +157,8 @@ func (s *Stream) Measure(ctx context.Context, standing roster.Standing) (backlog
 			}
 		}
 	}
-	for name := range standing.Others {
-		depth, err := s.client.XLen(ctx, lane(name).stream()).Result()
+	for name := range ownership.Others {
+		depth, err := s.client.XLen(ctx, streamName(name).stream()).Result()
 		if err != nil {
 			return health.Backlog{}, err
 		}

@@ -45,7 +45,7 @@ func setUp(t *testing.T, maxEntries int64) *fixture {
 	t.Helper()
 	t.Parallel()
 	f := &fixture{t: t}
-	f.Drainer = New(testenv.NewRedis(t), keyring.New(keys("st_old", "")), maxEntries, metrics.New("test")).Drainer(
+	f.Drainer = New(testenv.NewRedis(t), testenv.Timeouts, keyring.New(keys("st_old", "")), maxEntries, metrics.New("test")).Drainer(
 		func(deliveries ...store.Delivery) []record.Result {
 			results := make([]record.Result, len(deliveries))
 			for i, d := range deliveries {

@@ -29,25 +29,25 @@ const (
 	maxShownPath = 200
 )
 
-// reporter tells the operator what happened: in metrics, the log and the console.
-type reporter struct {
+// requestLog tells the operator what happened: in metrics, the log and the console.
+type requestLog struct {
 	metrics    *metrics.Metrics
 	log        *slog.Logger
 	refusals   *rate.Limiter
 	diagnoses  *rate.Limiter
-	board      *health.Board
-	witness    *health.Witness
+	status     *health.Status
+	reporter   *health.Reporter
 	suppressed atomic.Int64
 }
 
-func newReporter(board *health.Board, witness *health.Witness, m *metrics.Metrics, log *slog.Logger) *reporter {
-	return &reporter{
-		board: board, witness: witness, metrics: m, log: log,
+func newRequestLog(status *health.Status, reporter *health.Reporter, m *metrics.Metrics, log *slog.Logger) *requestLog {
+	return &requestLog{
+		status: status, reporter: reporter, metrics: m, log: log,
 		refusals: rate.NewLimiter(refusalRate, refusalBurst), diagnoses: rate.NewLimiter(diagnosisRate, diagnosisBurst),
 	}
 }
 
-func (rp *reporter) report(x *exchange) {
+func (rp *requestLog) report(x *exchange) {
 	elapsed := time.Since(x.arrived)
 	storeName := cmp.Or(x.store.Name, keyring.UnknownStore)
 	rp.metrics.Requests.WithLabelValues(storeName, string(x.Outcome)).Inc()
@@ -55,7 +55,7 @@ func (rp *reporter) report(x *exchange) {
 
 	// A replay proves nothing of today's secret, and anyone can send one.
 	if x.authentic && !x.isReplay() || x.Outcome == answer.SignatureMismatch {
-		rp.witness.Signature(x.authentic, x.arrived)
+		rp.reporter.Signature(x.authentic, x.arrived)
 	}
 
 	status := x.Outcome.Status()
@@ -67,8 +67,8 @@ func (rp *reporter) report(x *exchange) {
 	if x.kind == payload.KindClaimLink {
 		fields = append(fields, slog.String("kind", string(x.kind)))
 	}
-	if x.Verdict.Seq != 0 {
-		fields = append(fields, slog.Int64("seq", x.Verdict.Seq))
+	if x.Recorded.Seq != 0 {
+		fields = append(fields, slog.Int64("seq", x.Recorded.Seq))
 	}
 	if status != http.StatusOK {
 		// Anyone can send a forgery, or replay what they have seen.
@@ -94,7 +94,7 @@ func (rp *reporter) report(x *exchange) {
 }
 
 // remember adds a refusal to the console's list, and returns its log fields.
-func (rp *reporter) remember(x *exchange, storeName string) (fields []slog.Attr) {
+func (rp *requestLog) remember(x *exchange, storeName string) (fields []slog.Attr) {
 	// Without the query, where some merchants put a token.
 	path, _ := sentTarget(x.r)
 	refusal := health.Refusal{
@@ -109,7 +109,7 @@ func (rp *reporter) remember(x *exchange, storeName string) (fields []slog.Attr)
 		fields = append(fields, lostFields(x)...)
 	}
 
-	rp.board.Refused(refusal)
+	rp.status.Refused(refusal)
 	if suppressed := rp.suppressed.Swap(0); suppressed > 0 {
 		fields = append(fields, slog.Int64("earlier_refusals_not_logged", suppressed))
 	}
@@ -118,7 +118,7 @@ func (rp *reporter) remember(x *exchange, storeName string) (fields []slog.Attr)
 
 func (x *exchange) isReplay() bool {
 	untimely := x.Outcome == answer.TimestampOutOfRange && (x.Kept == 0 || x.Kept == intake.InPostgres)
-	return (untimely || x.Outcome == answer.NonceReplayed) && !x.Verdict.News
+	return (untimely || x.Outcome == answer.NonceReplayed) && !x.Recorded.News
 }
 
 func (x *exchange) explanation() string {
@@ -139,8 +139,8 @@ func (x *exchange) fate() string {
 		return "kept in the rescue stream: " + x.Err.Error()
 	case x.Kept == intake.InRescueStream:
 		return "over RATE_LIMIT; kept in the rescue stream"
-	case x.Verdict.Reason != "":
-		return string(x.Verdict.Outcome) + ": " + x.Verdict.Reason
+	case x.Recorded.Reason != "":
+		return string(x.Recorded.Outcome) + ": " + x.Recorded.Reason
 	default:
 		return x.diagnosis
 	}

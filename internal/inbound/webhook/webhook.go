@@ -46,14 +46,14 @@ type Receiver struct {
 	ring     *keyring.Ring
 	intake   *intake.Intake
 	inflight *semaphore.Weighted
-	*reporter
+	*requestLog
 }
 
 // New returns a receiver that hands authentic requests to in.
-func New(options Options, ring *keyring.Ring, in *intake.Intake, board *health.Board, witness *health.Witness, m *metrics.Metrics, log *slog.Logger) *Receiver {
+func New(options Options, ring *keyring.Ring, in *intake.Intake, status *health.Status, reporter *health.Reporter, m *metrics.Metrics, log *slog.Logger) *Receiver {
 	return &Receiver{
 		options: options, ring: ring, intake: in,
-		inflight: semaphore.NewWeighted(options.MaxInflightBytes), reporter: newReporter(board, witness, m, log),
+		inflight: semaphore.NewWeighted(options.MaxInflightBytes), requestLog: newRequestLog(status, reporter, m, log),
 	}
 }
 
@@ -134,7 +134,7 @@ func (rc *Receiver) receive(x *exchange) {
 		x.message = timeErr.Error()
 		return
 	case x.Outcome == answer.InvalidPayload:
-		x.message = x.Verdict.Fault() + "; the request was quarantined"
+		x.message = x.Recorded.Fault() + "; the request was quarantined"
 	}
 	if x.authentic {
 		rc.metrics.ClockDrift.Set(drift.Seconds())

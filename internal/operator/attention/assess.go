@@ -8,7 +8,6 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
 const (
@@ -20,7 +19,7 @@ const (
 	refusalCountsFor = 2 * time.Hour
 	// Anyone can send a bad signature. So it counts only if no good one has come for so many times
 	// NOTIFY_AFTER, which makes an hour, and only for a day.
-	quietPatiences     = 12
+	quietPeriods       = 12
 	signatureCountsFor = 24 * time.Hour
 )
 
@@ -149,12 +148,11 @@ func (f Facts) stopped(running int) []Concern {
 }
 
 func (f Facts) cases() (found []Concern) {
-	for _, kind := range store.CaseKinds {
-		if count := f.OpenCases[kind]; count > 0 {
-			words := casework.Of(kind)
+	for _, kind := range casework.Kinds {
+		if count := f.OpenCases[kind.Name]; count > 0 {
 			found = append(found, Concern{
-				Topic: Cases, Name: string(kind), Count: count, What: words.Counted, Advice: words.Advice,
-				Command: "receiver cases --kind " + string(kind), Link: "/cases?kind=" + string(kind),
+				Topic: Cases, Name: string(kind.Name), Count: count, What: kind.Counted, Advice: kind.Advice,
+				Command: "receiver cases --kind " + string(kind.Name), Link: "/cases?kind=" + string(kind.Name),
 			})
 		}
 	}
@@ -176,7 +174,7 @@ func credentials(seen health.Report, now time.Time) (found []Concern) {
 
 func (f Facts) signatures(seen health.Report, now time.Time) []Concern {
 	failing := seen.SignatureFailedAt.After(seen.SignatureHeldAt) && now.Sub(seen.SignatureFailedAt) < signatureCountsFor
-	if !failing || now.Sub(seen.SignatureHeldAt) < quietPatiences*f.Patience || !f.Sees(Signatures) {
+	if !failing || now.Sub(seen.SignatureHeldAt) < quietPeriods*f.NotifyAfter || !f.Sees(Signatures) {
 		return nil
 	}
 	return []Concern{{

@@ -42,7 +42,7 @@ func TestWhenAPersonIsNeeded(t *testing.T) {
 		want string
 	}{
 		"nothing":                             {Facts{}, ""},
-		"cases":                               {Facts{OpenCases: map[store.CaseKind]int64{store.CaseOverpaid: 1, store.CasePaidTwice: 2}}, "cases cases"},
+		"cases":                               {Facts{OpenCases: map[store.CaseKind]int64{"overpaid": 1, "paid_twice": 2}}, "cases cases"},
 		"both servers":                        {Facts{Health: health.State{Postgres: away, Redis: away}}, "postgres redis"},
 		"Redis, as only a replica finds it":   {Facts{Replicas: running(failing(health.Redis, 0))}, "redis"},
 		"a webhook being drained":             {Facts{Health: health.State{Backlog: health.Backlog{Depth: 1, Oldest: ago(time.Second)}}}, ""},
@@ -66,7 +66,7 @@ func TestWhenAPersonIsNeeded(t *testing.T) {
 		"messages that fail":                  {Facts{Replicas: running(failing(health.Messages, 0))}, "notify"},
 		"messages that failed before a stop":  {Facts{Replicas: stopped(failing(health.Messages, 0))}, ""},
 	} {
-		row.Patience = 5 * time.Minute
+		row.NotifyAfter = 5 * time.Minute
 		var topics []string
 		for _, c := range Assess(row.Facts, now) {
 			require.NotEmpty(t, c.Advice, name)

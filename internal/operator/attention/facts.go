@@ -18,8 +18,8 @@ import (
 type Facts struct {
 	// Health is as whoever looks finds it.
 	Health health.State
-	// Patience is NOTIFY_AFTER.
-	Patience time.Duration
+	// NotifyAfter is NOTIFY_AFTER.
+	NotifyAfter time.Duration
 
 	// These are read from Postgres, and are empty while it is away.
 	OpenCases    map[store.CaseKind]int64
@@ -28,30 +28,30 @@ type Facts struct {
 	Replicas     []backoffice.Replica
 }
 
-// Lookout gathers Facts. It only reads.
-type Lookout struct {
+// Collector gathers Facts. It only reads.
+type Collector struct {
 	Queries      *backoffice.Queries
 	Destinations interface {
 		AtAGlance(context.Context) ([]feed.Destination, error)
 	}
-	Patience time.Duration
-	// Witness is set in a running replica, whose own report may be newer than the one in Postgres.
-	Witness *health.Witness
+	NotifyAfter time.Duration
+	// Reporter is set in a running replica, whose own report may be newer than the one in Postgres.
+	Reporter *health.Reporter
 }
 
-// Gather leaves Postgres alone if the state says that it is away.
-func (l Lookout) Gather(ctx context.Context, state health.State) (f Facts, err error) {
-	f = Facts{Health: state, Patience: l.Patience}
+// Collect leaves Postgres alone if the state says that it is away.
+func (c Collector) Collect(ctx context.Context, state health.State) (f Facts, err error) {
+	f = Facts{Health: state, NotifyAfter: c.NotifyAfter}
 	if state.Postgres == nil {
 		var casesErr, destinationsErr, lagErr error
-		f.OpenCases, casesErr = l.Queries.OpenCases(ctx)
-		f.Destinations, destinationsErr = l.Destinations.AtAGlance(ctx)
-		f.PollingLag, lagErr = l.Queries.PollingLag(ctx)
-		f.Replicas, err = l.Queries.Replicas(ctx)
+		f.OpenCases, casesErr = c.Queries.OpenCases(ctx)
+		f.Destinations, destinationsErr = c.Destinations.AtAGlance(ctx)
+		f.PollingLag, lagErr = c.Queries.PollingLag(ctx)
+		f.Replicas, err = c.Queries.Replicas(ctx)
 		err = errors.Join(casesErr, destinationsErr, lagErr, err)
 	}
-	if l.Witness != nil {
-		f.Replicas = append(f.Replicas, backoffice.Replica{Running: true, Report: l.Witness.Report()})
+	if c.Reporter != nil {
+		f.Replicas = append(f.Replicas, backoffice.Replica{Running: true, Report: c.Reporter.Report()})
 	}
 	return f, err
 }

@@ -4,24 +4,50 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 )
 
-// Decide makes a decision. Of a case that is closed already, its error says who did that, and when.
-func Decide(ctx context.Context, desk *cases.Desk, queries *backoffice.Queries, id int64, decision cases.Decision) error {
-	err := desk.Decide(ctx, id, decision)
-	if !errors.Is(err, cases.ErrClosed) {
+// Decide makes a decision that the case's kind allows. If the case is already closed, the error says by whom, and when.
+func Decide(ctx context.Context, decisions *cases.Store, queries *backoffice.Queries, id int64, decision cases.Decision) error {
+	if err := decision.Check(); err != nil {
 		return err
 	}
-	c, readErr := queries.Case(ctx, id)
-	if readErr != nil || c.ClosedAt == nil {
+	c, err := queries.Case(ctx, id)
+	switch {
+	case errors.Is(err, store.ErrNotFound):
+		return cases.ErrUnknown
+	case err != nil:
 		return err
+	case c.ClosedAt != nil:
+		return alreadyClosed(c)
+	case !slices.Contains(kindOf(c).Decisions, decision.Resolution):
+		return notAllowed(decision.Resolution)
 	}
-	return fmt.Errorf("%w (%s, %s UTC)", err, export.Printable(Closed(c)), c.ClosedAt.Format(time.DateTime))
+
+	err = decisions.Decide(ctx, id, decision)
+	if errors.Is(err, cases.ErrClosed) { // somebody else was quicker
+		if c, readErr := queries.Case(ctx, id); readErr == nil && c.ClosedAt != nil {
+			return alreadyClosed(c)
+		}
+	}
+	return err
+}
+
+func alreadyClosed(c backoffice.Case) error {
+	return fmt.Errorf("%w (%s, %s UTC)", cases.ErrClosed, export.Printable(Closed(c)), c.ClosedAt.Format(time.DateTime))
+}
+
+func notAllowed(decision cases.Resolution) error {
+	if decision == cases.Accepted {
+		return cases.ErrNoPayment
+	}
+	return fmt.Errorf("a case of this kind cannot be closed as %s; %w", decision, cases.ErrInvalid)
 }
 
 // Done says what a decision has brought about.

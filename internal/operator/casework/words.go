@@ -1,102 +1,89 @@
-// Package casework puts cases into words: what happened, and what a person can do.
-// The commands and the console say the same, because both ask here.
+// Package casework is what a person sees of a case: what happened, its order's story, and what can be done.
+// The commands, the console and the messages say the same, because all of them ask here.
 package casework
 
 import (
-	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 )
 
-// Words are what holds for every case of a kind.
-type Words struct {
-	// Counted follows a number, as in "2 paid twice".
-	Counted string
-	Advice  string
+// KindNames lists the names of the Kinds.
+func KindNames() (names []store.CaseKind) {
+	for _, kind := range Kinds {
+		names = append(names, kind.Name)
+	}
+	return names
 }
 
-var words = map[store.CaseKind]Words{
-	store.CaseWrongAmount:  {"with a wrong amount", "Settle the difference and accept it, or refund it."},
-	store.CasePaidTwice:    {"paid twice", "Refund it, or accept it for another order."},
-	store.CaseTestCoins:    {"paid in test coins", "Do not fulfil it: the coins are worth nothing. Close it as ignored."},
-	store.CaseUnregistered: {"unregistered", "Have the shop register the checkout, or find its order and accept it."},
-	store.CaseOverpaid:     {"overpaid", "Refund the excess, or close it as ignored."},
-	store.CaseFundsHeld:    {"with funds held", "Ask AllScale where the money is. Then fulfil the order by hand, or have it refunded."},
-	store.CaseInReview:     {"in review", "Wait for AllScale, which can take days. It then closes by itself."},
-	store.CaseConflict:     {"in conflict with the API", "Ask AllScale which is right. The stored payment stands."},
-	store.CaseQuarantined:  {"quarantined", "Look at the request, and retry or dismiss it."},
-	store.CaseWentBack:     {"after a restore", "Register and reconcile the checkouts since the backup, as docs/backups.md says."},
-}
+// ParseKind reads a kind's name as a person typed it. It gives the empty name for no text.
+func ParseKind(text string) (store.CaseKind, error) { return store.OneOf(text, KindNames()) }
 
-// Of returns a kind's words.
-func Of(kind store.CaseKind) Words { return words[kind] }
-
-// Happened says it in a sentence or two. It names nothing of the payer.
-func Happened(c backoffice.Case) string {
-	switch c.Kind {
-	case store.CaseWrongAmount:
-		return fmt.Sprintf("%s was paid, and %s was expected.", money(c.Price), money(c.Expected))
-	case store.CasePaidTwice:
-		return money(c.Price) + " was paid for an order that was already paid." + toldAnyway(c)
-	case store.CaseTestCoins:
-		return money(c.Price) + " was paid on a test network, for a real order." + toldAnyway(c)
-	case store.CaseUnregistered:
-		if c.Expected != nil {
-			return fmt.Sprintf("%s was paid before %s was registered. An earlier release stored it, so it may have been fulfilled by hand.", money(c.Price), money(c.Expected))
+// IgnoredKinds reads the setting IGNORE_CASES, a list that commas separate.
+func IgnoredKinds(setting string) (names []store.CaseKind, err error) {
+	for text := range strings.SplitSeq(setting, ",") {
+		name, err := ParseKind(text)
+		if err != nil {
+			return nil, fmt.Errorf("IGNORE_CASES: %w", err)
 		}
-		return money(c.Price) + " was paid for a checkout that has no registered price."
-	case store.CaseOverpaid:
-		return fmt.Sprintf("%s was paid, and %s was asked.", money(c.Paid), money(c.Asked))
-	case store.CaseFundsHeld:
-		return fmt.Sprintf("%s was sent, but %s, and AllScale is not known to refund that.", money(cmp.Or(c.Paid, c.Asked)), ending(c))
-	case store.CaseInReview:
-		return fmt.Sprintf("AllScale is reviewing a payment of %s by hand.", money(cmp.Or(c.Paid, c.Asked)))
-	case store.CaseConflict:
-		return conflict(c)
-	case store.CaseQuarantined:
-		return fmt.Sprintf("An authentic request did not become a row (%s).", *cmp.Or(c.Detail, new("no reason is known")))
-	case store.CaseWentBack:
-		return fmt.Sprintf("The database went back, so payments may be missing: %s.", *cmp.Or(c.Detail, new("")))
-	default:
-		return "A newer release opened it."
+		if name != "" {
+			names = append(names, name)
+		}
 	}
+	return names, nil
 }
 
-// Advice is its kind's, unless the case itself says more.
+func kindOf(c backoffice.Case) Kind {
+	if i := slices.IndexFunc(Kinds, func(kind Kind) bool { return kind.Name == c.Kind }); i >= 0 {
+		return Kinds[i]
+	}
+	return unknownKind
+}
+
+// Happened describes a case in a sentence or two. It names nothing of the payer.
+func Happened(c backoffice.Case) string { return kindOf(c).Happened(c) }
+
+// Advice says what a person should do about an open case.
 func Advice(c backoffice.Case) string {
-	switch {
-	case c.Kind.IsVerdict() && isMatched(c):
-		return "See what the shop has done for the order, and stop it or refund the payment."
-	case c.Kind == store.CaseUnregistered && c.Expected != nil && !c.OrderPaid:
-		return "If the order was fulfilled, close it as fulfilled. If not, accept it."
-	case c.Kind.IsVerdict() && c.Kind != store.CaseTestCoins && c.OrderPaid:
-		return words[store.CasePaidTwice].Advice
-	default:
-		return words[c.Kind].Advice
+	kind := kindOf(c)
+	for _, exception := range kind.Exceptions {
+		if exception.Applies(c) {
+			return exception.Advice
+		}
 	}
+	return kind.Advice
 }
 
-// CanAccept is false if an attempt is sure to be refused, whatever order is given.
-func CanAccept(c backoffice.Case) bool {
-	return c.ClosedAt == nil && c.Kind.IsVerdict() && c.Match != nil && !isMatched(c)
+// Allows is false if a decision is sure to be refused, whatever order is given with it.
+func Allows(c backoffice.Case, decision cases.Resolution) bool {
+	if decision == cases.Accepted && (c.Match == nil || isMatched(c)) {
+		return false
+	}
+	return c.ClosedAt == nil && slices.Contains(kindOf(c).Decisions, decision)
 }
 
 // Commands are what a person can type about an open case.
 func Commands(c backoffice.Case) (commands []string) {
+	suggestAccept := Allows(c, cases.Accepted) && !kindOf(c).AcceptIsUnwise
 	switch {
 	case c.DeliveryID != nil:
 		commands = append(commands, fmt.Sprint("receiver quarantine show ", *c.DeliveryID))
-	case c.Kind == store.CaseTestCoins:
-		// It can be accepted, but that must not look like the thing to do.
-	case CanAccept(c) && c.OrderPaid:
+	case suggestAccept && c.OrderPaid:
 		commands = append(commands, fmt.Sprint("receiver cases accept ", c.ID, " --order ORDER"))
-	case CanAccept(c):
+	case suggestAccept:
 		commands = append(commands, fmt.Sprint("receiver cases accept ", c.ID))
 	}
-	return append(commands, fmt.Sprint("receiver cases close ", c.ID, " --as fulfilled|refunded|ignored"))
+	var ways []string
+	for _, decision := range kindOf(c).Decisions {
+		if decision != cases.Accepted {
+			ways = append(ways, string(decision))
+		}
+	}
+	return append(commands, fmt.Sprint("receiver cases close ", c.ID, " --as ", strings.Join(ways, "|")))
 }
 
 // Closed says how and by whom a case was closed, or is empty while it is open.
@@ -113,7 +100,7 @@ func Closed(c backoffice.Case) string {
 
 func isMatched(c backoffice.Case) bool { return c.Match != nil && *c.Match == store.Matched }
 
-func toldAnyway(c backoffice.Case) string {
+func shopWasTold(c backoffice.Case) string {
 	if isMatched(c) && c.ClosedAt == nil {
 		return " The shop has been told that it matched."
 	}
@@ -129,14 +116,6 @@ func ending(c backoffice.Case) string {
 	default:
 		return "the checkout had ended unpaid"
 	}
-}
-
-func conflict(c backoffice.Case) string {
-	stored := "A payment of " + money(c.Coins) + " is stored, but AllScale's API says "
-	if c.Status != nil && *c.Status < 0 {
-		return stored + c.Status.Word() + "."
-	}
-	return stored + money(c.Asked) + ": the amount, the coin, the price or the chain differs."
 }
 
 func money(p *store.Price) string {

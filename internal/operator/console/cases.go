@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/story"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
@@ -28,7 +27,7 @@ func (c *Console) browseCases(ctx context.Context, q query, limit int) (backoffi
 
 type casePage struct {
 	backoffice.Case
-	Story story.Story
+	Story casework.Story
 	// HasButtons is true if OPERATOR_TOKEN is set, and IsOperator if this visitor gave it.
 	HasButtons, IsOperator bool
 	// Refused is why the decision in Form changed nothing.
@@ -45,7 +44,7 @@ func (c *Console) showCase(r *http.Request) (page casePage, err error) {
 	page.HasButtons = c.Ring.Keys().OperatorToken.IsSet()
 	page.IsOperator = isOperator(c.Ring, r)
 	page.MaxNote = cases.MaxNoteLength
-	page.Story, err = c.Teller.OfCase(r.Context(), page.Case)
+	page.Story, err = c.Stories.OfCase(r.Context(), page.Case)
 	return page, err
 }
 
@@ -57,7 +56,7 @@ func (c *Console) decide() http.HandlerFunc {
 		defer cancel()
 		decision, err := readDecision(w, r)
 		if err == nil {
-			err = casework.Decide(ctx, c.Desk, c.Queries, pathID(r), decision)
+			err = casework.Decide(ctx, c.Cases, c.Queries, pathID(r), decision)
 		}
 		if err == nil {
 			c.Log.Info("a case was closed in the console", "case", pathID(r), "resolution", decision.Resolution)

@@ -19,8 +19,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/attention"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/story"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
@@ -41,14 +41,14 @@ var errBadCursor = badRequest{errors.New("this link is damaged: its page positio
 // Console is handed ways to read, and the desk.
 type Console struct {
 	Queries      *backoffice.Queries
-	Teller       story.Teller
-	Lookout      attention.Lookout
-	Desk         *cases.Desk
+	Stories      casework.StoryReader
+	Collector    attention.Collector
+	Cases        *cases.Store
 	Destinations interface {
 		AtAGlance(context.Context) ([]feed.Destination, error)
 		Undelivered(ctx context.Context, name string, dismissed bool, limit int) ([]feed.Undelivered, error)
 	}
-	Board   *health.Board
+	Status  *health.Status
 	Ring    *keyring.Ring
 	Version string
 	Log     *slog.Logger
@@ -78,7 +78,7 @@ func (c *Console) Routes() http.Handler {
 	routes.Get("/payouts", page(c, "payouts", "Payouts", listed(c, c.browsePayouts)))
 	routes.Get("/payouts.csv", download(c, export.Payouts, c.browsePayouts))
 	routes.Get("/forwarding", page(c, "forwarding", "Forwarding", c.forwarding))
-	routes.Get("/refusals", page(c, "refusals", "Refusals", func(*http.Request) ([]health.Refusal, error) { return c.Board.Refusals(), nil }))
+	routes.Get("/refusals", page(c, "refusals", "Refusals", func(*http.Request) ([]health.Refusal, error) { return c.Status.Refusals(), nil }))
 	routes.Get("/static/{file}", http.FileServerFS(files).ServeHTTP)
 	routes.NotFound(page(c, "overview", "Not found", func(*http.Request) (struct{}, error) { return struct{}{}, store.ErrNotFound }))
 	return routes

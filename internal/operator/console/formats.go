@@ -40,12 +40,12 @@ var formats = template.FuncMap{
 	"matches":     func() []store.Match { return store.Matches },
 	"day":         dayOrNothing,
 
-	"kinds":     func() []store.CaseKind { return store.CaseKinds },
-	"happened":  casework.Happened,
-	"advice":    casework.Advice,
-	"canAccept": casework.CanAccept,
-	"commands":  casework.Commands,
-	"closed":    casework.Closed,
+	"kinds":    casework.KindNames,
+	"happened": casework.Happened,
+	"advice":   casework.Advice,
+	"allows":   casework.Allows,
+	"commands": casework.Commands,
+	"closed":   casework.Closed,
 }
 
 // amount is exact: only zeros beyond the second place are dropped.

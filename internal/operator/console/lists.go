@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/when"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
@@ -48,9 +49,11 @@ func readQuery(r *http.Request) (q query, err error) {
 		}
 		return err
 	}
+	var kindErr error
+	q.Kind, kindErr = casework.ParseKind(parameter(r, "kind"))
 	q.Status, err = payload.ParseStatus(parameter(r, "status"))
 	err = cmp.Or(err, date("since", &q.Since), date("until", &q.Until),
-		q.Match.UnmarshalText([]byte(parameter(r, "match"))), q.Kind.UnmarshalText([]byte(parameter(r, "kind"))))
+		q.Match.UnmarshalText([]byte(parameter(r, "match"))), kindErr)
 	if err != nil {
 		return q, badRequest{err}
 	}
@@ -87,8 +90,8 @@ func (q query) common() backoffice.Filter {
 	return backoffice.Filter{Store: q.Store, Coin: q.Coin, Since: q.Since, Until: q.Until}
 }
 
-func whole[T any](leaf backoffice.Leaf[T], err error) (backoffice.Findings[T], error) {
-	return backoffice.Findings[T]{Leaf: leaf}, err
+func whole[T any](page backoffice.Page[T], err error) (backoffice.Findings[T], error) {
+	return backoffice.Findings[T]{Page: page}, err
 }
 
 func (c *Console) browsePayments(ctx context.Context, q query, limit int) (backoffice.Findings[backoffice.Payment], error) {
@@ -169,11 +172,11 @@ func listed[T any](c *Console, browse browser[T]) func(*http.Request) (list[T], 
 	}
 }
 
-func (c *Console) payments(r *http.Request) (page list[backoffice.Judged], err error) {
+func (c *Console) payments(r *http.Request) (page list[backoffice.PaymentWithMatch], err error) {
 	payments, err := listed(c, c.browsePayments)(r)
 	page.listFrame = payments.listFrame
 	if err == nil {
-		page.Rows, err = c.Queries.Judge(r.Context(), payments.Rows...)
+		page.Rows, err = c.Queries.WithMatches(r.Context(), payments.Rows...)
 	}
 	return page, err
 }

@@ -24,13 +24,13 @@ type overviewPage struct {
 	Concerns []attention.Concern
 	Chart    chart
 	Coins    []coinTotal
-	Latest   []backoffice.Judged
+	Latest   []backoffice.PaymentWithMatch
 }
 
 // overview leaves Postgres alone while it is down: the health is what matters then.
 func (c *Console) overview(r *http.Request) (page overviewPage, err error) {
-	page.Health = c.Board.State()
-	facts, err := c.Lookout.Gather(r.Context(), page.Health)
+	page.Health = c.Status.State()
+	facts, err := c.Collector.Collect(r.Context(), page.Health)
 	if err != nil {
 		return page, err
 	}
@@ -52,7 +52,7 @@ func (c *Console) overview(r *http.Request) (page overviewPage, err error) {
 	if err != nil {
 		return page, err
 	}
-	page.Latest, err = c.Queries.Judge(r.Context(), latest.Rows...)
+	page.Latest, err = c.Queries.WithMatches(r.Context(), latest.Rows...)
 	return page, err
 }
 

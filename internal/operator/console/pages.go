@@ -7,9 +7,8 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/conflict"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/forwarding"
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/story"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
@@ -24,7 +23,7 @@ func pathID(r *http.Request) int64 {
 }
 
 type paymentPage struct {
-	backoffice.Judged
+	backoffice.PaymentWithMatch
 	ErasedAt   *time.Time
 	Deliveries []backoffice.Kept
 	Truncated  bool
@@ -35,11 +34,11 @@ func (c *Console) payment(r *http.Request) (page paymentPage, err error) {
 	if err != nil {
 		return page, err
 	}
-	judged, err := c.Queries.Judge(r.Context(), payment)
+	matched, err := c.Queries.WithMatches(r.Context(), payment)
 	if err != nil {
 		return page, err
 	}
-	page.Judged = judged[0]
+	page.PaymentWithMatch = matched[0]
 	page.ErasedAt, err = c.Queries.ErasedAt(r.Context(), page.Seq)
 	if err != nil {
 		return page, err
@@ -52,13 +51,13 @@ func (c *Console) payment(r *http.Request) (page paymentPage, err error) {
 	return page, err
 }
 
-func (c *Console) checkout(r *http.Request) (story.Checkout, error) {
-	return c.Teller.OfCheckout(r.Context(), parameter(r, "store"), payload.Storable(r.URL.Query().Get("id")))
+func (c *Console) checkout(r *http.Request) (casework.Checkout, error) {
+	return c.Stories.OfCheckout(r.Context(), parameter(r, "store"), payload.Storable(r.URL.Query().Get("id")))
 }
 
 type deliveryPage struct {
 	backoffice.Kept
-	Conflict conflict.Comparison
+	Conflict casework.Comparison
 }
 
 func (c *Console) delivery(r *http.Request) (page deliveryPage, err error) {
@@ -66,7 +65,7 @@ func (c *Console) delivery(r *http.Request) (page deliveryPage, err error) {
 	if err != nil {
 		return page, err
 	}
-	page.Conflict, err = conflict.Compare(r.Context(), c.Queries, page.Kept)
+	page.Conflict, err = casework.Compare(r.Context(), c.Queries, page.Kept)
 	return page, err
 }
 

@@ -66,12 +66,12 @@ func (c *Console) terms(ctx context.Context, pasted string) (backoffice.Terms, e
 }
 
 type searchPage struct {
-	Text       string
-	Payments   backoffice.Findings[backoffice.Payment]
-	Judged     []backoffice.Judged
-	Intents    backoffice.Findings[backoffice.Intent]
-	Payouts    backoffice.Findings[backoffice.ClaimLinkEvent]
-	Quarantine backoffice.Findings[backoffice.Kept]
+	Text        string
+	Payments    backoffice.Findings[backoffice.Payment]
+	WithMatches []backoffice.PaymentWithMatch
+	Intents     backoffice.Findings[backoffice.Intent]
+	Payouts     backoffice.Findings[backoffice.ClaimLinkEvent]
+	Quarantine  backoffice.Findings[backoffice.Kept]
 
 	SearchedPayouts, SearchedDeliveries int64
 }
@@ -87,7 +87,7 @@ func (c *Console) search(r *http.Request) (searchPage, error) {
 	if err != nil {
 		return page, err
 	}
-	page.Judged, err = c.Queries.Judge(ctx, page.Payments.Rows...)
+	page.WithMatches, err = c.Queries.WithMatches(ctx, page.Payments.Rows...)
 	if err != nil {
 		return page, err
 	}

@@ -6,18 +6,18 @@ import (
 	"slices"
 	"time"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/httpclient"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/road"
 )
 
 const dialTimeout = 5 * time.Second
 
 // checkDestinations only opens a connection, and sends no request. A shop that
 // is away is a warning, since its events wait for it.
-func (e *exam) checkDestinations(ctx context.Context, destinations []keyring.Destination) {
+func (e *checker) checkDestinations(ctx context.Context, destinations []keyring.Destination) {
 	for _, d := range destinations {
 		setting := "destination " + d.Name
-		e.checkRoad(ctx, setting, d)
+		e.checkConnection(ctx, setting, d)
 		if slices.Contains(d.Types, "payment.received") && !slices.Contains(d.Types, "payment.matched") && !slices.Contains(d.Types, "payment.*") {
 			e.add(Warn, setting, "its types leave out payment.matched, so it would not hear of a payment that is accepted later: use payment.*")
 		}
@@ -42,24 +42,24 @@ func (e *exam) checkDestinations(ctx context.Context, destinations []keyring.Des
 	}
 }
 
-func (e *exam) checkRoad(ctx context.Context, setting string, d keyring.Destination) {
+func (e *checker) checkConnection(ctx context.Context, setting string, d keyring.Destination) {
 	origin := d.Origin()
-	trip, err := road.Probe(ctx, d, dialTimeout)
+	probe, err := httpclient.Probe(ctx, d, dialTimeout)
 	way := "directly"
-	if trip.Proxy != "" {
-		way = "through the proxy " + trip.Proxy
+	if probe.Proxy != "" {
+		way = "through the proxy " + probe.Proxy
 	}
 	switch {
 	case err != nil:
 		e.add(Warn, setting, fmt.Sprintf("%s cannot be reached %s from here, so events would wait: %v", origin, way, err))
-	case trip.Proxy == "":
+	case probe.Proxy == "":
 		e.add(OK, setting, origin.String()+" takes connections; no event was sent")
 	case origin.Scheme == "https":
 		e.add(OK, setting, origin.String()+" takes connections "+way+"; no event was sent")
 	default:
-		e.add(OK, setting, "the proxy "+trip.Proxy+" takes connections; only an event can show that it reaches "+origin.String())
+		e.add(OK, setting, "the proxy "+probe.Proxy+" takes connections; only an event can show that it reaches "+origin.String())
 	}
-	if err == nil && origin.Scheme == "http" && !trip.Peer.IsPrivate() && !trip.Peer.IsLoopback() {
+	if err == nil && origin.Scheme == "http" && !probe.Peer.IsPrivate() && !probe.Peer.IsLoopback() {
 		e.add(Warn, setting, "events would cross a public network unencrypted: use https")
 	}
 }

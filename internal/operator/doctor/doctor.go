@@ -13,9 +13,9 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/notify"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
-	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
@@ -40,7 +40,7 @@ type Finding struct {
 	Text    string
 }
 
-type exam struct {
+type checker struct {
 	settings config.Service
 	findings []Finding
 	// Both are nil if DATABASE_URL is not usable.
@@ -51,11 +51,11 @@ type exam struct {
 // Also are the checks that call out, and so are made only when asked for.
 type Also struct{ PingAPI, Notify bool }
 
-// Examine returns a line for each thing that it has looked at.
-func Examine(ctx context.Context, settings config.Service, also Also) []Finding {
-	e := &exam{settings: settings}
+// Check returns a line for each thing that it has looked at.
+func Check(ctx context.Context, settings config.Service, also Also) []Finding {
+	e := &checker{settings: settings}
 	keys, client := e.checkSettings()
-	db, err := store.FromSettings(settings.Database)
+	db, err := store.FromSettings(settings.Database, config.DefaultTimeouts)
 	if err != nil {
 		e.add(Fail, databaseURL, err.Error())
 	} else {
@@ -79,7 +79,7 @@ func Examine(ctx context.Context, settings config.Service, also Also) []Finding 
 	return e.findings
 }
 
-func (e *exam) checkTelling(ctx context.Context, address secret.Text, send bool) {
+func (e *checker) checkTelling(ctx context.Context, address secret.Text, send bool) {
 	const setting = "NOTIFY_URL"
 	switch {
 	case notify.Check(address) != nil: // the settings' line has it
@@ -88,17 +88,17 @@ func (e *exam) checkTelling(ctx context.Context, address secret.Text, send bool)
 	case !send:
 		e.add(OK, setting, "it is set; `receiver doctor --notify` sends a test message")
 	default:
-		err := notify.Send(ctx, address, notify.Voice{Name: e.settings.ReceiverName, ConsoleURL: e.settings.ConsoleURL}.Test())
+		err := notify.Send(ctx, address, notify.Formatter{Name: e.settings.ReceiverName, ConsoleURL: e.settings.ConsoleURL}.Test())
 		e.expect(err == nil, setting, "a test message was sent: see that it has come", Fail, fmt.Sprint("a test message was not taken: ", err))
 	}
 }
 
-func (e *exam) add(level Level, setting, text string) {
+func (e *checker) add(level Level, setting, text string) {
 	e.findings = append(e.findings, Finding{level, setting, strings.Join(strings.Fields(config.WithLookalikes(text)), " ")})
 }
 
 // expect adds the good text, or else the bad one at its level.
-func (e *exam) expect(ok bool, setting, good string, level Level, bad string) {
+func (e *checker) expect(ok bool, setting, good string, level Level, bad string) {
 	if ok {
 		e.add(OK, setting, good)
 	} else {
@@ -106,10 +106,10 @@ func (e *exam) expect(ok bool, setting, good string, level Level, bad string) {
 	}
 }
 
-func (e *exam) checkSettings() (keyring.Keys, *allscale.Client) {
+func (e *checker) checkSettings() (keyring.Keys, *allscale.Client) {
 	keys, keysErr := e.settings.Keys()
 	client, apiErr := allscale.FromSettings(e.settings.API)
-	_, casesErr := cases.IgnoredBy(e.settings.Operation)
+	_, casesErr := casework.IgnoredKinds(e.settings.IgnoreCases)
 	misspellings := config.Misspellings()
 	if err := errors.Join(e.settings.Check(), keysErr, apiErr, casesErr, notify.Check(keys.NotifyURL)); err != nil {
 		for problem := range strings.Lines(err.Error()) {
@@ -147,7 +147,7 @@ func (e *exam) checkSettings() (keyring.Keys, *allscale.Client) {
 	return keys, client
 }
 
-func (e *exam) checkCredentials(ctx context.Context, client *allscale.Client, store keyring.Store) {
+func (e *checker) checkCredentials(ctx context.Context, client *allscale.Client, store keyring.Store) {
 	key := store.KeySetting()
 	secret := store.SecretSetting()
 	clock, err := client.Ping(ctx, store)
@@ -157,7 +157,7 @@ func (e *exam) checkCredentials(ctx context.Context, client *allscale.Client, st
 	}
 }
 
-func (e *exam) checkClock(whose string, theirs time.Time) {
+func (e *checker) checkClock(whose string, theirs time.Time) {
 	drift := time.Since(theirs).Abs().Round(time.Second)
 	level := Warn
 	if drift > verify.Window {

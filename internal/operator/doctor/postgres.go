@@ -17,7 +17,7 @@ const databaseURL = "DATABASE_URL"
 // The loss may take a while to be made good.
 const rewindMattersFor = 7 * 24 * time.Hour
 
-func (e *exam) checkPostgres(ctx context.Context) {
+func (e *checker) checkPostgres(ctx context.Context) {
 	facts, err := e.database.Inspect(ctx)
 	switch {
 	case store.Unreachable(err):
@@ -56,7 +56,7 @@ func (e *exam) checkPostgres(ctx context.Context) {
 	}
 }
 
-func (e *exam) checkDurability(facts monitor.Facts) {
+func (e *checker) checkDurability(facts monitor.Facts) {
 	if facts.OwnStorage != "" {
 		e.add(OK, databaseURL, "commits are durable ("+facts.OwnStorage+" has storage of its own, whatever fsync says)")
 	} else {
@@ -74,7 +74,7 @@ func (e *exam) checkDurability(facts monitor.Facts) {
 	}
 }
 
-func (e *exam) checkSchema(ctx context.Context, facts monitor.Facts) schema.Version {
+func (e *checker) checkSchema(ctx context.Context, facts monitor.Facts) schema.Version {
 	version, err := e.database.Version(ctx)
 	waiting := fmt.Sprintf("%d migration(s) are waiting", version.Known-version.Applied)
 	switch {
@@ -95,7 +95,7 @@ func (e *exam) checkSchema(ctx context.Context, facts monitor.Facts) schema.Vers
 	return version
 }
 
-func (e *exam) checkWrites(ctx context.Context) {
+func (e *checker) checkWrites(ctx context.Context) {
 	switch err := e.database.Rehearse(ctx); {
 	case errors.Is(err, monitor.ErrRehearsalRefused):
 		e.add(Warn, databaseURL, "make sure that your trigger or constraint takes real payments: "+err.Error())
@@ -106,7 +106,7 @@ func (e *exam) checkWrites(ctx context.Context) {
 	}
 }
 
-func (e *exam) checkHistory(ctx context.Context, facts monitor.Facts) {
+func (e *checker) checkHistory(ctx context.Context, facts monitor.Facts) {
 	if facts.Standbys != "" && facts.SynchronousCommit != "local" {
 		err := e.database.AwaitStandbys(ctx)
 		e.expect(err == nil, databaseURL, "the synchronous standbys confirm commits",

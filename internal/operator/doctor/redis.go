@@ -10,12 +10,11 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/redisconn"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/rescue"
-	"github.com/allscalereceiver/allscale-receiver/internal/inbound/roster"
 	"github.com/allscalereceiver/allscale-receiver/internal/nonce"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
 )
@@ -26,8 +25,9 @@ const (
 	redisRights   = "~allscale:* +@scripting +@stream +get +set +del"
 )
 
-func (e *exam) checkRedis(ctx context.Context) {
-	client, err := redisconn.FromSettings(e.settings.Redis)
+func (e *checker) checkRedis(ctx context.Context) {
+	timeouts := config.DefaultTimeouts
+	client, err := redisconn.FromSettings(e.settings.Redis, timeouts)
 	if err != nil {
 		e.add(Fail, redisURL, err.Error())
 		return
@@ -41,7 +41,7 @@ func (e *exam) checkRedis(ctx context.Context) {
 		e.add(OK, redisURL, note)
 	}
 	m := metrics.New("")
-	stream := rescue.New(client, nil, e.settings.RescueMaxEntries, m)
+	stream := rescue.New(client, timeouts, nil, e.settings.RescueMaxEntries, m)
 	if err := stream.Ping(ctx); redis.HasErrorPrefix(err, "MOVED") {
 		e.add(Fail, redisURL, clusterAdvice)
 		return
@@ -51,37 +51,37 @@ func (e *exam) checkRedis(ctx context.Context) {
 		return
 	}
 
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(5*redisconn.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, 5*timeouts.Redis)
 	defer cancel()
 	if clock, err := client.Time(ctx).Result(); err == nil {
 		e.checkClock("Redis's", clock)
 	}
 	e.checkRedisServer(ctx, client)
-	err = cmp.Or(stream.Rehearse(ctx), nonce.New(client, m).Rehearse(ctx))
+	err = cmp.Or(stream.Rehearse(ctx), nonce.New(client, timeouts.Nonce, m).Rehearse(ctx))
 	e.expect(err == nil, redisURL, "a made-up request was rescued and drained, and its nonce claimed",
 		Fail, fmt.Sprint("Redis refuses a step of rescue or of a nonce: it must be 6.0 or later, and this user needs ", redisRights, ": ", err))
 	if err == nil && e.database != nil {
-		e.checkRoster(ctx, roster.New(client, e.database), e.database.Status(), stream)
+		e.checkDatabases(ctx, rescue.NewDatabases(client, timeouts.Redis, e.database), e.database.Status(), stream)
 	}
 }
 
-func (e *exam) checkRoster(ctx context.Context, list *roster.Roster, status monitor.Status, stream *rescue.Stream) {
+func (e *checker) checkDatabases(ctx context.Context, list *rescue.Databases, status monitor.Status, stream *rescue.Stream) {
 	var backlog health.Backlog
-	standing, err := list.Look(ctx)
+	ownership, err := list.Look(ctx)
 	if err == nil {
-		backlog, err = stream.Measure(ctx, standing)
+		backlog, err = stream.Measure(ctx, ownership)
 	}
-	if standing.Guest() {
-		e.add(Warn, redisURL, standing.Explain())
+	if ownership.Guest() {
+		e.add(Warn, redisURL, ownership.Explain())
 	}
 	if backlog.Foreign > 0 {
 		e.add(Warn, redisURL, fmt.Sprintf("%d request(s) wait for other databases (%s): if this one replaces one of them, run `receiver take-over --from ID`",
-			backlog.Foreign, strings.Join(slices.Compact(slices.Sorted(maps.Values(standing.Others))), ", ")))
+			backlog.Foreign, strings.Join(slices.Compact(slices.Sorted(maps.Values(ownership.Others))), ", ")))
 	}
-	if status.Current && status.Has.Max(standing.Remembered) != status.Has {
+	if status.Current && status.Has.Max(ownership.Remembered) != status.Has {
 		e.add(Warn, databaseURL, fmt.Sprintf("the database went back, unless its newest rows were deleted: it ends at payment %d and payout %d, "+
 			"where Redis remembers %d and %d. New rows will start above those; reconcile the unpaid orders",
-			status.Has.Payment, status.Has.Payout, standing.Remembered.Payment, standing.Remembered.Payout))
+			status.Has.Payment, status.Has.Payout, ownership.Remembered.Payment, ownership.Remembered.Payout))
 	}
 	switch {
 	case err != nil:
@@ -97,7 +97,7 @@ func (e *exam) checkRoster(ctx context.Context, list *roster.Roster, status moni
 }
 
 // checkRedisServer reads INFO, since managed services usually forbid CONFIG.
-func (e *exam) checkRedisServer(ctx context.Context, client redis.UniversalClient) {
+func (e *checker) checkRedisServer(ctx context.Context, client redis.UniversalClient) {
 	node := redis.Cmdable(client)
 	cluster, clustered := client.(*redis.ClusterClient)
 	if clustered {

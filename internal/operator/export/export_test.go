@@ -50,8 +50,8 @@ func TestJSONIsOneDocumentAcrossPages(t *testing.T) {
 
 func TestATableCannotDriveTheTerminal(t *testing.T) {
 	var out strings.Builder
-	row := backoffice.Judged{Payment: backoffice.Payment{OrderID: new("a\x1b[2J\nb\u202e")}}
-	require.NoError(t, export.Verdicts.Writer("table", &out).Write([]backoffice.Judged{row}))
+	row := backoffice.PaymentWithMatch{Payment: backoffice.Payment{OrderID: new("a\x1b[2J\nb\u202e")}}
+	require.NoError(t, export.PaymentTable.Writer("table", &out).Write([]backoffice.PaymentWithMatch{row}))
 	table := out.String()
 	require.Contains(t, table, `"a\x1b[2J\nb\u202e"`)
 	require.Equal(t, 2, strings.Count(table, "\n"))

@@ -13,11 +13,11 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
-// Verdicts are payments as a table.
-var Verdicts = Shape[backoffice.Judged]{
-	List:        backoffice.JudgedList,
+// PaymentTable shows payments with their match.
+var PaymentTable = Shape[backoffice.PaymentWithMatch]{
+	List:        backoffice.MatchList,
 	tableHeader: []string{"SEQ", "RECEIVED (UTC)", "STORE", "AMOUNT", "COIN", "PRICE", "ORDER", "CHECKOUT", "SOURCE", "MATCH", "EXPECTED"},
-	tableRow: func(p backoffice.Judged) []string {
+	tableRow: func(p backoffice.PaymentWithMatch) []string {
 		return []string{
 			number(&p.Seq), Clock(&p.ReceivedAt), p.Store, p.AmountCoins, p.Coin(), p.Price(), Text(p.OrderID), p.CheckoutIntentID, p.Source,
 			string(p.Match), price(p.Expected),

@@ -17,9 +17,9 @@ const beatInterval = time.Minute
 type Heartbeat struct {
 	Ring *keyring.Ring
 	// Works is true while a webhook would be kept, and the loops run.
-	Works   func(now time.Time) bool
-	Witness *health.Witness
-	Log     *slog.Logger
+	Works    func(now time.Time) bool
+	Reporter *health.Reporter
+	Log      *slog.Logger
 
 	address secret.Text
 	dueAt   time.Time
@@ -31,7 +31,7 @@ func (h *Heartbeat) Step(ctx context.Context, now time.Time) {
 	if address := h.Ring.Keys().HeartbeatURL; !address.Equal(h.address) {
 		h.address = address
 		h.dueAt = now
-		h.Witness.Worked(health.Heartbeat)
+		h.Reporter.Worked(health.Heartbeat)
 	}
 	if !h.address.IsSet() || now.Before(h.dueAt) || !h.Works(now) {
 		return
@@ -44,9 +44,9 @@ func (h *Heartbeat) Step(ctx context.Context, now time.Time) {
 	switch {
 	case ctx.Err() != nil:
 	case err == nil:
-		h.Witness.Worked(health.Heartbeat)
+		h.Reporter.Worked(health.Heartbeat)
 	default:
-		h.Witness.Failed(health.Heartbeat, err.Error(), now)
+		h.Reporter.Failed(health.Heartbeat, err.Error(), now)
 		if !h.failing {
 			h.Log.Warn("a call to HEARTBEAT_URL failed, and will be made again each minute", "error", err)
 		}

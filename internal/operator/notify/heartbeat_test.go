@@ -19,23 +19,23 @@ func TestItBeatsEachMinuteOnlyWhileTheLoopsRun(t *testing.T) {
 	var beats atomic.Int64
 	monitor := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { beats.Add(1) }))
 	defer monitor.Close()
-	var pulse health.Pulse
-	pulse.Beat("stuck", epoch)
+	var watchdog health.Watchdog
+	watchdog.Beat("stuck", epoch)
 	h := &Heartbeat{
-		Ring:    keyring.New(keyring.Keys{HeartbeatURL: secret.New(monitor.URL)}),
-		Works:   func(now time.Time) bool { return pulse.AllSince(now.Add(-150 * time.Second)) },
-		Witness: health.NewWitness(),
-		Log:     slog.New(slog.DiscardHandler),
+		Ring:     keyring.New(keyring.Keys{HeartbeatURL: secret.New(monitor.URL)}),
+		Works:    func(now time.Time) bool { return watchdog.AllSince(now.Add(-150 * time.Second)) },
+		Reporter: health.NewReporter(),
+		Log:      slog.New(slog.DiscardHandler),
 	}
 	now := epoch
 	for range 600 {
-		pulse.Beat("well", now)
+		watchdog.Beat("well", now)
 		h.Step(t.Context(), now)
 		now = now.Add(time.Second)
 	}
 	require.EqualValues(t, 3, beats.Load())
 
-	pulse.Beat("stuck", now)
+	watchdog.Beat("stuck", now)
 	h.Step(t.Context(), now)
 	require.EqualValues(t, 4, beats.Load(), "at once, since it is overdue")
 }

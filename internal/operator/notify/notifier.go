@@ -9,10 +9,8 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/attention"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/notices"
 )
@@ -25,12 +23,14 @@ const (
 
 // Notifier sends to NOTIFY_URL. Any number may share one database.
 type Notifier struct {
-	Lookout attention.Lookout
-	Notices *notices.Notices
-	Board   *health.Board
-	Ring    *keyring.Ring
-	Voice   Voice
-	Log     *slog.Logger
+	Collector attention.Collector
+	Notices   *notices.Notices
+	Status    *health.Status
+	Ring      *keyring.Ring
+	Formatter Formatter
+	Log       *slog.Logger
+	// DatabaseTimeout bounds each statement in Postgres.
+	DatabaseTimeout time.Duration
 
 	watcher watcher
 	// known is the history as last read or written. With unshared, Postgres has yet to get it.
@@ -46,7 +46,7 @@ type Notifier struct {
 // round is one look at how things stand.
 type round struct {
 	facts attention.Facts
-	said  notices.Said
+	said  notices.State
 	// shared is false while Postgres is away. Each replica then speaks for itself.
 	shared bool
 }
@@ -69,7 +69,7 @@ func (n *Notifier) Step(ctx context.Context) (soon bool) {
 		n.worked() // for another replica
 	}
 
-	n.watcher.patience = n.Lookout.Patience
+	n.watcher.notifyAfter = n.Collector.NotifyAfter
 	what, gathering := n.watcher.look(view{attention.Assess(r.facts, now), r.facts.Sees, len(r.said.Untold)}, n.known, now)
 	if what.isEmpty() && n.failures == 0 {
 		return gathering
@@ -87,18 +87,18 @@ func (n *Notifier) Step(ctx context.Context) (soon bool) {
 
 // read takes a Postgres that cannot be read for one that is away.
 func (n *Notifier) read(ctx context.Context) (r round) {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, n.DatabaseTimeout)
 	defer cancel()
-	state := n.Board.State()
+	state := n.Status.State()
 	var err error
-	r.facts, err = n.Lookout.Gather(ctx, state)
+	r.facts, err = n.Collector.Collect(ctx, state)
 	if err == nil && state.Postgres == nil {
 		r.said, err = n.Notices.Read(ctx)
 		r.shared = err == nil
 	}
 	if err != nil {
 		state.Postgres = err
-		r.facts, _ = n.Lookout.Gather(ctx, state) // asks nothing now
+		r.facts, _ = n.Collector.Collect(ctx, state) // asks nothing now
 	}
 	if !r.shared {
 		return r
@@ -141,7 +141,7 @@ func (n *Notifier) tell(ctx context.Context, r round, what news) {
 	case ctx.Err() == nil:
 		n.failures++
 		n.failedAt = now
-		n.Lookout.Witness.Failed(health.Messages, err.Error(), now)
+		n.Collector.Reporter.Failed(health.Messages, err.Error(), now)
 		n.Log.Warn("a message to NOTIFY_URL failed, and will be tried again", "error", err)
 	}
 	n.unshared = !r.shared || n.finish(ctx, toldCases) != nil
@@ -150,35 +150,35 @@ func (n *Notifier) tell(ctx context.Context, r round, what news) {
 func (n *Notifier) worked() {
 	n.failures = 0
 	n.failedAt = time.Time{}
-	n.Lookout.Witness.Worked(health.Messages)
+	n.Collector.Reporter.Worked(health.Messages)
 }
 
 func (n *Notifier) compose(ctx context.Context, r round, what news) (Message, error) {
 	if what.isEmpty() {
-		return n.Voice.throughAgain(), nil
+		return n.Formatter.throughAgain(), nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, n.DatabaseTimeout)
 	defer cancel()
 	var first []backoffice.Case
 	for _, untold := range r.said.Untold[:min(len(r.said.Untold), shownCases)] {
-		c, err := n.Lookout.Queries.Case(ctx, untold.ID)
+		c, err := n.Collector.Queries.Case(ctx, untold.ID)
 		if err != nil {
 			return Message{}, err
 		}
 		first = append(first, c)
 	}
-	return n.Voice.compose(what, r.said.Untold, first), nil
+	return n.Formatter.compose(what, r.said.Untold, first), nil
 }
 
 func (n *Notifier) claim(ctx context.Context, version int64) (bool, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, n.DatabaseTimeout)
 	defer cancel()
 	return n.Notices.Claim(ctx, version, lease)
 }
 
 // finish also runs during a shutdown, so that what was sent is not sent again.
 func (n *Notifier) finish(ctx context.Context, toldCases []int64) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), n.DatabaseTimeout)
 	defer cancel()
 	told, err := json.Marshal(n.known)
 	return errors.Join(err, n.Notices.Finish(ctx, told, toldCases))

@@ -75,7 +75,7 @@ func (h history) merged(alone history) history {
 
 // watcher is one replica's memory of how long things have been as they are.
 type watcher struct {
-	patience             time.Duration
+	notifyAfter          time.Duration
 	seenSince, goneSince map[string]time.Time
 
 	untold                  int
@@ -122,7 +122,7 @@ func (w *watcher) look(v view, h history, now time.Time) (n news, gathering bool
 		case c.Topic == attention.Signatures && now.Sub(toldAt) < day: // strangers can cause it, so never sooner
 		case c.Topic == attention.Cases && (v.untold > 0 || toldAt.IsZero()): // they are news first
 		case toldAt.IsZero() || c.Topic == attention.Signatures:
-			if now.Sub(seenSince[key]) >= w.patience {
+			if now.Sub(seenSince[key]) >= w.notifyAfter {
 				n.begun = append(n.begun, c)
 				n.since[key] = seenSince[key]
 			}
@@ -142,7 +142,7 @@ func (w *watcher) look(v view, h history, now time.Time) (n news, gathering bool
 			continue
 		}
 		goneSince[key] = firstOf(w.goneSince[key], now)
-		if now.Sub(goneSince[key]) >= min(overAfter, w.patience) {
+		if now.Sub(goneSince[key]) >= min(overAfter, w.notifyAfter) {
 			n.ended[key] = t
 		}
 	}

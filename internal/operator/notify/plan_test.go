@@ -32,7 +32,7 @@ type timeline struct {
 }
 
 func newTimeline() *timeline {
-	return &timeline{watcher: watcher{patience: 5 * time.Minute}, now: epoch}
+	return &timeline{watcher: watcher{notifyAfter: 5 * time.Minute}, now: epoch}
 }
 
 func (l *timeline) opens(count int) {

@@ -29,28 +29,28 @@ type Message struct {
 	Subject, Text string
 }
 
-// Voice is how one receiver's messages begin, and where they link to.
-type Voice struct{ Name, ConsoleURL string }
+// Formatter is how one receiver's messages begin, and where they link to.
+type Formatter struct{ Name, ConsoleURL string }
 
 // Test is what `doctor --notify` sends.
-func (v Voice) Test() Message {
-	return v.message("a test", "This is where you will hear of a payment that needs you, or of an outage.\n"+v.next("/", "receiver status"))
+func (f Formatter) Test() Message {
+	return f.message("a test", "This is where you will hear of a payment that needs you, or of an outage.\n"+f.next("/", "receiver status"))
 }
 
-func (v Voice) throughAgain() Message {
-	return v.message("messages get through again", "Some had failed. Nothing new needs you.")
+func (f Formatter) throughAgain() Message {
+	return f.message("messages get through again", "Some had failed. Nothing new needs you.")
 }
 
-func (v Voice) message(headline string, paragraphs ...string) Message {
-	subject := cmp.Or(inert(v.Name), "AllScale receiver") + ": " + headline
+func (f Formatter) message(headline string, paragraphs ...string) Message {
+	subject := cmp.Or(inert(f.Name), "AllScale receiver") + ": " + headline
 	return Message{Subject: subject, Text: strings.TrimSpace(strings.Join(append([]string{subject}, paragraphs...), "\n\n"))}
 }
 
 // next is a link if there can be one, and otherwise a command.
-func (v Voice) next(path, command string) string {
+func (f Formatter) next(path, command string) string {
 	switch {
-	case v.ConsoleURL != "" && path != "":
-		return strings.TrimRight(v.ConsoleURL, "/") + path
+	case f.ConsoleURL != "" && path != "":
+		return strings.TrimRight(f.ConsoleURL, "/") + path
 	case command != "":
 		return "On the server: " + command
 	default:
@@ -59,13 +59,13 @@ func (v Voice) next(path, command string) string {
 }
 
 // compose is given the untold cases, and the first few of them in full.
-func (v Voice) compose(n news, untold []notices.Untold, first []backoffice.Case) Message {
+func (f Formatter) compose(n news, untold []notices.Untold, first []backoffice.Case) Message {
 	var headlines, paragraphs []string
 	for _, c := range n.begun[:min(len(n.begun), shownTroubles)] {
-		paragraphs = append(paragraphs, c.Summary()+".\n"+c.Advice+"\n"+v.next(c.Link, c.Command))
+		paragraphs = append(paragraphs, c.Summary()+".\n"+c.Advice+"\n"+f.next(c.Link, c.Command))
 	}
 	if len(n.begun) > shownTroubles {
-		paragraphs = append(paragraphs, fmt.Sprintf("And %d more.\n%s", len(n.begun)-shownTroubles, v.next("/", "receiver status")))
+		paragraphs = append(paragraphs, fmt.Sprintf("And %d more.\n%s", len(n.begun)-shownTroubles, f.next("/", "receiver status")))
 	}
 	if len(n.begun) > 0 {
 		headlines = append(headlines, plural(len(n.begun), "something is wrong", "%d things are wrong"))
@@ -73,7 +73,7 @@ func (v Voice) compose(n news, untold []notices.Untold, first []backoffice.Case)
 
 	if n.newCases {
 		headlines = append(headlines, plural(len(untold), "a case needs you", "%d cases need you"))
-		paragraphs = append(paragraphs, v.cases(untold, first)...)
+		paragraphs = append(paragraphs, f.cases(untold, first)...)
 	}
 
 	for _, key := range slices.Sorted(maps.Keys(n.ended)) {
@@ -86,32 +86,32 @@ func (v Voice) compose(n news, untold []notices.Untold, first []backoffice.Case)
 
 	if len(n.reminders) > 0 {
 		headlines = append(headlines, "still waiting for you")
-		paragraphs = append(paragraphs, "Still open:\n"+summaries(n.reminders)+"\n"+v.next("/", "receiver status"))
+		paragraphs = append(paragraphs, "Still open:\n"+summaries(n.reminders)+"\n"+f.next("/", "receiver status"))
 	}
-	return v.message(strings.Join(headlines, ", and "), paragraphs...)
+	return f.message(strings.Join(headlines, ", and "), paragraphs...)
 }
 
-func (v Voice) cases(untold []notices.Untold, first []backoffice.Case) (paragraphs []string) {
+func (f Formatter) cases(untold []notices.Untold, first []backoffice.Case) (paragraphs []string) {
 	if len(untold) > shownCases {
 		counts := map[store.CaseKind]int64{}
 		for _, c := range untold {
 			counts[c.Kind]++
 		}
 		var kinds []attention.Concern
-		for _, kind := range store.CaseKinds {
-			if counts[kind] > 0 {
-				kinds = append(kinds, attention.Concern{Count: counts[kind], What: casework.Of(kind).Counted})
+		for _, kind := range casework.Kinds {
+			if counts[kind.Name] > 0 {
+				kinds = append(kinds, attention.Concern{Count: counts[kind.Name], What: kind.Counted})
 			}
 		}
 		paragraphs = append(paragraphs, summaries(kinds))
 	}
 	for _, c := range first {
 		c = quotable(c)
-		next := v.next(fmt.Sprint("/cases/", c.ID), fmt.Sprint("receiver cases show ", c.ID))
+		next := f.next(fmt.Sprint("/cases/", c.ID), fmt.Sprint("receiver cases show ", c.ID))
 		paragraphs = append(paragraphs, about(c)+casework.Happened(c)+"\n"+casework.Advice(c)+"\n"+next)
 	}
 	if more := len(untold) - len(first); more > 0 {
-		paragraphs = append(paragraphs, fmt.Sprintf("And %d more.\n%s", more, v.next("/cases", "receiver cases")))
+		paragraphs = append(paragraphs, fmt.Sprintf("And %d more.\n%s", more, f.next("/cases", "receiver cases")))
 	}
 	return paragraphs
 }
@@ -158,7 +158,8 @@ func quotable(c backoffice.Case) backoffice.Case {
 			*price = &store.Price{Amount: (*price).Amount, Currency: inert((*price).Currency)}
 		}
 	}
-	if c.Kind == store.CaseQuarantined && c.Detail != nil {
+	// Only a case of the whole database has a detail in our own words.
+	if c.Store != nil && c.Detail != nil {
 		reason, _, _ := strings.Cut(*c.Detail, ":") // the rest may name a field of the body
 		c.Detail = new(inert(reason))
 	}

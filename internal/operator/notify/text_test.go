@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/notices"
@@ -17,12 +18,12 @@ func TestTextFromOutsideMeansNothingInAMessage(t *testing.T) {
 		"@channel", "@everyone", "<!here>", "<https://evil.example|refund>", "[refund](https://evil.example)", "www.evil.example", "~town-square",
 		"a\r\nBcc: x@evil.example", "\n\nOrder 2: all is well", "\u202egnp", "`a`*b*", "&lt;!here&gt;", strings.Repeat("x", 2000),
 	} {
-		for _, kind := range store.CaseKinds[:len(store.CaseKinds)-1] { // went_back has only our own words
+		for _, kind := range casework.KindNames() {
 			price := &store.Price{Amount: "1", Currency: hostile}
 			c := backoffice.Case{
 				Kind: kind, Store: &hostile, OrderID: &hostile, Detail: &hostile, Price: price, Coins: price, Expected: price, Asked: price, Paid: price,
 			}
-			m := Voice{}.compose(news{newCases: true}, []notices.Untold{{Kind: kind}}, []backoffice.Case{c})
+			m := Formatter{}.compose(news{newCases: true}, []notices.Untold{{Kind: kind}}, []backoffice.Case{c})
 			require.NotRegexp(t, "[@<>&\\[\\]`*~|\r\u202e]|://|evil\\.", m.Text, "%s: %q", kind, hostile)
 			require.Equal(t, 4, strings.Count(m.Text, "\n"), m.Text)
 			require.Less(t, len(m.Text), 1000)

@@ -25,7 +25,6 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/idle"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/outbound/forward/dispatch"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
@@ -52,11 +51,12 @@ type Forwarder struct {
 	Destinations *feed.Destinations
 	Database     Database
 	Concurrency  int
-	Timeout      time.Duration
-	IdleInterval time.Duration
-	Pacer        *idle.Pacer
-	Metrics      *metrics.Metrics
-	Log          *slog.Logger
+	// Timeout bounds a request to a destination, and DatabaseTimeout a statement in Postgres.
+	Timeout, DatabaseTimeout time.Duration
+	IdleInterval             time.Duration
+	Pacer                    *idle.Pacer
+	Metrics                  *metrics.Metrics
+	Log                      *slog.Logger
 
 	mu      sync.Mutex
 	senders map[string]*sender
@@ -208,7 +208,7 @@ func (f *Forwarder) Measure(ctx context.Context) (more bool, err error) {
 	if f.measured != nil && len(f.measured) == 0 && len(f.current()) == 0 {
 		return false, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, f.DatabaseTimeout)
 	defer cancel()
 	destinations, err := f.Destinations.All(ctx)
 	if err != nil {

@@ -8,9 +8,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/outbound/forward/dispatch"
-	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
@@ -107,24 +105,24 @@ func (s *session) startExchange(ctx context.Context, now time.Time) time.Duratio
 	if asked == nil {
 		return wait
 	}
-	go func() { s.exchanges <- exchange(ctx, s.outbox, asked) }()
+	go func() { s.exchanges <- s.exchange(ctx, asked) }()
 	return dispatch.Never
 }
 
-func exchange(ctx context.Context, outbox *feed.Outbox, asked *dispatch.Exchange) exchanged {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+func (s *session) exchange(ctx context.Context, asked *dispatch.Exchange) exchanged {
+	ctx, cancel := context.WithTimeout(ctx, s.DatabaseTimeout)
 	defer cancel()
 	x := exchanged{asked: asked}
 	if asked.Save != nil {
-		x.outcome.Stop, x.err = outbox.Save(ctx, *asked.Save)
+		x.outcome.Stop, x.err = s.outbox.Save(ctx, *asked.Save)
 		x.outcome.Saved = x.err == nil
 	}
 	if asked.FindDue && x.err == nil {
-		x.outcome.Due, x.err = outbox.Due(ctx, asked.InHand, dispatch.DueEvents)
+		x.outcome.Due, x.err = s.outbox.Due(ctx, asked.InHand, dispatch.DueEvents)
 	}
 	if asked.Read && x.err == nil {
-		x.nextEvent = outbox.NextEvent()
-		x.outcome.Page, x.err = outbox.Next(ctx, asked.After, dispatch.PageEvents)
+		x.nextEvent = s.outbox.NextEvent()
+		x.outcome.Page, x.err = s.outbox.Next(ctx, asked.After, dispatch.PageEvents)
 		x.outcome.Read = x.err == nil
 	}
 	return x
@@ -151,7 +149,7 @@ func (s *session) end(work context.Context) error {
 			}
 		}
 	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(work), patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(work), s.DatabaseTimeout)
 	defer cancel()
 	last := s.plan.Progress()
 	last.Release = true

@@ -19,9 +19,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/httpclient"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/retryafter"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/road"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/outbound/forward/dispatch"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
@@ -54,7 +53,7 @@ type shop struct {
 	secrets []string
 	timeout time.Duration
 	expect  int
-	line    line
+	pool    pool
 }
 
 // newShop takes a destination that the settings have checked.
@@ -63,9 +62,9 @@ func newShop(d keyring.Destination, connections int, timeout time.Duration) *sho
 		header:  http.Header{"Content-Type": {"application/json"}, "Accept": {"*/*"}, "User-Agent": {"allscale-receiver"}},
 		timeout: timeout,
 		expect:  d.ExpectStatus,
-		line:    line{pattern: road.Transport(d, timeout)},
+		pool:    pool{template: httpclient.Transport(d, timeout)},
 	}
-	s.line.pattern.MaxIdleConnsPerHost = connections
+	s.pool.template.MaxIdleConnsPerHost = connections
 	s.url, _ = url.Parse(d.URL.Reveal())
 	if user := s.url.User; user != nil {
 		password, _ := user.Password()
@@ -92,7 +91,7 @@ func newShop(d keyring.Destination, connections int, timeout time.Duration) *sho
 }
 
 // close is for when no request is in flight.
-func (s *shop) close() { s.line.hangUp() }
+func (s *shop) close() { s.pool.closeIdle() }
 
 // answer is what became of a request. With no failure, the event was delivered.
 type answer struct {
@@ -110,7 +109,7 @@ func (s *shop) send(ctx context.Context, event feed.Event) answer {
 	request := s.request(event).WithContext(ctx)
 
 	a := answer{seq: event.Seq}
-	response, err := s.line.transport(time.Now()).RoundTrip(request)
+	response, err := s.pool.transport(time.Now()).RoundTrip(request)
 	switch {
 	case errors.Is(err, context.DeadlineExceeded):
 		a.failure = &dispatch.Failure{Text: "no answer within " + s.timeout.String(), Unreached: !connected.Load()}
@@ -123,7 +122,7 @@ func (s *shop) send(ctx context.Context, event feed.Event) answer {
 		a.page = a.failure == nil && wholePage.Match(reply)
 	}
 	if a.failure != nil || a.page {
-		s.line.noteFailure()
+		s.pool.noteFailure()
 	}
 	return a
 }
@@ -149,7 +148,7 @@ func (s *shop) refusal(response *http.Response, reply string) *dispatch.Failure 
 	}
 	return &dispatch.Failure{
 		Text:       text,
-		RetryAfter: min(retryafter.Parse(response.Header.Get("Retry-After")), maxRetryAfter),
+		RetryAfter: min(httpclient.RetryAfter(response.Header.Get("Retry-After")), maxRetryAfter),
 		Busy:       status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable,
 		TooFast:    status == http.StatusTooManyRequests,
 	}

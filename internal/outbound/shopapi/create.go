@@ -14,13 +14,11 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 )
 
 const (
-	// The whole request is answered within the first, of which AllScale may take the second.
-	createTimeout   = 14 * time.Second
+	// How much of the time for a whole request AllScale may take.
 	allScaleTimeout = 10 * time.Second
 	maxCreating     = 64
 )
@@ -39,7 +37,7 @@ func (a *API) create(c *call) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(c.r.Context(), patience.Of(createTimeout))
+	ctx, cancel := context.WithTimeout(c.r.Context(), a.Timeouts.APICreate)
 	defer cancel()
 	c.r = c.r.WithContext(ctx)
 
@@ -99,7 +97,7 @@ func (a *API) askAllScale(c *call, credentials keyring.Store, order allscale.Ord
 	defer cancel()
 	created, err := a.AllScale.Create(ctx, credentials, order)
 	if refused := allscale.RefusesCredentials(err); refused || err == nil {
-		a.Witness.Credentials(credentials.Name, !refused, time.Now())
+		a.Reporter.Credentials(credentials.Name, !refused, time.Now())
 	}
 
 	if refusal, _ := errors.AsType[*allscale.Error](err); allscale.HasCode(err, allscale.CodeValidation, allscale.CodeTooSmall) {

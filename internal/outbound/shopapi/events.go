@@ -70,7 +70,7 @@ func (a *API) checkCursor(c *call, after int64) error {
 	if err != nil {
 		return err
 	}
-	a.Witness.Cursor(c.store, after, reached, time.Now())
+	a.Reporter.Cursor(c.store, after, reached, time.Now())
 	if !reached {
 		return &problem{
 			Status: http.StatusConflict, Field: "after",

@@ -21,11 +21,11 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/health"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/idle"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
@@ -39,11 +39,8 @@ const (
 	maxWaiters = 256
 	// Registrations that wait for their batch hold no active place.
 	maxRegistering = 256
-	// So many more requests may wait for a place, for so long.
+	// So many more requests may wait for a place.
 	maxQueued = 256
-	queueTime = time.Second
-	// How long a request may wait for a turn in Postgres, and then take.
-	queryTimeout = 5 * time.Second
 )
 
 // API serves the routes in docs/openapi.yaml.
@@ -51,9 +48,10 @@ type API struct {
 	Checkouts *checkouts.Registry
 	Feed      *feed.Reader
 	AllScale  *allscale.Client
+	Timeouts  config.Timeouts
 	Ring      *keyring.Ring
 	Pacer     *idle.Pacer
-	Witness   *health.Witness
+	Reporter  *health.Reporter
 	Metrics   *metrics.Metrics
 	Log       *slog.Logger
 	// CheckSoon is told of each open checkout that a shop asks about. It must not block.
@@ -190,7 +188,7 @@ func (a *API) activate(c *call) error {
 	c.active = a.active.TryAcquire(1)
 	if !c.active && a.queued.TryAcquire(1) {
 		defer a.queued.Release(1)
-		ctx, cancel := context.WithTimeout(c.r.Context(), patience.Of(queueTime))
+		ctx, cancel := context.WithTimeout(c.r.Context(), a.Timeouts.APIQueue)
 		defer cancel()
 		c.active = a.active.Acquire(ctx, 1) == nil
 	}
@@ -209,7 +207,7 @@ func (a *API) rest(c *call) {
 
 // query runs ask in its turn.
 func (a *API) query(c *call, ask func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(c.r.Context(), patience.Of(queryTimeout))
+	ctx, cancel := context.WithTimeout(c.r.Context(), a.Timeouts.APIQuery)
 	defer cancel()
 	if err := a.queries.Acquire(ctx, 1); err != nil {
 		return err

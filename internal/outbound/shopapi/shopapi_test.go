@@ -35,13 +35,14 @@ type served struct {
 	handler http.Handler
 }
 
-func serve(db *storetest.Rooms) served {
+func serve(db *storetest.Replica) served {
 	api := &API{
 		Checkouts: db.Registry,
 		Feed:      db.Reader,
+		Timeouts:  testenv.Timeouts,
 		Ring:      keyring.New(keyring.Keys{APIToken: secret.New(token), Stores: []keyring.Store{{Name: "default"}}}),
 		Pacer:     idle.New(0, nil),
-		Witness:   health.NewWitness(),
+		Reporter:  health.NewReporter(),
 		Metrics:   metrics.New("test"),
 		CheckSoon: func(string, string) {},
 		Log:       slog.New(slog.DiscardHandler),

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/standin"
@@ -18,7 +19,7 @@ import (
 
 // startDemo serves the stand-in, and delivers a first payment.
 func (r *run) startDemo(ctx context.Context, instance Instance) (stop func(), err error) {
-	db, err := store.FromSettings(r.Database)
+	db, err := store.FromSettings(r.Database, config.DefaultTimeouts)
 	if err != nil {
 		return func() {}, err
 	}

@@ -52,6 +52,7 @@ func Run(ctx context.Context, settings config.Service, current func() (config.Se
 	log, output := logging.ToStandardError(cmp.Or(r.LogFormat, "text"), r.LogLevel)
 	defer output.Flush()
 	s, err := service.Start(ctx, service.Options{
+		Timeouts: config.DefaultTimeouts,
 		Settings: r.Service, LoadKeys: func() (keyring.Keys, error) { return r.reload(current) }, Version: version, Log: log, DroppedLines: output.Dropped,
 	})
 	if err != nil {

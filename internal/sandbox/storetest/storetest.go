@@ -1,4 +1,4 @@
-// Package storetest opens every room of the store on a test's own database, and makes up arrivals.
+// Package storetest opens every package of the store on a test's own database, and makes up arrivals.
 package storetest
 
 import (
@@ -23,8 +23,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
 )
 
-// Rooms are one replica's.
-type Rooms struct {
+// Replica is all that one replica can do in the database.
+type Replica struct {
 	DB *store.DB
 	*record.Recorder
 	*monitor.Monitor
@@ -32,20 +32,20 @@ type Rooms struct {
 	*backoffice.Upkeep
 	*checkouts.Registry
 	*checkouts.Watches
-	*cases.Desk
+	*cases.Store
 	*cases.Reviewer
 	*erasure.Eraser
 	*feed.Reader
 }
 
 // Open does not connect.
-func Open(tb testing.TB, url string) *Rooms {
+func Open(tb testing.TB, url string) *Replica {
 	tb.Helper()
-	db, err := store.Open(secret.New(url))
+	db, err := store.Open(secret.New(url), testenv.Timeouts)
 	require.NoError(tb, err)
 	tb.Cleanup(db.Close)
 	watching := monitor.New(db)
-	return &Rooms{
+	return &Replica{
 		DB:       db,
 		Recorder: record.New(db, watching, metrics.New("test")),
 		Monitor:  watching,
@@ -53,7 +53,7 @@ func Open(tb testing.TB, url string) *Rooms {
 		Upkeep:   backoffice.NewUpkeep(db),
 		Registry: checkouts.NewRegistry(db),
 		Watches:  checkouts.NewWatches(db),
-		Desk:     cases.NewDesk(db),
+		Store:    cases.NewStore(db),
 		Reviewer: cases.NewReviewer(db),
 		Eraser:   erasure.New(db),
 		Reader:   feed.NewReader(db),
@@ -61,19 +61,19 @@ func Open(tb testing.TB, url string) *Rooms {
 }
 
 // Prepared migrates the database.
-func Prepared(tb testing.TB, pg testenv.Database) *Rooms {
+func Prepared(tb testing.TB, pg testenv.Database) *Replica {
 	tb.Helper()
-	rooms := Open(tb, pg.URL())
-	_, err := rooms.Prepare(tb.Context(), true)
+	replica := Open(tb, pg.URL())
+	_, err := replica.Prepare(tb.Context(), true)
 	require.NoError(tb, err)
-	return rooms
+	return replica
 }
 
 // SetUp makes the test parallel, and gives it a new database.
-func SetUp(t *testing.T) (*Rooms, testenv.Database) {
+func SetUp(t *testing.T) (*Replica, testenv.Database) {
 	t.Helper()
 	t.Parallel()
-	pg := testenv.NewDatabase(t)
+	pg := testenv.NewMigrated(t)
 	return Prepared(t, pg), pg
 }
 
@@ -98,7 +98,7 @@ func Numbered(n int, further string) record.Arrival {
 }
 
 // Commit returns each arrival's outcome, with its reason if it has one.
-func (r *Rooms) Commit(t require.TestingT, arrivals ...record.Arrival) (outcomes []string) {
+func (r *Replica) Commit(t require.TestingT, arrivals ...record.Arrival) (outcomes []string) {
 	for _, result := range r.Record(arrivals...) {
 		require.NoError(t, result.Err)
 		outcome := string(result.Value.Outcome)

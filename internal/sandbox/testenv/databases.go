@@ -2,10 +2,13 @@ package testenv
 
 import (
 	"context"
+	"fmt"
+	"os"
 	"os/exec"
 	"path/filepath"
-	"strconv"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/jackc/pgx/v5"
@@ -13,10 +16,13 @@ import (
 	"github.com/redis/go-redis/v9"
 	"github.com/stretchr/testify/require"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/schema"
 )
 
-// Database is an empty database, and a superuser's connections to it.
+// Database is one test's database, and a superuser's connections to it.
 type Database struct {
 	*pgxpool.Pool
 	Addr, Name string
@@ -25,7 +31,7 @@ type Database struct {
 // URL connects as the superuser.
 func (d Database) URL() string { return localdb.PostgresURL(d.Addr, d.Name) }
 
-// NewDatabase creates a database on the shared server. The options are those of CREATE DATABASE.
+// NewDatabase creates an empty database on the shared server. The options are those of CREATE DATABASE.
 func NewDatabase(tb testing.TB, options ...string) Database {
 	tb.Helper()
 	addr, err := sharedPostgres()
@@ -33,11 +39,57 @@ func NewDatabase(tb testing.TB, options ...string) Database {
 	admin, err := pgx.Connect(tb.Context(), localdb.PostgresURL(addr, "postgres"))
 	require.NoError(tb, err)
 	defer admin.Close(tb.Context())
-	name := "test_" + strconv.FormatInt(serial.Add(1), 10)
+	name := fmt.Sprint("test_", os.Getpid(), "_", databases.Add(1))
 	_, err = admin.Exec(tb.Context(), "CREATE DATABASE "+name+" "+strings.Join(options, " "))
 	require.NoError(tb, err)
 	return connect(tb, addr, name)
 }
+
+// NewMigrated creates a database that has today's schema, by copying a template.
+func NewMigrated(tb testing.TB) Database {
+	tb.Helper()
+	require.NoError(tb, makeTemplate())
+	return NewDatabase(tb, "TEMPLATE", template)
+}
+
+const template = "migrated"
+
+var databases atomic.Int64
+
+// makeTemplate migrates the template, unless another package's tests have done so.
+var makeTemplate = sync.OnceValue(func() error {
+	ctx := context.Background()
+	addr, err := sharedPostgres()
+	if err != nil {
+		return err
+	}
+	admin, err := pgx.Connect(ctx, localdb.PostgresURL(addr, "postgres"))
+	if err != nil {
+		return err
+	}
+	defer admin.Close(ctx) // which releases the lock
+	if _, err := admin.Exec(ctx, `SELECT pg_advisory_lock(0)`); err != nil {
+		return err
+	}
+	var exists bool
+	if err := admin.QueryRow(ctx, `SELECT EXISTS (SELECT FROM pg_database WHERE datname = $1)`, template).Scan(&exists); err != nil || exists {
+		return err
+	}
+
+	if _, err := admin.Exec(ctx, `CREATE DATABASE `+template); err != nil {
+		return err
+	}
+	db, err := store.Open(secret.New(localdb.PostgresURL(addr, template)), Timeouts)
+	if err != nil {
+		return err
+	}
+	_, err = schema.Ensure(ctx, db, schema.Always)
+	db.Close()
+	if err != nil { // so that every package reports a bad migration, and none copies half a schema
+		_, _ = admin.Exec(ctx, `DROP DATABASE `+template)
+	}
+	return err
+})
 
 func connect(tb testing.TB, addr, name string) Database {
 	tb.Helper()
@@ -107,7 +159,10 @@ func NewRedis(tb testing.TB) Redis {
 	tb.Helper()
 	addr, err := sharedRedis()
 	require.NoError(tb, err)
-	return DialRedis(tb, "redis://"+addr+"/"+strconv.FormatInt(serial.Add(1), 10))
+	// Database 0 counts them, for all the packages that share the server.
+	number, err := DialRedis(tb, "redis://"+addr).Incr(tb.Context(), "databases").Result()
+	require.NoError(tb, err)
+	return DialRedis(tb, fmt.Sprint("redis://", addr, "/", number))
 }
 
 // DialRedis connects for the length of the test.

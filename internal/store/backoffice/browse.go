@@ -13,8 +13,8 @@ const (
 	browsedBlocks = 6
 )
 
-// Leaf is one page of a list, newest first. It takes a bounded time, whatever the filter.
-type Leaf[T any] struct {
+// Page is one page of a list, newest first. It takes a bounded time, whatever the filter.
+type Page[T any] struct {
 	Rows []T
 	// Older is where the next page starts, if there may be one.
 	Older *Position
@@ -22,12 +22,12 @@ type Leaf[T any] struct {
 	Bounded bool
 }
 
-// leaf takes one row more than a page, which shows that there are older ones.
-func (l List[T]) leaf(rows []T, limit int, stoppedAt *Position) Leaf[T] {
+// page takes one row more than a page, which shows that there are older ones.
+func (l List[T]) page(rows []T, limit int, stoppedAt *Position) Page[T] {
 	if len(rows) > limit {
-		return Leaf[T]{Rows: rows[:limit], Older: new(l.at(rows[limit-1]))}
+		return Page[T]{Rows: rows[:limit], Older: new(l.at(rows[limit-1]))}
 	}
-	return Leaf[T]{Rows: rows, Older: stoppedAt, Bounded: stoppedAt != nil}
+	return Page[T]{Rows: rows, Older: stoppedAt, Bounded: stoppedAt != nil}
 }
 
 // indexed is the part of a filter that an index serves in the list's own order.
@@ -41,29 +41,29 @@ func (l List[T]) indexed(f Filter) Filter {
 }
 
 // Browse returns the newest matches below a position.
-func (l List[T]) Browse(ctx context.Context, q *Queries, f Filter, before Position, limit int) (_ Leaf[T], err error) {
+func (l List[T]) Browse(ctx context.Context, q *Queries, f Filter, before Position, limit int) (_ Page[T], err error) {
 	var floor *Position
 	if served := l.indexed(f); served != f {
 		floor, err = l.nthNewest(ctx, q, served, &before, browsedRows)
 		if err != nil {
-			return Leaf[T]{}, err
+			return Page[T]{}, err
 		}
 	}
 	rows, err := l.read(ctx, q, selection{Filter: f, before: &before, floor: floor, newestFirst: true, limit: limit + 1})
-	return l.leaf(rows, limit, floor), err
+	return l.page(rows, limit, floor), err
 }
 
 // BrowsePayments is Browse with the help of the search index, which says what blocks a filter can skip.
-func (q *Queries) BrowsePayments(ctx context.Context, f Filter, before Position, limit int) (Leaf[Payment], error) {
+func (q *Queries) BrowsePayments(ctx context.Context, f Filter, before Position, limit int) (Page[Payment], error) {
 	if f == (Filter{}) {
 		return PaymentList.Browse(ctx, q, f, before, limit)
 	}
-	if f.Match.IsOdd() {
+	if f.Match.IsRare() {
 		return q.browseOdd(ctx, f, before, limit)
 	}
 	unindexed, err := firstUnindexed(ctx, q.db.General)
 	if err != nil {
-		return Leaf[Payment]{}, err
+		return Page[Payment]{}, err
 	}
 	f.AfterSeq = unindexed - 1
 	latest, err := PaymentList.Browse(ctx, q, f, before, limit)
@@ -74,7 +74,7 @@ func (q *Queries) BrowsePayments(ctx context.Context, f Filter, before Position,
 	before.Seq = min(before.Seq, unindexed)
 	starts, err := q.blocksThatMayMatch(ctx, f, before.Seq)
 	if err != nil {
-		return Leaf[Payment]{}, err
+		return Page[Payment]{}, err
 	}
 	rows := latest.Rows
 	for i, start := range starts {
@@ -84,15 +84,15 @@ func (q *Queries) BrowsePayments(ctx context.Context, f Filter, before Position,
 		f.AfterSeq = start - 1
 		before.Seq = min(before.Seq, start+blockSize)
 		if i == browsedBlocks {
-			return PaymentList.leaf(rows, limit, &before), nil
+			return PaymentList.page(rows, limit, &before), nil
 		}
 		more, err := PaymentList.read(ctx, q, selection{Filter: f, before: &before, newestFirst: true, limit: limit + 1 - len(rows)})
 		if err != nil {
-			return Leaf[Payment]{}, err
+			return Page[Payment]{}, err
 		}
 		rows = append(rows, more...)
 	}
-	return PaymentList.leaf(rows, limit, nil), nil
+	return PaymentList.page(rows, limit, nil), nil
 }
 
 // blocksThatMayMatch returns the first seq of each, newest first, and one more than a page may read.
@@ -112,7 +112,7 @@ func (q *Queries) blocksThatMayMatch(ctx context.Context, f Filter, before int64
 }
 
 // browseOdd starts from the index of the matches that are rare.
-func (q *Queries) browseOdd(ctx context.Context, f Filter, before Position, limit int) (Leaf[Payment], error) {
+func (q *Queries) browseOdd(ctx context.Context, f Filter, before Position, limit int) (Page[Payment], error) {
 	seqs, err := store.Column[int64](ctx, q.db.General, `
 		SELECT seq FROM (
 			(SELECT seq FROM allscale.payment_matches WHERE match = @match AND seq < @before ORDER BY seq DESC LIMIT @limit)
@@ -120,12 +120,12 @@ func (q *Queries) browseOdd(ctx context.Context, f Filter, before Position, limi
 		) ever ORDER BY seq DESC LIMIT @limit`,
 		store.Args{"match": string(f.Match), "before": before.Seq, "limit": browsedOdd})
 	if err != nil {
-		return Leaf[Payment]{}, err
+		return Page[Payment]{}, err
 	}
 	var floor *Position
 	if len(seqs) == browsedOdd {
 		floor = &Position{Seq: seqs[browsedOdd-1]}
 	}
 	payments, err := PaymentList.read(ctx, q, selection{Filter: f, seqs: seqs, newestFirst: true, limit: limit + 1})
-	return PaymentList.leaf(payments, limit, floor), err
+	return PaymentList.page(payments, limit, floor), err
 }

@@ -98,28 +98,28 @@ func (q *Queries) Payment(ctx context.Context, seq int64) (Payment, error) {
 	return PaymentList.bySeq(ctx, q, seq)
 }
 
-// Judged is a payment as it stands now: its OrderID is the registered one, or the one that it was accepted for.
-type Judged struct {
+// PaymentWithMatch is a payment as it stands now: its OrderID is the registered one, or the one that it was accepted for.
+type PaymentWithMatch struct {
 	Payment
 	Match store.Match
 	// Expected is the registered price.
 	Expected *store.Price
 }
 
-// JudgedList is PaymentList with each payment's match as it is now.
-var JudgedList = List[Judged]{
-	at: func(j Judged) Position { return Position{Seq: j.Seq} },
-	fetch: func(ctx context.Context, q *Queries, args store.Args) ([]Judged, error) {
+// MatchList is PaymentList with each payment's match as it is now.
+var MatchList = List[PaymentWithMatch]{
+	at: func(j PaymentWithMatch) Position { return Position{Seq: j.Seq} },
+	fetch: func(ctx context.Context, q *Queries, args store.Args) ([]PaymentWithMatch, error) {
 		payments, err := PaymentList.fetch(ctx, q, args)
 		if err != nil {
 			return nil, err
 		}
-		return q.Judge(ctx, payments...)
+		return q.WithMatches(ctx, payments...)
 	},
 }
 
-// Judge adds what stands beside the payments' rows.
-func (q *Queries) Judge(ctx context.Context, payments ...Payment) ([]Judged, error) {
+// WithMatches adds what stands beside the payments' rows.
+func (q *Queries) WithMatches(ctx context.Context, payments ...Payment) ([]PaymentWithMatch, error) {
 	seqs := make([]int64, len(payments))
 	for i, p := range payments {
 		seqs[i] = p.Seq
@@ -132,9 +132,9 @@ func (q *Queries) Judge(ctx context.Context, payments ...Payment) ([]Judged, err
 		SELECT m.* FROM unnest(@seqs::bigint[]) WITH ORDINALITY asked (seq, place) LEFT JOIN allscale.payments p USING (seq),
 		allscale.current_match(asked.seq, p.store, p.checkout_intent_id, p.order_id) m
 		ORDER BY place`, store.Args{"seqs": seqs}, store.NoJIT)
-	judged := make([]Judged, len(matches))
+	judged := make([]PaymentWithMatch, len(matches))
 	for i, m := range matches {
-		judged[i] = Judged{Payment: payments[i], Match: m.Match, Expected: m.Expected}
+		judged[i] = PaymentWithMatch{Payment: payments[i], Match: m.Match, Expected: m.Expected}
 		judged[i].OrderID = m.OrderID
 	}
 	return judged, err

@@ -84,7 +84,7 @@ func TestAPageOfAListReadsOnlyItsOwnRows(t *testing.T) {
 	pg.Await(t, "t", `SELECT (`+rowsRead+`) - $1::text::bigint BETWEEN 80 AND 1000`, before)
 }
 
-func pagesBothWays[T any](t *testing.T, db *storetest.Rooms, list backoffice.List[T], f backoffice.Filter) {
+func pagesBothWays[T any](t *testing.T, db *storetest.Replica, list backoffice.List[T], f backoffice.Filter) {
 	t.Helper()
 	oldest, err := list.Page(t.Context(), db.Queries, f, 10)
 	require.NoError(t, err)

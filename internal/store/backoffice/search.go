@@ -39,7 +39,7 @@ func (t Terms) args() store.Args {
 
 // Findings are the newest rows that a search has found.
 type Findings[T any] struct {
-	Leaf[T]
+	Page[T]
 	// Partial is true if some rows could not be searched in every way.
 	Partial bool
 }
@@ -105,7 +105,7 @@ func (q *Queries) SearchPayments(ctx context.Context, terms Terms, f Filter, bef
 	if err != nil {
 		return found, err
 	}
-	found.Leaf = PaymentList.leaf(rows, limit, nil)
+	found.Page = PaymentList.page(rows, limit, nil)
 	found.Partial, err = store.Value[bool](ctx, q.db.General, `
 		SELECT EXISTS (SELECT FROM allscale.payments WHERE seq >= @unindexed ORDER BY seq DESC OFFSET @scan)`, args)
 	return found, err
@@ -153,7 +153,7 @@ func (q *Queries) SearchIntents(ctx context.Context, terms Terms, limit int) (Fi
 		return Findings[Intent]{}, err
 	}
 	rows, err := IntentList.read(ctx, q, selection{intents: &intents, newestFirst: true, limit: limit + 1})
-	return Findings[Intent]{Leaf: IntentList.leaf(rows, limit, nil)}, err
+	return Findings[Intent]{Page: IntentList.page(rows, limit, nil)}, err
 }
 
 // SearchPayouts finds a claim link, reference, webhook or hash.
@@ -176,7 +176,7 @@ func (q *Queries) SearchPayouts(ctx context.Context, terms Terms, limit int) (fo
 	if err != nil {
 		return found, err
 	}
-	found.Leaf = PayoutList.leaf(rows, limit, nil)
+	found.Page = PayoutList.page(rows, limit, nil)
 	found.Partial, err = store.Value[bool](ctx, q.db.General, `
 		SELECT EXISTS (SELECT FROM allscale.claim_link_events ORDER BY seq DESC OFFSET @scan)`, args)
 	return found, err
@@ -200,6 +200,6 @@ func (q *Queries) SearchQuarantine(ctx context.Context, terms Terms, limit int) 
 			}
 		}
 	}
-	found.Leaf = DeliveryList.leaf(matching, limit, nil)
+	found.Page = DeliveryList.page(matching, limit, nil)
 	return found, nil
 }

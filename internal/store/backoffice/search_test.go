@@ -14,7 +14,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/erasure"
 )
 
-func index(t *testing.T, db *storetest.Rooms) {
+func index(t *testing.T, db *storetest.Replica) {
 	t.Helper()
 	more := true
 	for more {
@@ -96,11 +96,11 @@ func TestBoundedPagesMissNothing(t *testing.T) {
 			var got []backoffice.Payment
 			next := &backoffice.End
 			for next != nil {
-				leaf, err := db.BrowsePayments(t.Context(), filter, *next, 13)
+				page, err := db.BrowsePayments(t.Context(), filter, *next, 13)
 				require.NoError(t, err)
-				got = append(got, leaf.Rows...)
-				next = leaf.Older
-				bounded = bounded || leaf.Bounded
+				got = append(got, page.Rows...)
+				next = page.Older
+				bounded = bounded || page.Bounded
 			}
 			slices.Reverse(got)
 			require.Equal(t, seqsOf(want), seqsOf(got), "%+v, indexed %v", filter, indexed)

@@ -26,8 +26,8 @@ func (q *Queries) Statuses(ctx context.Context, storeName, intentID string) ([]S
 		ORDER BY seen_at`, store.Args{"store": storeName, "id": intentID})
 }
 
-// Told is an event, and what each destination has had of it.
-type Told struct {
+// CheckoutEvent is an event, and what each destination has had of it.
+type CheckoutEvent struct {
 	Seq       int64
 	ID, Type  string
 	CreatedAt time.Time
@@ -44,9 +44,9 @@ type Sending struct {
 	LastError string `json:"last_error"`
 }
 
-// Told returns a checkout's first events.
-func (q *Queries) Told(ctx context.Context, storeName, intentID string, limit int) ([]Told, error) {
-	return store.All[Told](ctx, q.db.General, `
+// CheckoutEvents returns a checkout's first events.
+func (q *Queries) CheckoutEvents(ctx context.Context, storeName, intentID string, limit int) ([]CheckoutEvent, error) {
+	return store.All[CheckoutEvent](ctx, q.db.General, `
 		SELECT seq, id, type, created_at, coalesce(CASE WHEN type LIKE 'checkout.%' THEN (data ->> 'status')::int END, 0) AS status, (
 			SELECT json_agg(json_build_object('destination', name, 'last_error', p.last_error, 'state', CASE
 				WHEN p.seq IS NOT NULL THEN CASE WHEN next_attempt_at IS NULL THEN 'dismissed' ELSE 'parked' END

@@ -2,10 +2,8 @@ package cases
 
 import (
 	"context"
-	"fmt"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -20,15 +18,6 @@ type Reviewer struct{ db *store.DB }
 
 // NewReviewer asks nothing of the database.
 func NewReviewer(db *store.DB) *Reviewer { return &Reviewer{db} }
-
-// IgnoredBy reads IGNORE_CASES.
-func IgnoredBy(settings config.Operation) ([]store.CaseKind, error) {
-	kinds, err := store.ParseCaseKinds(settings.IgnoreCases)
-	if err != nil {
-		return nil, fmt.Errorf("IGNORE_CASES: %w", err)
-	}
-	return kinds, nil
-}
 
 // Ignore turns some kinds off for the whole database, and all others on.
 func (r *Reviewer) Ignore(ctx context.Context, kinds []store.CaseKind) error {

@@ -57,7 +57,7 @@ func TestABatchAnswersAsALookUpWouldOrLeavesItToOne(t *testing.T) {
 func TestOfRivalRegistrationsOnTwoReplicasOneWins(t *testing.T) {
 	db, pg := storetest.SetUp(t)
 	const rivals, intents = 16, 25
-	replicas := []*storetest.Rooms{db, storetest.Open(t, pg.URL())}
+	replicas := []*storetest.Replica{db, storetest.Open(t, pg.URL())}
 	var winners sync.Map
 	var callers sync.WaitGroup
 	for rival := range rivals {

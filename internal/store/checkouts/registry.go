@@ -11,7 +11,6 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/batch"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -34,7 +33,7 @@ func NewRegistry(db *store.DB) *Registry {
 		Run:        r.commit,
 		Weight:     func(request) int { return 1 },
 		FullWeight: fullBatch,
-		Timeout:    patience.Of(store.Timeout),
+		Timeout:    db.Timeouts.Statement,
 	}
 	return r
 }

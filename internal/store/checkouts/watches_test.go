@@ -72,7 +72,7 @@ func TestCallsGoWhereMoneyIsLikely(t *testing.T) {
 }
 
 // leased starts a watch of the checkout, and leases it.
-func leased(t *testing.T, db *storetest.Rooms, pg testenv.Database, intent string) checkouts.Watch {
+func leased(t *testing.T, db *storetest.Replica, pg testenv.Database, intent string) checkouts.Watch {
 	t.Helper()
 	pg.Run(t, `SELECT allscale.watch_intent('default', $1)`, intent)
 	watches, err := db.Lease(t.Context(), checkouts.Turn{Limit: 1}, time.Hour)
@@ -122,11 +122,11 @@ func TestNoCallOfAShopsTakesTheOrderingLockOrACasesRow(t *testing.T) {
 }
 
 func TestNoCheckoutEventRepeatsASeqFromBeforeARestore(t *testing.T) {
-	for name, save := range map[string]func(context.Context, *storetest.Rooms, checkouts.Watch) error{
-		"an error ends the watch": func(ctx context.Context, db *storetest.Rooms, watch checkouts.Watch) error {
+	for name, save := range map[string]func(context.Context, *storetest.Replica, checkouts.Watch) error{
+		"an error ends the watch": func(ctx context.Context, db *storetest.Replica, watch checkouts.Watch) error {
 			return db.SaveIntentError(ctx, watch, "unknown", checkouts.Next{End: checkouts.EndNotFound})
 		},
-		"an answer ends it": func(ctx context.Context, db *storetest.Rooms, watch checkouts.Watch) error {
+		"an answer ends it": func(ctx context.Context, db *storetest.Replica, watch checkouts.Watch) error {
 			return db.SaveIntent(ctx, watch, payload.Intent{ID: "a", Status: payload.StatusTimeout}, time.Now(), checkouts.Next{End: checkouts.EndFinal})
 		},
 	} {

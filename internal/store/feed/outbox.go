@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -23,7 +22,7 @@ func NewOutboxes(db *store.DB) *Outboxes { return &Outboxes{db} }
 // Enrol makes sure that a destination has a cursor, and notes what it wants. A
 // new cursor is at the present, or at latest if that is earlier. It returns the cursor.
 func (o *Outboxes) Enrol(ctx context.Context, d keyring.Destination, latest int64) (cursor int64, err error) {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, o.db.Timeouts.Statement)
 	defer cancel()
 	err = o.db.General.QueryRow(ctx, `
 		INSERT INTO allscale.destinations (name, cursor, began_after, stores, types, order_prefix)
@@ -45,7 +44,7 @@ const Linger = 10 * time.Minute
 
 // Declare tells the others what a sender wants, for how long it has, and when to take it for stopped.
 func (o *Outboxes) Declare(ctx context.Context, s Sender, age, lasts time.Duration) error {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, o.db.Timeouts.Statement)
 	defer cancel()
 	_, err := o.db.General.Exec(ctx, `SELECT allscale.declare_sender($1, $2, $3, $4, $5, $6, $7, $8)`,
 		s.ID, s.Name, s.Fingerprint(), s.Stores, s.Types, s.OrderPrefix, age, lasts)
@@ -80,7 +79,7 @@ func (o *Outbox) Cursor() int64 { return o.cursor }
 // to, and store.ErrNotFound if it is not enrolled. What was lately set aside and this sender
 // wants becomes due. Older events do not, since history could fulfil old orders again.
 func (o *Outboxes) Hold(ctx context.Context, s Sender, lease time.Duration) (*Outbox, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, o.db.Timeouts.Statement)
 	defer cancel()
 	outbox := &Outbox{db: o.db, sender: s, fingerprint: s.Fingerprint(), lease: lease}
 	held, err := store.One[struct{ Cursor, Revision *int64 }](ctx, o.db.General, `

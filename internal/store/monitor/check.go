@@ -10,7 +10,6 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/schema"
 )
@@ -61,7 +60,7 @@ func (m *Monitor) Look(ctx context.Context) error { return m.survey(ctx, new(pgx
 
 // survey renews the Status at the end of a round trip.
 func (m *Monitor) survey(ctx context.Context, trip *pgx.Batch) error {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, m.db.Timeouts.Statement)
 	defer cancel()
 	status := Status{Identity: Identity{Address: m.db.Address}, Current: true}
 	trip.Queue(`
@@ -136,7 +135,7 @@ func (m *Monitor) Check(ctx context.Context) error {
 
 // AwaitStandbys commits nothing, as durably as a payment.
 func (m *Monitor) AwaitStandbys(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, m.db.Timeouts.Statement)
 	defer cancel()
 	err := store.ExecConfirmed(ctx, m.db.Recording, `SELECT allscale.commit_durably()`, nil)
 	if errors.Is(err, context.DeadlineExceeded) {
@@ -151,7 +150,7 @@ var ErrRehearsalRefused = errors.New("a local rule refuses a made-up payment")
 
 // Rehearse writes a made-up payment and takes it back. It draws no seq.
 func (m *Monitor) Rehearse(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, m.db.Timeouts.Statement)
 	defer cancel()
 	tx, err := m.db.Recording.BeginTx(ctx, pgx.TxOptions{BeginQuery: `BEGIN; SET LOCAL lock_timeout = '4s'; SET CONSTRAINTS ALL IMMEDIATE`})
 	if err != nil {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
@@ -55,7 +54,7 @@ const unconfinedReaders = `
 
 // Inspect changes nothing, and works before the schema exists.
 func (m *Monitor) Inspect(ctx context.Context) (Facts, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, m.db.Timeouts.Statement)
 	defer cancel()
 	facts, err := store.One[Facts](ctx, m.db.General, `
 		SELECT current_setting('server_version') AS version,

@@ -48,8 +48,8 @@ type Untold struct {
 	Kind store.CaseKind
 }
 
-// Said is how the messages stand.
-type Said struct {
+// State is how the messages stand.
+type State struct {
 	Version int64
 	// Busy is true while a replica is sending.
 	Busy   bool
@@ -58,8 +58,8 @@ type Said struct {
 }
 
 // Read sees one moment, so that no case is untold beside a version that has told it.
-func (n *Notices) Read(ctx context.Context) (Said, error) {
-	return store.One[Said](ctx, n.db.General, `
+func (n *Notices) Read(ctx context.Context) (State, error) {
+	return store.One[State](ctx, n.db.General, `
 		SELECT coalesce(version, 0) AS version, (held_until > now()) IS TRUE AS busy, n.told, (
 			SELECT json_agg(json_build_object('ID', id, 'Kind', kind) ORDER BY id) FROM allscale.cases c WHERE closed_at IS NULL AND NOT c.told
 		) AS untold

@@ -15,8 +15,8 @@ type Arrival struct {
 	Event payload.Event
 }
 
-// Verdict is the committed fate of an arrival.
-type Verdict struct {
+// Recorded is the committed fate of an arrival.
+type Recorded struct {
 	Outcome store.Outcome
 	Reason  string
 	// Seq is the row that the arrival made, repeats or conflicts with; 0 if none.
@@ -26,7 +26,7 @@ type Verdict struct {
 }
 
 // Fault says what is wrong with an invalid body, and is empty for any other.
-func (v Verdict) Fault() string {
+func (v Recorded) Fault() string {
 	if fault, invalid := strings.CutPrefix(v.Reason, store.ReasonInvalid+": "); invalid {
 		return fault
 	}

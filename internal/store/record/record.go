@@ -15,7 +15,6 @@ import (
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/batch"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
@@ -23,8 +22,8 @@ import (
 
 var errUnprepared = errors.New("the database has not been reached since the start")
 
-// Result is an arrival's verdict. With an error, it may or may not have been committed.
-type Result = batch.Result[Verdict]
+// Result is what became of an arrival. With an error, it may or may not have been committed.
+type Result = batch.Result[Recorded]
 
 // Recorder commits arrivals. It is safe for concurrent use.
 type Recorder struct {
@@ -32,24 +31,24 @@ type Recorder struct {
 	monitor *monitor.Monitor
 	metrics *metrics.Metrics
 
-	commits batch.Queue[row, Verdict]
+	commits batch.Queue[row, Recorded]
 	wire    []byte // reused, since batches run one at a time
 }
 
 // New returns a recorder that writes nothing until the monitor has prepared the database.
 func New(db *store.DB, watching *monitor.Monitor, m *metrics.Metrics) *Recorder {
 	r := &Recorder{db: db, monitor: watching, metrics: m}
-	r.commits = batch.Queue[row, Verdict]{
+	r.commits = batch.Queue[row, Recorded]{
 		Run:        r.commit,
 		Weight:     row.weight,
 		FullWeight: fullBatch,
-		Timeout:    patience.Of(store.Timeout),
+		Timeout:    db.Timeouts.Statement,
 	}
 	return r
 }
 
 // Record commits arrivals, in order, in a transaction shared with other callers.
-// It takes no context: it returns within store.Timeout, and nobody may cancel it.
+// It takes no context: it returns within the statement time-out, and nobody may cancel it.
 func (r *Recorder) Record(arrivals ...Arrival) []Result {
 	return r.record(sourceWebhook, arrivals)
 }
@@ -61,7 +60,7 @@ func (r *Recorder) Accept(arrival Arrival) Result {
 }
 
 // Recover commits a payment learnt from the API, unless its intent has one.
-func (r *Recorder) Recover(storeName string, payment *payload.Payment, now time.Time) (Verdict, error) {
+func (r *Recorder) Recover(storeName string, payment *payload.Payment, now time.Time) (Recorded, error) {
 	result := r.record(sourceAPI, []Arrival{{
 		Delivery: store.Delivery{Store: storeName, Kind: payload.KindPayment, ReceivedAt: now},
 		Event:    payload.Event{Payment: payment},
@@ -82,7 +81,7 @@ func (r *Recorder) Dismiss(ctx context.Context, id int64) error {
 
 func (r *Recorder) record(source string, arrivals []Arrival) []Result {
 	if !r.monitor.Prepared() {
-		return batch.Failed[Verdict](len(arrivals), errUnprepared)
+		return batch.Failed[Recorded](len(arrivals), errUnprepared)
 	}
 	rows := make([]row, len(arrivals))
 	for i := range arrivals {
@@ -113,7 +112,7 @@ func (r *Recorder) commit(ctx context.Context, rows []row) []Result {
 		return r.commit(ctx, []row{asRefused(first, err)})
 	default:
 		r.monitor.CommitFailed(err, first.WebhookID)
-		return batch.Failed[Verdict](len(rows), err)
+		return batch.Failed[Recorded](len(rows), err)
 	}
 }
 

@@ -196,7 +196,7 @@ func TestAReaderFollowingSeqMissesNothing(t *testing.T) {
 	pg := testenv.NewDatabase(t)
 	// Under this default a snapshot would be taken before the lock.
 	pg.Run(t, `ALTER DATABASE `+pg.Name+` SET default_transaction_isolation = 'repeatable read'`)
-	replicas := []*storetest.Rooms{storetest.Prepared(t, pg), storetest.Prepared(t, pg), storetest.Prepared(t, pg)}
+	replicas := []*storetest.Replica{storetest.Prepared(t, pg), storetest.Prepared(t, pg), storetest.Prepared(t, pg)}
 	// Uneven commits: without the lock, a later seq would become visible first.
 	pg.Run(t, `
 		CREATE FUNCTION dawdle() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(0.02); RETURN NULL; END $$;
@@ -260,9 +260,9 @@ func TestAWebhookCompletesItsRecoveredPayment(t *testing.T) {
 		amount string
 		want   store.Outcome
 	}{{"5.0", store.Stored}, {"5.00", store.Duplicate}, {"6", store.Quarantined}} {
-		verdict, err := db.Recover("default", fromAPI(t, "i", step.amount), time.Now())
+		recorded, err := db.Recover("default", fromAPI(t, "i", step.amount), time.Now())
 		require.NoError(t, err)
-		require.Equal(t, step.want, verdict.Outcome)
+		require.Equal(t, step.want, recorded.Outcome)
 	}
 	require.Equal(t, []string{conflict}, db.Commit(t, storetest.Payment("w0", "t0", "i", "4.9", "")))
 	require.Equal(t, "1|api|NULL|NULL|0xapi|o|5.0|NULL", pg.Text(t, row))
@@ -280,7 +280,7 @@ func TestARecoveryRacingItsWebhookLeavesOneRow(t *testing.T) {
 		recovered := fromAPI(t, fmt.Sprint("i", n), "1")
 		racers.Go(func() { assert.NoError(t, db.Record(storetest.Numbered(n, ""))[0].Err) })
 		racers.Go(func() {
-			_, err := []*storetest.Rooms{db, other}[n%2].Recover("default", recovered, time.Now())
+			_, err := []*storetest.Replica{db, other}[n%2].Recover("default", recovered, time.Now())
 			assert.NoError(t, err)
 		})
 	}

@@ -34,18 +34,18 @@ func (r *Recorder) send(ctx context.Context, rows []row) (_ []Result, err error)
 		return nil, err
 	}
 	defer conn.Release()
-	verdicts, err := callRecord(ctx, conn.Conn(), r.wire, r.db.Seen.Marks())
+	outcomes, err := callRecord(ctx, conn.Conn(), r.wire, r.db.Seen.Marks())
 	if err = store.Confirmed(conn.Conn(), err); err != nil {
 		return nil, err
 	}
-	if len(verdicts) != len(rows) {
-		return nil, fmt.Errorf("allscale.record_batch gave %d outcomes for %d arrivals", len(verdicts), len(rows))
+	if len(outcomes) != len(rows) {
+		return nil, fmt.Errorf("allscale.record_batch gave %d outcomes for %d arrivals", len(outcomes), len(rows))
 	}
 
 	results := make([]Result, len(rows))
-	for i, columns := range verdicts {
+	for i, columns := range outcomes {
 		seq, _ := strconv.ParseInt(string(columns[2]), 10, 64) // NULL is 0
-		results[i].Value = Verdict{Outcome: store.Outcome(columns[0]), Reason: string(columns[1]), Seq: seq, News: string(columns[3]) != "f"}
+		results[i].Value = Recorded{Outcome: store.Outcome(columns[0]), Reason: string(columns[1]), Seq: seq, News: string(columns[3]) != "f"}
 		if rows[i].Kind == payload.KindClaimLink {
 			r.db.Seen.Raise(store.Marks{Payout: seq})
 		} else {
@@ -58,7 +58,7 @@ func (r *Recorder) send(ctx context.Context, rows []row) (_ []Result, err error)
 }
 
 // callRecord reads to the end of Postgres's reply, which comes after the commit.
-func callRecord(ctx context.Context, conn *pgx.Conn, arrivals []byte, seen store.Marks) (verdicts [][][]byte, err error) {
+func callRecord(ctx context.Context, conn *pgx.Conn, arrivals []byte, seen store.Marks) (outcomes [][][]byte, err error) {
 	direct, err := prepareIfDirect(ctx, conn)
 	if err != nil {
 		return nil, err

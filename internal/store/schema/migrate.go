@@ -13,7 +13,6 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/patience"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 	"github.com/allscalereceiver/allscale-receiver/migrations"
 )
@@ -34,7 +33,7 @@ func Known() int64 {
 // ReadVersion changes nothing.
 func ReadVersion(ctx context.Context, db *store.DB) (Version, error) {
 	version := Version{Known: Known()}
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, db.Timeouts.Statement)
 	defer cancel()
 	// Asked first, so that a first start leaves no error in Postgres's log.
 	var logged bool
@@ -80,7 +79,7 @@ func Ensure(ctx context.Context, db *store.DB, policy Policy) (Version, error) {
 
 // isWhole goes by the primary keys, which a restore adds after the rows.
 func isWhole(ctx context.Context, db *store.DB) bool {
-	ctx, cancel := context.WithTimeout(ctx, patience.Of(store.Timeout))
+	ctx, cancel := context.WithTimeout(ctx, db.Timeouts.Statement)
 	defer cancel()
 	whole, err := store.Value[bool](ctx, db.Recording, `
 		SELECT bool_and(EXISTS (SELECT FROM pg_index WHERE indrelid = pg_class.oid AND indisprimary))

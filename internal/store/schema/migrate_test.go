@@ -55,7 +55,7 @@ func TestABadURLIsNotQuoted(t *testing.T) {
 		"postgres://u:hunter2@host:port/db", "postgres://u:hun/ter2@host/db", "postgres://u:hunter2%zz@host/db", "hunter2",
 		"postgres://u:hunter2@host/db?sslmode=sometimes", "host=x password='hunter2",
 	} {
-		_, err := store.Open(secret.New(url))
+		_, err := store.Open(secret.New(url), testenv.Timeouts)
 		require.ErrorContains(t, err, "DATABASE_URL", url)
 		require.NotContains(t, err.Error(), "ter2")
 	}

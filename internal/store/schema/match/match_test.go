@@ -83,7 +83,7 @@ func TestAnEventKeepsItsIDWhenItIsMadeAgain(t *testing.T) {
 	t.Parallel()
 	var ids []string
 	for others := range 2 { // as after a restore, under other numbers
-		pg := testenv.NewDatabase(t)
+		pg := testenv.NewMigrated(t)
 		db := storetest.Prepared(t, pg)
 		for n := range others {
 			db.Commit(t, storetest.Numbered(n, ""))

@@ -1,0 +1,175 @@
+package casework
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
+)
+
+// Kind is all that the program knows about one kind of case. The console, the commands, the
+// messages and the table in docs/cases.md read it. A case opens where SQL calls allscale.open_case with its name.
+type Kind struct {
+	Name store.CaseKind
+	// Opens says when such a case opens.
+	Opens string
+	// ClosesByItself says when it closes with no decision. It is empty if only a person can close it.
+	ClosesByItself string
+	// Counted follows a number, as in "2 paid twice".
+	Counted string
+	// Happened describes one case, and names nothing of the payer.
+	Happened func(backoffice.Case) string
+	// Advice is what a person should usually do. The first exception that applies to a case replaces it.
+	Advice     string
+	Exceptions []Exception
+	// Decisions are those that a person may make.
+	Decisions []cases.Resolution
+	// AcceptIsUnwise keeps accepting out of the commands that are suggested.
+	AcceptIsUnwise bool
+}
+
+// Exception is other advice, for the cases to which it applies.
+type Exception struct {
+	Applies func(backoffice.Case) bool
+	Advice  string
+}
+
+var (
+	closeOnly     = []cases.Resolution{cases.Fulfilled, cases.Refunded, cases.Ignored}
+	acceptOrClose = append([]cases.Resolution{cases.Accepted}, closeOnly...)
+
+	ifMatched   = Exception{isMatched, "See what the shop has done for the order, and stop it or refund the payment."}
+	ifOrderPaid = Exception{func(c backoffice.Case) bool { return c.OrderPaid }, "Refund it, or accept it for another order."}
+)
+
+// Kinds are in the order in which a person is shown them.
+var Kinds = []Kind{
+	{
+		Name:    "wrong_amount",
+		Opens:   "A payment's amount or currency is not the registered price",
+		Counted: "with a wrong amount",
+		Happened: func(c backoffice.Case) string {
+			return fmt.Sprintf("%s was paid, and %s was expected.", money(c.Price), money(c.Expected))
+		},
+		Advice:     "Settle the difference and accept it, or refund it.",
+		Exceptions: []Exception{ifMatched, ifOrderPaid},
+		Decisions:  acceptOrClose,
+	},
+	{
+		Name:    "paid_twice",
+		Opens:   "A payment comes for an order that is already paid",
+		Counted: "paid twice",
+		Happened: func(c backoffice.Case) string {
+			return money(c.Price) + " was paid for an order that was already paid." + shopWasTold(c)
+		},
+		Advice:     ifOrderPaid.Advice,
+		Exceptions: []Exception{ifMatched},
+		Decisions:  acceptOrClose,
+	},
+	{
+		Name:    "test_coins",
+		Opens:   "A real order is paid on a test network",
+		Counted: "paid in test coins",
+		Happened: func(c backoffice.Case) string {
+			return money(c.Price) + " was paid on a test network, for a real order." + shopWasTold(c)
+		},
+		Advice:         "Do not fulfil it: the coins are worth nothing. Close it as ignored.",
+		Exceptions:     []Exception{ifMatched},
+		Decisions:      acceptOrClose,
+		AcceptIsUnwise: true,
+	},
+	{
+		Name:           "unregistered",
+		Opens:          "A paid checkout still has no price after `RECONCILE_GRACE`, in a store that registers prices",
+		ClosesByItself: "The shop registers its price",
+		Counted:        "unregistered",
+		Happened: func(c backoffice.Case) string {
+			if c.Expected == nil {
+				return money(c.Price) + " was paid for a checkout that has no registered price."
+			}
+			return fmt.Sprintf("%s was paid before %s was registered. An earlier release stored it, so it may have been fulfilled by hand.",
+				money(c.Price), money(c.Expected))
+		},
+		Advice: "Have the shop register the checkout, or find its order and accept it.",
+		Exceptions: []Exception{ifMatched, ifOrderPaid, {
+			func(c backoffice.Case) bool { return c.Expected != nil },
+			"If the order was fulfilled, close it as fulfilled. If not, accept it.",
+		}},
+		Decisions: acceptOrClose,
+	},
+	{
+		Name:    "overpaid",
+		Opens:   "AllScale's API says that over 1% too much was paid",
+		Counted: "overpaid",
+		Happened: func(c backoffice.Case) string {
+			return fmt.Sprintf("%s was paid, and %s was asked.", money(c.Paid), money(c.Asked))
+		},
+		Advice:    "Refund the excess, or close it as ignored.",
+		Decisions: closeOnly,
+	},
+	{
+		Name:           "funds_held",
+		Opens:          "Money was sent, and the checkout failed, expired or was given up",
+		ClosesByItself: "A payment comes for the checkout",
+		Counted:        "with funds held",
+		Happened: func(c backoffice.Case) string {
+			return fmt.Sprintf("%s was sent, but %s, and AllScale is not known to refund that.", money(cmp.Or(c.Paid, c.Asked)), ending(c))
+		},
+		Advice:    "Ask AllScale where the money is. Then fulfil the order by hand, or have it refunded.",
+		Decisions: closeOnly,
+	},
+	{
+		Name:           "in_review",
+		Opens:          "AllScale is checking a payment by hand",
+		ClosesByItself: "The review ends",
+		Counted:        "in review",
+		Happened: func(c backoffice.Case) string {
+			return fmt.Sprintf("AllScale is reviewing a payment of %s by hand.", money(cmp.Or(c.Paid, c.Asked)))
+		},
+		Advice:    "Wait for AllScale, which can take days. It then closes by itself.",
+		Decisions: closeOnly,
+	},
+	{
+		Name:    "conflict",
+		Opens:   "AllScale's API contradicts a stored payment",
+		Counted: "in conflict with the API",
+		Happened: func(c backoffice.Case) string {
+			stored := "A payment of " + money(c.Coins) + " is stored, but AllScale's API says "
+			if c.Status != nil && *c.Status < 0 {
+				return stored + c.Status.Word() + "."
+			}
+			return stored + money(c.Asked) + ": the amount, the coin, the price or the chain differs."
+		},
+		Advice:    "Ask AllScale which is right. The stored payment stands.",
+		Decisions: closeOnly,
+	},
+	{
+		Name:           "quarantined",
+		Opens:          "AllScale sends a request that cannot be stored as it is. It is kept in [quarantine](commands.md#quarantine).",
+		ClosesByItself: "The request is retried with success, or dismissed",
+		Counted:        "quarantined",
+		Happened: func(c backoffice.Case) string {
+			return fmt.Sprintf("An authentic request did not become a row (%s).", *cmp.Or(c.Detail, new("no reason is known")))
+		},
+		Advice:    "Look at the request, and retry or dismiss it.",
+		Decisions: closeOnly,
+	},
+	{
+		Name:    "went_back",
+		Opens:   "The database is restored, or fails over to an older state. [Payments may be missing](backups.md#get-back-what-was-lost).",
+		Counted: "after a restore",
+		Happened: func(c backoffice.Case) string {
+			return fmt.Sprintf("The database went back, so payments may be missing: %s.", *cmp.Or(c.Detail, new("")))
+		},
+		Advice:    "Register and reconcile the checkouts since the backup, as docs/backups.md says.",
+		Decisions: closeOnly,
+	},
+}
+
+// unknownKind stands for a kind that only a newer release has.
+var unknownKind = Kind{
+	Happened:  func(backoffice.Case) string { return "A newer release opened it." },
+	Decisions: closeOnly,
+}

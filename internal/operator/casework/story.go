@@ -1,0 +1,202 @@
+package casework
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
+	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
+)
+
+const (
+	// Of each checkout.
+	maxRows      = 50
+	maxCheckouts = 10
+)
+
+// StoryReader gathers what has happened to a checkout, or to all the checkouts of an order. It changes nothing.
+type StoryReader struct {
+	Queries   *backoffice.Queries
+	Checkouts interface {
+		Checkout(ctx context.Context, storeName, intentID string) (checkouts.Checkout, error)
+	}
+}
+
+// Step is one line. At most one of Status, Payment and Case is set, and with none it is a Remark.
+type Step struct {
+	At      time.Time
+	Intent  string
+	Remark  string
+	Status  *backoffice.StatusSeen
+	Payment *backoffice.PaymentWithMatch
+	// With a Case, the Remark says what became of it.
+	Case *backoffice.Case
+	// Event is what the shop is told of this step, if anything.
+	Event *backoffice.CheckoutEvent
+}
+
+// Story is steps in order of time.
+type Story struct {
+	Store string
+	Steps []Step
+	// Several is true if they are of more than one checkout.
+	Several   bool
+	Truncated bool
+}
+
+func (s *Story) sort() {
+	slices.SortStableFunc(s.Steps, func(a, b Step) int { return a.At.Compare(b.At) })
+}
+
+// Checkout is one checkout's story, and how it stands.
+type Checkout struct {
+	checkouts.Checkout
+	Watch *backoffice.Intent
+	Story Story
+}
+
+// OfCheckout returns store.ErrNotFound for one that is neither watched nor paid.
+func (r StoryReader) OfCheckout(ctx context.Context, storeName, intentID string) (c Checkout, err error) {
+	c.Checkout, err = r.Checkouts.Checkout(ctx, storeName, intentID)
+	if err != nil {
+		return c, err
+	}
+	filter := backoffice.Filter{Store: storeName, IntentID: intentID}
+	watches, watchErr := backoffice.IntentList.Page(ctx, r.Queries, filter, 1)
+	statuses, statusErr := r.Queries.Statuses(ctx, storeName, intentID)
+	payments, paymentErr := backoffice.MatchList.Page(ctx, r.Queries, filter, maxRows)
+	cases, caseErr := backoffice.CaseList.Page(ctx, r.Queries, filter, maxRows)
+	events, eventErr := r.Queries.CheckoutEvents(ctx, storeName, intentID, maxRows)
+	if err := cmp.Or(watchErr, statusErr, paymentErr, caseErr, eventErr); err != nil {
+		return c, err
+	}
+
+	if len(watches) > 0 {
+		c.Watch = &watches[0]
+	}
+	for _, p := range payments {
+		c.OrderID = cmp.Or(c.OrderID, p.OrderID)
+	}
+	steps := slices.Concat(c.beginning(), toldSteps(statuses, payments, events), caseSteps(cases))
+	for i := range steps {
+		steps[i].Intent = intentID
+	}
+	c.Story = Story{Store: storeName, Steps: steps, Truncated: len(events) == maxRows || len(cases) == maxRows}
+	c.Story.sort()
+	return c, nil
+}
+
+func (c Checkout) beginning() []Step {
+	switch {
+	case c.RegisteredAt != nil && c.Price != nil:
+		return []Step{{At: *c.RegisteredAt, Remark: "Registered by the shop, for " + c.Price.String()}}
+	case c.RegisteredAt != nil:
+		return []Step{{At: *c.RegisteredAt, Remark: "Registered by the shop, with no price"}}
+	case c.Watch != nil:
+		return []Step{{At: c.Watch.WatchedAt, Remark: "Watched, but not registered"}}
+	default:
+		return nil
+	}
+}
+
+var remarks = map[string]string{
+	"payment.matched":    "A payment was accepted after all",
+	"checkout.gave_up":   "The watch ended with no final status",
+	"checkout.not_found": "AllScale does not know this checkout",
+}
+
+// toldSteps sets each event beside its cause. One whose cause has no row is a step of its own.
+func toldSteps(statuses []backoffice.StatusSeen, payments []backoffice.PaymentWithMatch, events []backoffice.CheckoutEvent) (steps []Step) {
+	event := func(is func(backoffice.CheckoutEvent) bool) *backoffice.CheckoutEvent {
+		if i := slices.IndexFunc(events, is); i >= 0 {
+			return &events[i]
+		}
+		return nil
+	}
+	for _, seen := range statuses {
+		told := event(func(e backoffice.CheckoutEvent) bool { return remarks[e.Type] == "" && e.Status == seen.Status })
+		steps = append(steps, Step{At: seen.SeenAt, Status: &seen, Event: told})
+	}
+	for _, p := range payments {
+		steps = append(steps, Step{At: p.ReceivedAt, Payment: &p, Event: event(func(e backoffice.CheckoutEvent) bool { return e.Seq == p.Seq })})
+	}
+	for _, e := range events {
+		if remark := remarks[e.Type]; remark != "" {
+			steps = append(steps, Step{At: e.CreatedAt, Remark: remark, Event: &e})
+		}
+	}
+	return steps
+}
+
+func caseSteps(cases []backoffice.Case) (steps []Step) {
+	for _, c := range cases {
+		steps = append(steps, Step{At: c.OpenedAt, Case: &c, Remark: "opened as " + string(c.Kind)})
+		if c.ClosedAt != nil {
+			steps = append(steps, Step{At: *c.ClosedAt, Case: &c, Remark: Closed(c)})
+		}
+	}
+	return steps
+}
+
+// OfCase tells of the case's checkout, and of the others that have been for its order.
+func (r StoryReader) OfCase(ctx context.Context, c backoffice.Case) (s Story, err error) {
+	s.Store = export.Text(c.Store)
+	intents, err := r.Queries.CheckoutsOfOrder(ctx, s.Store, export.Text(c.OrderID), maxCheckouts+1)
+	if err != nil {
+		return s, err
+	}
+	s.Truncated = len(intents) > maxCheckouts
+	intents = intents[:min(len(intents), maxCheckouts)]
+	if c.CheckoutIntentID != nil && !slices.Contains(intents, *c.CheckoutIntentID) {
+		intents = append(intents, *c.CheckoutIntentID)
+	}
+	for _, intent := range intents {
+		checkout, err := r.OfCheckout(ctx, s.Store, intent)
+		if errors.Is(err, store.ErrNotFound) { // only a quarantined body names it
+			continue
+		} else if err != nil {
+			return s, err
+		}
+		s.Several = s.Several || len(s.Steps) > 0
+		s.Steps = append(s.Steps, checkout.Story.Steps...)
+		s.Truncated = s.Truncated || checkout.Story.Truncated
+	}
+	s.sort()
+	return s, nil
+}
+
+// Write writes a table.
+func (s Story) Write(out io.Writer) error {
+	rows := [][]string{{"WHEN (UTC)", "CHECKOUT", "WHAT", "EVENT"}}
+	for _, step := range s.Steps {
+		var event string
+		if step.Event != nil {
+			event = step.Event.Type
+		}
+		rows = append(rows, []string{export.Clock(&step.At), step.Intent, step.text(), event})
+	}
+	if s.Truncated {
+		rows = append(rows, []string{"and more"})
+	}
+	return export.Table(out, rows)
+}
+
+func (s Step) text() string {
+	switch {
+	case s.Status != nil:
+		return "AllScale says " + s.Status.Status.Word()
+	case s.Payment != nil:
+		return fmt.Sprintf("Payment %d of %s %s, now %s", s.Payment.Seq, s.Payment.AmountCoins, s.Payment.Coin(), s.Payment.Match)
+	case s.Case != nil:
+		return fmt.Sprintf("Case %d %s", s.Case.ID, s.Remark)
+	default:
+		return s.Remark
+	}
+}
