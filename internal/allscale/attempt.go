@@ -25,7 +25,7 @@ const (
 	maxQuoted     = 200
 )
 
-// attempt is one signed request, with a nonce of its own.
+// attempt sends one signed request, with a nonce of its own. An error worth retrying is marked temporary.
 func (c *Client) attempt(ctx context.Context, store keyring.Store, method, path string, content []byte) (reply, error) {
 	request, err := http.NewRequestWithContext(ctx, method, c.base+path, bytes.NewReader(content))
 	if err != nil {
@@ -58,7 +58,8 @@ func (c *Client) attempt(ctx context.Context, store keyring.Store, method, path 
 	if err == nil {
 		return r, nil
 	}
-	// AllScale's code outranks the HTTP status, which decides only where there is no telling code.
+	// AllScale's error code decides whether to retry. The HTTP status decides only if there is no code that advice
+	// lists.
 	busy := response.StatusCode == http.StatusTooManyRequests || response.StatusCode >= 500
 	if refusal, ok := errors.AsType[*Error](err); ok && advice[refusal.Code] != "" {
 		busy = refusal.Code == CodeRateLimited || refusal.Code == CodeInternal
@@ -68,12 +69,13 @@ func (c *Client) attempt(ctx context.Context, store keyring.Store, method, path 
 	}
 	pause := min(httpclient.RetryAfter(response.Header.Get("Retry-After")), maxRetryAfter)
 	if errors.Is(err, ErrUntrusted) {
-		pause = min(pause, maxWait) // it may be a gateway's, but must not silence us for long
+		pause = min(pause, maxWait) // an unverified Retry-After may be a gateway's, but must not stop calls for long
 	}
 	return r, temporary{err, pause}
 }
 
-// open returns the payload of a reply that deserves belief and reports success.
+// open returns the payload of a reply that reports success. If the store has signed responses, the reply must verify
+// first.
 func (c *Client) open(m verify.Message, store keyring.Store) (jsontext.Value, error) {
 	switch {
 	case len(m.Body) > maxReplyBytes:
@@ -96,17 +98,17 @@ func (c *Client) open(m verify.Message, store keyring.Store) (jsontext.Value, er
 		} `json:"error"`
 		RequestID string `json:"request_id"`
 	}
-	// The payload's own decoder judges repeated keys and broken text, field by field.
+	// Repeated keys and invalid UTF-8 are allowed here, since the payload's own decoder checks them field by field.
 	err := json.Unmarshal(m.Body, &envelope, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 	switch {
 	case envelope.Code != nil && *envelope.Code != 0:
-		// An error may echo the request.
+		// An error may echo the request, so the secret and the signature are removed from whatever is quoted.
 		scrub := strings.NewReplacer(store.Secret.Reveal(), "[redacted]", strings.TrimPrefix(m.Request.Header.Get("X-Signature"), "v1="), "[redacted]")
 		quote := func(text string) string { text = scrub.Replace(text); return text[:min(len(text), maxQuoted)] }
 		var details struct {
 			Reason string `json:"reason"`
 		}
-		_ = json.Unmarshal(envelope.Error.Details, &details) // they are optional, and their shape is not promised
+		_ = json.Unmarshal(envelope.Error.Details, &details) // details are optional, and their shape is not promised
 		return nil, &Error{Code: *envelope.Code, RequestID: quote(envelope.RequestID), Message: quote(envelope.Error.Message), Reason: quote(details.Reason)}
 	case err != nil || envelope.Code == nil:
 		return nil, fmt.Errorf("the reply (HTTP %d) is not in AllScale's envelope", m.Status)

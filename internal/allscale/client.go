@@ -28,12 +28,12 @@ const (
 	maxAttempts    = 4
 	attemptTimeout = 10 * time.Second
 	firstBackoff   = 250 * time.Millisecond
-	// A longer Retry-After is honoured by failing calls at once until it has passed.
+	// maxWait is the longest Retry-After that a call waits out. A longer one is honoured by failing calls at once.
 	maxWait       = 30 * time.Second
 	maxRetryAfter = time.Hour
 )
 
-// Client is safe for concurrent use, and serves any number of stores.
+// Client calls AllScale's API for any number of stores. It is safe for concurrent use.
 type Client struct {
 	base    string
 	http    *http.Client
@@ -44,7 +44,8 @@ type Client struct {
 	responseNonces map[string]time.Time
 }
 
-// FromSettings checks the settings, and does not call.
+// FromSettings returns the client that the settings describe, or says what is wrong with them. It does not call
+// AllScale.
 func FromSettings(settings config.API) (*Client, error) {
 	baseURL, err := settings.BaseURL()
 	if err != nil {
@@ -77,7 +78,8 @@ func New(baseURL string, count int, per time.Duration) (*Client, error) {
 	}, nil
 }
 
-// Ping proves a store's credentials. It returns AllScale's clock, if any reply told it.
+// Ping checks that AllScale accepts a store's credentials. It returns AllScale's time from the reply's Date header, if
+// there is one, even with an error.
 func (c *Client) Ping(ctx context.Context, store keyring.Store) (time.Time, error) {
 	r, err := c.get(ctx, store, "/v1/test/ping", maxAttempts)
 	if err != nil {
@@ -92,12 +94,13 @@ func (c *Client) Ping(ctx context.Context, store keyring.Store) (time.Time, erro
 	return r.date, nil
 }
 
-// Intent asks for one checkout.
+// Intent fetches one checkout intent, and retries after temporary errors.
 func (c *Client) Intent(ctx context.Context, store keyring.Store, id string) (payload.Intent, error) {
 	return c.intent(ctx, store, id, maxAttempts)
 }
 
-// IntentOnce makes a single attempt. It is for polling, whose retries must not take the turns of other stores.
+// IntentOnce is Intent without retries. It is for polling, where one store's retries must not use up the rate that
+// other stores share.
 func (c *Client) IntentOnce(ctx context.Context, store keyring.Store, id string) (payload.Intent, error) {
 	return c.intent(ctx, store, id, 1)
 }
@@ -144,7 +147,8 @@ func (c *Client) get(ctx context.Context, store keyring.Store, path string, atte
 	}
 }
 
-// Room says how many calls the rate allows within a time from now, up to most, and how long it is until the first.
+// Room returns how many calls the rate limit allows in the coming period within, capped at most, and how long it is
+// until the first call is allowed.
 func (c *Client) Room(within time.Duration, most int) (calls int, wait time.Duration) {
 	if c.limiter.Limit() == rate.Inf {
 		return most, 0
@@ -155,7 +159,7 @@ func (c *Client) Room(within time.Duration, most int) (calls int, wait time.Dura
 	return calls, time.Duration(max(1-tokens, 0) / perSecond * float64(time.Second))
 }
 
-// QuietStores are those for which AllScale has asked for no calls just now.
+// QuietStores returns the stores whose Retry-After from AllScale has not yet passed.
 func (c *Client) QuietStores() (names []string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -20,7 +20,7 @@ const (
 	createMaxWait  = 2 * time.Second
 )
 
-// StableCoins are AllScale's numbers for them.
+// StableCoins maps each coin's symbol to AllScale's number for that coin.
 var StableCoins = map[string]int64{"USDT": 1, "USDC": 2}
 
 // Order is what a checkout is created from. It has a Currency or a StableCoin.
@@ -37,14 +37,14 @@ type Order struct {
 	Extra         jsontext.Value `json:"extra,omitzero"`
 }
 
-// Checkout is one that was just created.
+// Checkout is a checkout that AllScale has just created.
 type Checkout struct {
 	ID  string `json:"allscale_checkout_intent_id"`
 	URL string `json:"checkout_url"`
 }
 
-// Create does not wait its turn behind polling. An attempt that seems to fail may
-// leave a checkout behind, which is harmless, since nobody has seen its URL.
+// Create creates a checkout. It bypasses the rate limit, so that a payer never waits behind polling. An attempt that
+// seems to fail may leave a checkout behind, which is harmless, since nobody has seen its URL.
 func (c *Client) Create(ctx context.Context, store keyring.Store, order Order) (Checkout, error) {
 	content, err := json.Marshal(order)
 	if err != nil {
@@ -56,7 +56,7 @@ func (c *Client) Create(ctx context.Context, store keyring.Store, order Order) (
 			return readCheckout(r.payload)
 		}
 		again, retry := errors.AsType[temporary](err)
-		c.keepQuiet(store.Name, again.retryAfter) // which is for polling
+		c.keepQuiet(store.Name, again.retryAfter) // holds back polling, but not the next Create
 		if !retry || attempt == createAttempts || again.retryAfter > createMaxWait {
 			return Checkout{}, err
 		}

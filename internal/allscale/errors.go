@@ -37,7 +37,7 @@ var advice = map[Code]string{
 type Error struct {
 	Code      Code
 	RequestID string
-	// AllScale's words. Reason is often empty.
+	// Message and Reason are quoted from AllScale's reply. Reason is often empty.
 	Message, Reason string
 }
 

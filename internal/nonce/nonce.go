@@ -1,7 +1,7 @@
 // Package nonce remembers, in Redis, which request used each nonce.
 //
-// It never decides what is a duplicate: Postgres does. So when Redis is away it
-// says so quickly, and the caller may carry on.
+// Postgres decides what is a duplicate, and this package never does. So when Redis is unavailable a claim fails
+// quickly, and the caller may carry on.
 package nonce
 
 import (
@@ -24,18 +24,18 @@ const TTL = 600 * time.Second
 
 var errSuspended = errors.New("redis did not answer, and has not yet recovered")
 
-// State is who holds a nonce.
+// State says which request, if any, already held a nonce when it was claimed.
 type State int
 
 // The answers of Claim.
 const (
 	Unchecked State = iota // Redis could not say
-	Fresh                  // nobody did; now this request does
+	Fresh                  // no request held the nonce, and this request has claimed it
 	Ours                   // this very request, on an earlier try
 	Taken                  // a different request
 )
 
-// Claim is a request's wish for a nonce.
+// Claim names a nonce, and the request that wants to use it.
 type Claim struct {
 	Store, Nonce string
 	// Fingerprint tells this request from others. It must not be the signature.
@@ -61,8 +61,8 @@ func New(client redis.UniversalClient, timeout time.Duration, m *metrics.Metrics
 	return r
 }
 
-// Claim takes the nonce if it is free. After a time-out, claims are Unchecked
-// at once until Resume.
+// Claim takes the nonce if it is free, and reports who held it. After a time-out, every claim returns Unchecked without
+// asking Redis, until Resume is called.
 func (r *Registry) Claim(c Claim) State {
 	result := batch.Result[State]{Err: errSuspended}
 	if !r.suspended.Load() {
@@ -76,12 +76,12 @@ func (r *Registry) Claim(c Claim) State {
 	return result.Value
 }
 
-// Resume is called once Redis no longer keeps a caller waiting.
+// Resume lets claims go to Redis again after a time-out. Call it once Redis no longer keeps callers waiting.
 func (r *Registry) Resume() { r.suspended.Store(false) }
 
 func (r *Registry) failed(operation string, err error) {
 	r.metrics.RedisErrors.WithLabelValues(operation).Inc()
-	// A refusal comes quickly, so only silence is worth avoiding.
+	// Only a time-out suspends claims. Other errors come back quickly, so they hold up no request.
 	timeout, ok := errors.AsType[net.Error](err)
 	if errors.Is(err, batch.ErrTimeout) || ok && timeout.Timeout() {
 		r.suspended.Store(true)
@@ -112,7 +112,8 @@ func (r *Registry) claimAll(ctx context.Context, claims []Claim) []batch.Result[
 	_, err = pipe.Exec(ctx)
 	for i, holder := range holders {
 		switch {
-		// Nil: given back in between, which only an earlier try that failed does.
+		// redis.Nil means that the nonce was released between the SET and the GET, which only a failed earlier try
+		// does.
 		case holder.Val() == claims[i].Fingerprint, errors.Is(holder.Err(), redis.Nil):
 			results[i].Value = Ours
 		case holder.Val() != "":
@@ -128,7 +129,7 @@ var releaseIfOurs = redis.NewScript(`
 	if redis.call("GET", KEYS[1]) == ARGV[1] then redis.call("DEL", KEYS[1]) end
 	return 0`)
 
-// Rehearse claims a made-up nonce twice and gives it back, which takes every command that nonces need.
+// Rehearse claims a made-up nonce twice and releases it, to check that Redis allows every command that nonces need.
 func (r *Registry) Rehearse(ctx context.Context) error {
 	c := Claim{Store: "unknown", Nonce: rand.Text(), Fingerprint: "rehearsal"}
 	results := r.claimAll(ctx, []Claim{c, c})

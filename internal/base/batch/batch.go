@@ -1,8 +1,7 @@
 // Package batch lets concurrent callers share one round trip.
 //
-// Nobody waits for company: a lone caller starts at once, and those who arrive
-// meanwhile form the next batch. A caller cannot cancel a batch, so one
-// that goes away never costs the others their write.
+// No caller waits for a batch to fill: a lone caller starts at once, and those who arrive meanwhile form the next
+// batch. A caller cannot cancel a batch, so a caller that goes away never costs the others their write.
 package batch
 
 import (
@@ -17,7 +16,7 @@ import (
 // ErrTimeout means that no result came in time. The work may still happen.
 var ErrTimeout = errors.New("no answer in time")
 
-// Result is the fate of one item.
+// Result is the value or the error for one item.
 type Result[Out any] struct {
 	Value Out
 	Err   error
@@ -44,8 +43,8 @@ type Queue[In, Out any] struct {
 	// round trips, so each batch already waiting doubles the limit, up to 8 times.
 	Weight     func(In) int
 	FullWeight int
-	// Timeout bounds one Run, and also the wait of a batch's first caller. When
-	// that is over, all its callers get ErrTimeout.
+	// Timeout bounds one Run, and also the wait of a batch's first caller. When that wait runs out, all the batch's
+	// callers get ErrTimeout.
 	Timeout time.Duration
 
 	mu      sync.Mutex
@@ -65,7 +64,7 @@ type group[In, Out any] struct {
 func (q *Queue[In, Out]) Do(items ...In) []Result[Out] {
 	g, offset := q.join(items)
 	if g == nil {
-		// A lone caller does its own work, which saves it two wake-ups.
+		// A lone caller runs its batch on its own goroutine, which saves two goroutine wake-ups.
 		defer q.handOver()
 		return q.run(items)
 	}
@@ -98,7 +97,8 @@ func (q *Queue[In, Out]) join(items []In) (g *group[In, Out], offset int) {
 	return g, offset
 }
 
-// abandon also drops a batch that has not started, so a hang builds no backlog.
+// abandon gives a batch's callers ErrTimeout. A batch that has not started is also dropped, so that a hung Run builds
+// no backlog.
 func (q *Queue[In, Out]) abandon(g *group[In, Out]) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -121,7 +121,7 @@ func (q *Queue[In, Out]) handOver() {
 					g.results = results
 					close(g.done)
 				}
-				// Callers that are ready to run can then still join, which saves round trips.
+				// Yield, so that callers that are ready to run can still join the next batch, which saves round trips.
 				runtime.Gosched()
 			}
 		}()

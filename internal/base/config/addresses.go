@@ -19,7 +19,7 @@ func IsLoopback(hostPort string) bool {
 	return strings.EqualFold(host, "localhost") || err == nil && address.IsLoopback()
 }
 
-// LocalURL reaches a listener on this machine.
+// LocalURL returns the URL at which this machine reaches path on its own listener.
 func LocalURL(listenAddr, path string) string {
 	host, port, _ := net.SplitHostPort(listenAddr) // checked with the settings
 	if address, _ := netip.ParseAddr(host); host == "" || address.IsUnspecified() {
@@ -28,8 +28,8 @@ func LocalURL(listenAddr, path string) string {
 	return "http://" + net.JoinHostPort(host, port) + path
 }
 
-// Address is host:port, in which $PORT stands for that variable. Platforms that
-// set it seldom run a shell that would fill it in.
+// Address is host:port, in which $PORT stands for the environment variable PORT. Platforms that set PORT seldom run a
+// shell that would expand it.
 type Address string
 
 var portVariable = regexp.MustCompile(`\$(PORT\b|\{PORT\}|\(PORT\))`)
@@ -44,8 +44,8 @@ func (a *Address) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// PortAdvice is empty unless a platform has named a port that is not being used.
-// PORT is not followed by itself, since it may be another program's.
+// PortAdvice returns a warning if LISTEN_ADDR is unset and PORT names another port than the default, and otherwise "".
+// The receiver does not use PORT unasked, since the variable may be meant for another program.
 func (l Listeners) PortAdvice() string {
 	port, err := strconv.ParseUint(trim(os.Getenv("PORT")), 10, 16)
 	if err != nil || l.ListenAddr != "" || fmt.Sprint(":", port) == DefaultListenAddr {

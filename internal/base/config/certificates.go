@@ -12,10 +12,10 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
-// certificateFiles are a destination's paths. Each may be empty.
+// certificateFiles are the paths of a destination's TLS files. Each may be empty.
 type certificateFiles struct{ authority, client, key string }
 
-// read returns the key to blame.
+// read loads and checks the files. With an error, it returns the YAML key of the setting at fault.
 func (f certificateFiles) read(into *keyring.Certificates) (key string, err error) {
 	into.Authority, err = readCertificates(f.authority)
 	if err != nil {
@@ -43,7 +43,8 @@ func (f certificateFiles) read(into *keyring.Certificates) (key string, err erro
 	return "", nil
 }
 
-// readCertificates wants every one whole, since the library would pass over a damaged one in silence.
+// readCertificates returns a file's certificates in PEM. Every certificate must parse, since the library would silently
+// skip a damaged one.
 func readCertificates(path string) (string, error) {
 	if path == "" {
 		return "", nil
@@ -66,7 +67,7 @@ func readCertificates(path string) (string, error) {
 	return string(certificates), nil
 }
 
-// readPEM undoes the indenting that comes of pasting.
+// readPEM reads a PEM file and trims each line, since pasting often indents them.
 func readPEM(path string) (string, error) {
 	text, err := readText(path)
 	if err != nil {

@@ -8,8 +8,8 @@ import (
 	"unicode/utf8"
 )
 
-// The usual .env libraries expand $ and cut at #, which silently changes a
-// secret. This one does neither: there are no escapes and no variables.
+// The usual .env libraries expand $ and cut at #, which silently changes a secret. This parser does neither: there are
+// no escapes and no variables.
 
 var (
 	assignment       = regexp.MustCompile(`^(?:(?:export|set)[\s\p{Zs}]+)?([A-Za-z_][A-Za-z0-9_.-]*)[\s\p{Zs}]*=(.*)$`)
@@ -23,7 +23,8 @@ type dotenv struct {
 	badLine int
 }
 
-// entry is judged only when it is asked for: the file may serve other programs too.
+// entry is one assignment. Its value is checked only when a setting asks for it, since the file may serve other
+// programs too.
 type entry struct {
 	line    int
 	raw     string

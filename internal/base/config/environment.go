@@ -15,7 +15,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
-// DotenvPath is in the working folder.
+// DotenvPath is the .env file's path, relative to the working folder.
 const DotenvPath = ".env"
 
 const fileSuffix = "_FILE"
@@ -41,7 +41,7 @@ func variable(flag *kong.Flag) string {
 
 func readDotenv(path string) (dotenv, error) {
 	text, err := readText(path)
-	// A folder of that name is somebody's Python environment.
+	// A folder named .env is a Python virtual environment, so it counts as no file.
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.EISDIR) {
 		return dotenv{}, nil
 	} else if err != nil {
@@ -54,8 +54,8 @@ func readDotenv(path string) (dotenv, error) {
 	return file, nil
 }
 
-// Error is a bad variable. It names its own source, so the flag's name, which
-// kong puts in front, can be dropped.
+// Error reports a bad variable. The message already says where the value came from, so a caller can drop the flag's
+// name, which kong puts in front.
 type Error struct{ error }
 
 type resolver struct {
@@ -72,7 +72,7 @@ func (r resolver) resolve(ctx *kong.Context, _ *kong.Path, flag *kong.Flag) (any
 	if err != nil || value == "" {
 		return nil, err
 	}
-	// A trial run, so that the error can name the variable instead of the flag.
+	// Decode the value once before kong does, so that an error can name the variable instead of the flag.
 	trial := kong.ScanFromTokens(kong.Token{Type: kong.FlagValueToken, Value: value})
 	if err := flag.Mapper.Decode(&kong.DecodeContext{Value: flag.Value, Scan: trial}, reflect.New(flag.Target.Type()).Elem()); err != nil {
 		return nil, &Error{fmt.Errorf("%s: %w", source, err)}
@@ -80,8 +80,8 @@ func (r resolver) resolve(ctx *kong.Context, _ *kong.Path, flag *kong.Flag) (any
 	return value, nil
 }
 
-// lookup treats NAME and NAME_FILE as one setting: the first source that has
-// either hides both in those after it. An empty variable is unset.
+// lookup finds a flag's value in the environment or in .env. It treats NAME and NAME_FILE as one setting: the first
+// source that has either hides both in the later sources. An empty variable counts as unset.
 func (r resolver) lookup(ctx *kong.Context, flag *kong.Flag) (value, source string, err error) {
 	name := variable(flag)
 	twin, isFile := strings.CutSuffix(name, fileSuffix)

@@ -12,7 +12,7 @@ import (
 // ErrNoStores means that no credentials were given at all.
 var ErrNoStores = errors.New("no store is configured: set ALLSCALE_API_KEY and ALLSCALE_API_SECRET, or STORES_FILE")
 
-// Keys reads all that a reload can change.
+// Keys reads everything that a reload can change: stores, tokens, notification URLs and destinations.
 func (s Service) Keys() (keys keyring.Keys, err error) {
 	keys, err = s.Credentials.Keys()
 	if err != nil {
@@ -84,7 +84,8 @@ func (c Credentials) defaultStore() ([]keyring.Store, error) {
 	return []keyring.Store{store}, nil
 }
 
-// previousValue may be blank: emptying the file is how a mounted Secret ends a rotation.
+// previousValue reads a _PREVIOUS setting. A blank value is no error, since emptying the file is how a mounted
+// Kubernetes Secret ends a rotation.
 func previousValue(name string, value secret.Text, path string) (secret.Text, error) {
 	value, err := valueOrFile(name, value, path)
 	if errors.Is(err, errBlank) {

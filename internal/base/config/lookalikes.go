@@ -13,8 +13,8 @@ import (
 	"github.com/alecthomas/kong"
 )
 
-// A shop's own variables may share the environment and .env, so a name is
-// mentioned only if it is close to a setting that is not set. Values never are.
+// A shop's own variables may share the environment and .env, so a warning names a variable only if it resembles a
+// setting that is not set. No warning quotes a value.
 
 var settingNames = sync.OnceValue(func() (names []string) {
 	for _, flag := range kong.Must(new(Service), kong.NoDefaultHelp()).Model.Flags {
@@ -23,7 +23,7 @@ var settingNames = sync.OnceValue(func() (names []string) {
 	return names
 })
 
-// What other programs call the settings that must be there.
+// otherNames matches the names that other programs use for each required setting.
 var otherNames = map[string]*regexp.Regexp{
 	"ALLSCALE_API_KEY":    regexp.MustCompile(`^ALL_?SCALE_?(API|PUBLIC|STORE|ACCESS)?_?KEY(_ID)?$`),
 	"ALLSCALE_API_SECRET": regexp.MustCompile(`^ALL_?SCALE\w*SECRET(_KEY)?$`),
@@ -31,7 +31,8 @@ var otherNames = map[string]*regexp.Regexp{
 	"REDIS_URL":           regexp.MustCompile(`(^|_)(REDIS|VALKEY|KV)\w*(UR[LI]|DSN)$`),
 }
 
-// variables are the names that have a value: those that are settings, and the others.
+// variables splits the names that have a value, in the environment or in .env, into settings and others. NAME and
+// NAME_FILE both count as set if either is.
 func variables() (set map[string]bool, others []string) {
 	var names []string
 	for _, pair := range os.Environ() {
@@ -39,7 +40,7 @@ func variables() (set map[string]bool, others []string) {
 			names = append(names, name)
 		}
 	}
-	file, _ := readDotenv(DotenvPath) // a bad one is reported with the settings
+	file, _ := readDotenv(DotenvPath) // a bad file is reported when the settings are read
 	for name, e := range file.entries {
 		if Unquote(e.raw) != "" {
 			names = append(names, name)
@@ -59,7 +60,7 @@ func variables() (set map[string]bool, others []string) {
 	return set, others
 }
 
-// Misspellings has a warning for each variable that was probably meant as a setting.
+// Misspellings returns a warning for each variable that was probably meant as a setting.
 func Misspellings() (warnings []string) {
 	set, others := variables()
 	for _, name := range others {
@@ -76,7 +77,7 @@ func meantBy(name string, needsStore bool) string {
 			return setting
 		}
 	}
-	// Unlike POSTGRES_URL, these can only be about AllScale.
+	// Only the other names of AllScale's settings are tried. A name such as POSTGRES_URL may well be the shop's own.
 	for _, setting := range []string{"ALLSCALE_API_KEY", "ALLSCALE_API_SECRET"} {
 		if needsStore && otherNames[setting].MatchString(name) {
 			return setting
@@ -87,7 +88,8 @@ func meantBy(name string, needsStore bool) string {
 
 var saysMissing = regexp.MustCompile(`is not set|is missing|no store is configured`)
 
-// WithLookalikes adds to each line that says a setting is missing what was found instead.
+// WithLookalikes finds the lines of message that say a setting is missing, and adds to each the similar variables that
+// are set.
 func WithLookalikes(message string) string {
 	lines := strings.Split(message, "\n")
 	for i, line := range lines {
@@ -111,7 +113,8 @@ var sameWords = map[string]string{
 	"ADDRESS": "ADDR", "URI": "URL", "MAXIMUM": "MAX", "IPS": "CIDRS", "IP": "CIDRS", "PROXY": "PROXIES", "OLD": "PREVIOUS", "PREV": "PREVIOUS", "ALLOW": "ALLOWED",
 }
 
-// isMisspelt compares word by word, since APP_TOKEN is one letter from API_TOKEN and no slip.
+// isMisspelt reports whether name looks like a mistyped setting. It compares word by word, since APP_TOKEN is one
+// letter from API_TOKEN and yet is no typo.
 func isMisspelt(name, setting string) bool {
 	typed := strings.FieldsFunc(strings.ToUpper(name), func(r rune) bool { return r == '_' || r == '-' || r == '.' })
 	meant := strings.Split(setting, "_")

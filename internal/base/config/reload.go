@@ -7,10 +7,11 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 )
 
-// Reloader gives the settings as they are now. It is for one goroutine.
+// Reloader returns the current settings. It is not safe for concurrent use.
 type Reloader func() (Service, error)
 
-// NewReloader calls parse again only when the file at dotenvPath has changed, since parsing takes milliseconds.
+// NewReloader returns a Reloader that caches the result of parse until the file at dotenvPath changes, since parsing
+// takes milliseconds.
 func NewReloader(dotenvPath string, parse func() (Service, error)) Reloader {
 	var last *Service
 	var parsedWith []byte

@@ -15,7 +15,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
-// Defaults that are applied late, so that `receiver dev` can tell them from a choice.
+// These defaults are applied after parsing, so that `receiver dev` can tell an unset setting from one set to its
+// default.
 const (
 	DefaultListenAddr = ":8080"
 	DefaultAdminAddr  = "127.0.0.1:8081"
@@ -70,7 +71,7 @@ type Credentials struct {
 	OperatorTokenFile             string      `placeholder:"FILE" help:"A file that holds it."`
 }
 
-// Shop says how events reach the shop. All but the last two are reloaded while running.
+// Shop says how events reach the shop. All but ForwardConcurrency and ForwardTimeout are reloaded while running.
 type Shop struct {
 	APIToken                  secret.Text   `name:"api-token" placeholder:"SECRET" help:"Turns on the shop's API, for whoever sends this as a bearer token. At least 24 characters."`
 	APITokenFile              string        `name:"api-token-file" placeholder:"FILE" help:"A file that holds it."`
@@ -128,17 +129,17 @@ type Operation struct {
 	Pprof              bool          `help:"Serve Go's profiler at /debug/pprof/ on the admin port, guarded like the console."`
 }
 
-// URL is unset if neither form is given.
+// URL returns DATABASE_URL, or reads it from DATABASE_URL_FILE. It is unset if neither is given.
 func (d Database) URL() (secret.Text, error) {
 	return valueOrFile("DATABASE_URL", d.DatabaseURL, d.DatabaseURLFile)
 }
 
-// URL is unset if neither form is given.
+// URL returns REDIS_URL, or reads it from REDIS_URL_FILE. It is unset if neither is given.
 func (r Redis) URL() (secret.Text, error) {
 	return valueOrFile("REDIS_URL", r.RedisURL, r.RedisURLFile)
 }
 
-// BaseURL is empty if neither form is given.
+// BaseURL returns ALLSCALE_BASE_URL, or reads it from ALLSCALE_BASE_URL_FILE. It is empty if neither is given.
 func (a API) BaseURL() (string, error) {
 	url, err := valueOrFile("ALLSCALE_BASE_URL", a.AllscaleBaseURL, a.AllscaleBaseURLFile)
 	return url.Reveal(), err

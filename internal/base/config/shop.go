@@ -25,7 +25,7 @@ var (
 		"name", "url", "secret", "secret_previous", "stores", "types", "order_prefix", "headers", "url_file", "secret_file", "secret_previous_file",
 		"expect_status", "ca_file", "cert_file", "key_file",
 	}
-	// AllScale may add payout events, so any of those can be asked for.
+	// eventType accepts any payout.<name>, since AllScale may add payout events.
 	eventType = regexp.MustCompile(`^(payment\.(received|matched|\*)|checkout\.(underpaid|rejected|failed|canceled|expired|in_review|gave_up|not_found|\*)|payout\.([a-z_]+|\*))$`)
 
 	headerName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]{0,63}$`)
@@ -82,7 +82,8 @@ func (s Shop) defaultDestination() ([]keyring.Destination, error) {
 
 var errExpectStatus = errors.New("must be a status from 200 to 299")
 
-// completeDestination checks it and reads its certificates. It returns the key to blame.
+// completeDestination checks d and reads its certificates. With an error, it returns the YAML key of the setting at
+// fault.
 func completeDestination(d *keyring.Destination, files certificateFiles) (key string, err error) {
 	if !isWebAddress(d.URL.Reveal()) {
 		return "url", errors.New("must be a URL such as https://shop.example/hooks/payments, " + encodingAdvice)
@@ -109,7 +110,7 @@ func isWebAddress(address string) bool {
 	if err != nil || parsed.Scheme != "http" && parsed.Scheme != "https" || parsed.Hostname() == "" || parsed.Fragment != "" {
 		return false
 	}
-	// After user:123/rest@host, the start of the password would be shown as a port.
+	// Refuse user:123/rest@host: with its / unescaped, the start of the password parses as a port, and would be shown.
 	return parsed.User != nil || parsed.Port() == "" || !strings.Contains(parsed.Path+parsed.RawQuery, "@")
 }
 

@@ -68,7 +68,8 @@ func (f *storesFile) add(node *yaml.Node) error {
 	return nil
 }
 
-// clash returns the key to blame if store cannot stand beside those before it.
+// clash checks that store's secrets differ from its API keys, and that it shares no name or credential with an earlier
+// store. With an error, it returns the YAML key at fault.
 func (f *storesFile) clash(store keyring.Store) (string, error) {
 	if overlap(store.Secrets(), store.APIKeys()) {
 		return "api_secret", errors.New("a secret equals api_key, which is sent in the clear with every webhook")
@@ -79,7 +80,8 @@ func (f *storesFile) clash(store keyring.Store) (string, error) {
 			return "name", fmt.Errorf("the name %s is used twice", store.Name)
 		case overlap(store.APIKeys(), other.APIKeys()):
 			return "api_key", fmt.Errorf("this api_key is already that of store %s", other.Name)
-		// X-API-Key is not signed, so one store's webhook could be replayed as the other's payment.
+		// X-API-Key is not signed, so with a shared secret one store's webhook could be replayed as the other's
+		// payment.
 		case overlap(store.Secrets(), other.Secrets()):
 			return "api_secret", fmt.Errorf("a secret is shared with store %s; each store needs its own", other.Name)
 		case store.APIToken.IsSet() && store.APIToken.Equal(other.APIToken):

@@ -14,7 +14,7 @@ import (
 
 const maxReceiverName = 64
 
-// Telling says how a person hears that they are needed. Both URLs are reloaded while running.
+// Telling says how a person is notified. NotifyURL and HeartbeatURL are reloaded while running.
 type Telling struct {
 	NotifyURL        secret.Text   `placeholder:"URL" help:"Where to tell a person: an http(s) URL that takes {\"text\": …}, as Slack's and Mattermost's do, or a Shoutrrr URL for email, Telegram and more."`
 	NotifyURLFile    string        `placeholder:"FILE" help:"A file that holds it."`
@@ -25,7 +25,7 @@ type Telling struct {
 	ConsoleURL       string        `placeholder:"URL" help:"The console's address as a person reaches it, for links in messages."`
 }
 
-// urls checks all that it can without Shoutrrr.
+// urls reads both URLs, and checks all but a NOTIFY_URL that is not http(s), which only Shoutrrr can check.
 func (t Telling) urls() (notify, heartbeat secret.Text, err error) {
 	notify, notifyErr := valueOrFile("NOTIFY_URL", t.NotifyURL, t.NotifyURLFile)
 	heartbeat, heartbeatErr := valueOrFile("HEARTBEAT_URL", t.HeartbeatURL, t.HeartbeatURLFile)
@@ -38,7 +38,7 @@ func (t Telling) urls() (notify, heartbeat secret.Text, err error) {
 	return notify, heartbeat, errors.Join(notifyErr, heartbeatErr)
 }
 
-// IsHTTP goes by the scheme alone.
+// IsHTTP reports whether address has the scheme http or https. It checks nothing else.
 func IsHTTP(address secret.Text) bool {
 	scheme, _, _ := strings.Cut(address.Reveal(), ":")
 	return strings.EqualFold(scheme, "http") || strings.EqualFold(scheme, "https")
@@ -50,7 +50,7 @@ func (t Telling) Check() error {
 	if t.NotifyAfter < time.Second {
 		problems = append(problems, errors.New("NOTIFY_AFTER must be at least 1s"))
 	}
-	if strings.ContainsRune(t.ReceiverName, utf8.RuneError) { // which is also what the flag parser makes of a bad byte
+	if strings.ContainsRune(t.ReceiverName, utf8.RuneError) { // the flag parser turns an invalid byte into RuneError
 		problems = append(problems, errors.New("RECEIVER_NAME is not valid UTF-8: save its file as UTF-8"))
 	}
 	if utf8.RuneCountInString(t.ReceiverName) > maxReceiverName || strings.ContainsFunc(t.ReceiverName, breaksLine) {

@@ -41,7 +41,7 @@ func DecodeText(data []byte) (string, error) {
 	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data)), nil
 }
 
-// trim also drops the invisible marks that come along with pasted text.
+// trim removes white space from both ends, and also the invisible marks that come along with pasted text.
 func trim(text string) string {
 	return strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) || r == '\x1a' })
 }
@@ -60,7 +60,7 @@ func Unquote(text string) string {
 	return text
 }
 
-// checkSecret refuses what can only be an accident.
+// checkSecret refuses what can only be in a secret by accident: invalid UTF-8, and control or invisible characters.
 func checkSecret(value string) error {
 	switch {
 	case !utf8.ValidString(value) || strings.ContainsRune(value, utf8.RuneError):
@@ -100,8 +100,8 @@ func ReadSecret(name, path string) (secret.Text, error) {
 	return secret.New(value), checkSecret(value)
 }
 
-// withoutPath is for errors about a secret's file, whose name may be, by a
-// common slip, the secret itself.
+// withoutPath removes the path from an error about a secret's file, since a common mistake is to give the secret itself
+// as the path.
 func withoutPath(err error) error {
 	if pathErr, ok := errors.AsType[*os.PathError](err); ok {
 		return pathErr.Err

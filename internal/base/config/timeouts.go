@@ -2,30 +2,32 @@ package config
 
 import "time"
 
-// Timeouts say how long the receiver waits for its own servers. They are no settings: the
-// program always uses DefaultTimeouts. Tests pass longer ones, so that a busy machine is not taken for an outage.
+// Timeouts say how long the receiver waits for its own servers. A user cannot set them: the program always uses
+// DefaultTimeouts. Tests pass longer ones, so that a busy machine is not taken for an outage.
 type Timeouts struct {
 	// Statement is how long Postgres may take before it counts as down.
 	Statement time.Duration
 	// Connect and Ping bound opening a connection to Postgres, and checking an idle one.
 	Connect, Ping time.Duration
 
-	// Redis bounds each operation on Redis but a nonce's.
+	// Redis bounds each operation on Redis, except claiming or releasing a nonce.
 	Redis time.Duration
-	// Nonce is the most that a frozen Redis costs a webhook before its commit.
+	// Nonce bounds claiming or releasing a nonce, so it is the longest that a frozen Redis delays a webhook's commit.
 	Nonce time.Duration
-	// Drain allows for a batch of the largest rescued bodies on a slow network.
+	// Drain bounds one round of draining the rescue stream. It allows for a batch of the largest bodies on a slow
+	// network.
 	Drain time.Duration
 
-	// APIQueue is how long a request to the shop's API may wait for a place.
+	// APIQueue is how long a request to the shop's API may queue while too many others are being served.
 	APIQueue time.Duration
-	// APIQuery is how long it may then wait for its turn in Postgres, and take there.
+	// APIQuery bounds each Postgres query of the shop's API, including the wait for its turn.
 	APIQuery time.Duration
 	// APICreate bounds creating a checkout, with the calls to AllScale.
 	APICreate time.Duration
 }
 
-// DefaultTimeouts have a webhook answered within five seconds: Nonce, then Statement, then Redis to rescue it.
+// DefaultTimeouts let a webhook be answered within five seconds: Nonce for the claim, Statement for the commit, and
+// Redis for the rescue if the commit fails.
 var DefaultTimeouts = Timeouts{
 	Statement: 3500 * time.Millisecond,
 	Connect:   3 * time.Second,

@@ -31,7 +31,7 @@ func (s *Size) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// Rate is so many in a period. A Count of 0 is off.
+// Rate is a limit of Count in each period Per. A Count of 0 means no limit.
 type Rate struct {
 	Count int
 	Per   time.Duration
@@ -53,7 +53,7 @@ func (r *Rate) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// Age is a span of days or the like. 0 is off.
+// Age is a long duration, written like 90d, 26w or 2y. 0 means off.
 type Age time.Duration
 
 const day = 24 * time.Hour
@@ -65,7 +65,8 @@ var (
 	}
 )
 
-// UnmarshalText refuses a bare number and the unit m: to misread either could erase what should be kept.
+// UnmarshalText parses an age. It refuses a bare number and the unit m (minutes or months?), since misreading either
+// could erase data that should be kept.
 func (a *Age) UnmarshalText(raw []byte) error {
 	text := strings.ToLower(string(raw))
 	*a = 0

@@ -30,11 +30,11 @@ var (
 // gives every error its line, and avoids the library's messages, which quote values.
 type yamlFile struct {
 	path string
-	// A secret's own file may say VARIABLE=value, where the variable is this and the key.
+	// A secret's own file may hold VARIABLE=value, where VARIABLE is variablePrefix and the YAML key, in upper case.
 	variablePrefix string
 }
 
-// read calls add for each item of the list under key, which needs at least so many.
+// read calls add for each item of the list under key. A list with fewer than least items is an error.
 func (f yamlFile) read(key string, least int, add func(*yaml.Node) error) error {
 	root, err := parseYAML(f.path)
 	if err != nil {
@@ -149,7 +149,7 @@ func (f yamlFile) secret(item *yaml.Node, values map[string]*yaml.Node, key stri
 	return secretValue(node, key, isChosenFreely(key))
 }
 
-// pathIn reads a path, which counts from the file's own folder. With no node it is empty.
+// pathIn returns the path that node holds, resolved against the YAML file's folder. It returns "" for a nil node.
 func (f yamlFile) pathIn(node *yaml.Node) string {
 	if node == nil {
 		return ""

@@ -9,11 +9,12 @@ import (
 	"time"
 )
 
-// State is one replica's view.
+// State is what one replica last saw of Postgres and Redis, and whether the replica is shutting down.
 type State struct {
 	// Postgres and Redis are nil while that server takes writes.
 	Postgres, Redis error
-	// CanRescue may hold despite a fault in Redis, if that is only the drain's.
+	// CanRescue is true if Redis can keep a request. That includes a Redis whose only fault is that it cannot be
+	// drained.
 	CanRescue    bool
 	NoRedis      bool
 	Backlog      Backlog
@@ -57,7 +58,7 @@ func (s *Status) Update(change func(*State)) {
 	change(&s.state)
 }
 
-// Live serves /healthz. It depends on nothing, since a restart cures no outage.
+// Live serves /healthz. It checks neither Postgres nor Redis, since restarting the receiver cures no outage of theirs.
 func Live(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
 
 // Ready serves /readyz. It is public, so it gives no detail.

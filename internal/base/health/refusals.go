@@ -20,14 +20,14 @@ type Refusal struct {
 	Diagnosis string
 }
 
-// Refused remembers a refusal, in place of the oldest.
+// Refused remembers a refusal, and drops the oldest if the list is full.
 func (s *Status) Refused(refusal Refusal) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.refusals = append(s.refusals[max(0, len(s.refusals)-recentRefusals+1):], refusal)
 }
 
-// Refusals returns this replica's latest, newest first.
+// Refusals returns this replica's latest refusals, newest first.
 func (s *Status) Refusals() []Refusal {
 	s.mu.Lock()
 	defer s.mu.Unlock()

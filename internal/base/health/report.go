@@ -10,32 +10,33 @@ import (
 // Report is what only a running replica can see. It is shared through Postgres,
 // so it holds no secret, and nothing that a stranger could have written.
 type Report struct {
-	// Of webhooks' signatures.
+	// When a webhook's signature last failed to verify, and when a signature last verified.
 	SignatureFailedAt time.Time `json:"signature_failed_at,omitzero"`
 	SignatureHeldAt   time.Time `json:"signature_held_at,omitzero"`
-	// Of calls to AllScale's API, by store.
+	// When AllScale's API last refused, and last accepted, each store's credentials.
 	RefusedAt  map[string]time.Time `json:"refused_at,omitempty"`
 	AcceptedAt map[string]time.Time `json:"accepted_at,omitempty"`
-	// Of cursors that shops pull with, by the store of their token. API_TOKEN has none.
+	// When a shop last pulled events with a stray cursor, which is a seq that this database has not reached, and when
+	// with a good cursor. The key is the store of the shop's token, or "" for API_TOKEN.
 	StrayCursorAt map[string]time.Time `json:"stray_cursor_at,omitempty"`
 	GoodCursorAt  map[string]time.Time `json:"good_cursor_at,omitempty"`
-	// Failing says why, of each Part that is.
+	// Failing has an entry for each Part that is failing.
 	Failing map[Part]Failure `json:"failing,omitempty"`
-	// Sleeps is its IDLE_INTERVAL.
+	// Sleeps is the replica's IDLE_INTERVAL.
 	Sleeps time.Duration `json:"sleeps,omitempty"`
 }
 
-// Part is one of these, or the name of a background task.
+// Part names something that can fail: one of the constants below, or a background task.
 type Part string
 
-// The parts that are no task.
+// The parts that are not background tasks.
 const (
 	Redis     Part = "Redis"
 	Messages  Part = "NOTIFY_URL"
 	Heartbeat Part = "HEARTBEAT_URL"
 )
 
-// Failure is one that goes on.
+// Failure says since when a Part has been failing, and why.
 type Failure struct {
 	Since time.Time `json:"since"`
 	Why   string    `json:"why,omitempty"`
@@ -43,7 +44,7 @@ type Failure struct {
 
 // Reporter gathers a Report. It is safe for concurrent use.
 type Reporter struct {
-	// In Unix seconds, and with no lock, since every request writes one.
+	// These are Unix seconds, and atomic, so that the write made by every webhook takes no lock.
 	signatureFailed, signatureHeld atomic.Int64
 
 	mu                    sync.Mutex
@@ -53,7 +54,7 @@ type Reporter struct {
 	failing               map[Part]Failure
 }
 
-// NewReporter is empty.
+// NewReporter returns a Reporter with nothing recorded.
 func NewReporter() *Reporter {
 	return &Reporter{
 		refusedAt: map[string]time.Time{}, acceptedAt: map[string]time.Time{},
@@ -62,7 +63,7 @@ func NewReporter() *Reporter {
 	}
 }
 
-// Signature notes whether a webhook's held.
+// Signature records whether a webhook's signature verified.
 func (r *Reporter) Signature(held bool, at time.Time) {
 	if held {
 		r.signatureHeld.Store(at.Unix())
@@ -71,7 +72,7 @@ func (r *Reporter) Signature(held bool, at time.Time) {
 	}
 }
 
-// Credentials notes whether AllScale took a store's.
+// Credentials records whether AllScale's API accepted a store's credentials.
 func (r *Reporter) Credentials(store string, accepted bool, at time.Time) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -82,7 +83,7 @@ func (r *Reporter) Credentials(store string, accepted bool, at time.Time) {
 	}
 }
 
-// Cursor notes whether a shop's is one that this database has reached.
+// Cursor records whether after, the cursor that a shop pulled with, is a seq that this database has reached.
 func (r *Reporter) Cursor(store string, after int64, good bool, at time.Time) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -115,7 +116,7 @@ func (r *Reporter) Worked(part Part) {
 	delete(r.failing, part)
 }
 
-// Report returns a copy.
+// Report returns a copy of what has been recorded.
 func (r *Reporter) Report() Report {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -5,13 +5,13 @@ import (
 	"time"
 )
 
-// Watchdog knows when each background loop last came round. It is safe for concurrent use.
+// Watchdog records when each background loop last ran, so that a stuck loop is noticed. It is safe for concurrent use.
 type Watchdog struct {
 	mu   sync.Mutex
 	last map[string]time.Time
 }
 
-// Beat says that a loop has come round. From its first, it is expected to go on.
+// Beat records that a loop has run a round. After a loop's first Beat, AllSince expects it to keep beating.
 func (w *Watchdog) Beat(loop string, at time.Time) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -21,7 +21,7 @@ func (w *Watchdog) Beat(loop string, at time.Time) {
 	w.last[loop] = at
 }
 
-// AllSince is true if every loop has come round since a moment.
+// AllSince reports whether every loop has called Beat since moment.
 func (w *Watchdog) AllSince(moment time.Time) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()

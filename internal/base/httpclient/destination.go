@@ -16,14 +16,15 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 )
 
-// Transport takes a destination that the settings have checked.
+// Transport returns the transport for reaching d, with d's certificates and the environment's proxy. It assumes that
+// package config has checked d.
 func Transport(d keyring.Destination, timeout time.Duration) *http.Transport {
 	settings := &tls.Config{MinVersion: tls.VersionTLS12}
 	if authority := d.Certificates.Authority; authority != "" {
 		settings.RootCAs = x509.NewCertPool()
 		settings.RootCAs.AppendCertsFromPEM([]byte(authority))
 	}
-	// With no certificate this is empty, which is how TLS says so.
+	// If d has no client certificate, ours is empty, which tells crypto/tls to send none.
 	ours, _ := tls.X509KeyPair([]byte(d.Certificates.Client), []byte(d.Certificates.Key.Reveal()))
 	settings.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &ours, nil }
 	return &http.Transport{
@@ -39,7 +40,7 @@ func Transport(d keyring.Destination, timeout time.Duration) *http.Transport {
 
 // ProbeResult says how a connection was made.
 type ProbeResult struct {
-	// Proxy is its host and port, or empty if there is none.
+	// Proxy is the proxy's host and port, or empty if there is no proxy.
 	Proxy string
 	// Peer is the address that answered: the proxy's, or else the shop's.
 	Peer netip.Addr
@@ -59,7 +60,7 @@ func Probe(ctx context.Context, d keyring.Destination, timeout time.Duration) (p
 	if proxy != nil {
 		probe.Proxy = proxy.Host
 	}
-	transport.Proxy = http.ProxyURL(proxy) // NewClientConn would ask without the port, which NO_PROXY may name
+	transport.Proxy = http.ProxyURL(proxy) // NewClientConn would look the proxy up without the port, which NO_PROXY may name
 
 	var asked atomic.Bool
 	show := transport.TLSClientConfig.GetClientCertificate

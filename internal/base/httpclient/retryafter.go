@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// RetryAfter reads that header, as seconds or as a date. It gives 0 for anything else.
+// RetryAfter parses the value of a Retry-After header, as seconds or as a date. It returns 0 for anything else.
 func RetryAfter(header string) time.Duration {
 	if seconds, err := strconv.ParseUint(header, 10, 32); err == nil {
 		return time.Duration(seconds) * time.Second

@@ -28,7 +28,7 @@ func New(interval time.Duration, onSleep func()) *Pacer {
 	return &Pacer{interval: interval, onSleep: onSleep, sleepsAt: time.Now().Add(After), hurried: make(chan struct{})}
 }
 
-// Busy says that there is something to do, and wakes the loops.
+// Busy reports that there is work. It wakes the loops, and keeps them awake for the duration After.
 func (p *Pacer) Busy() {
 	if p.interval == 0 {
 		return
@@ -42,7 +42,8 @@ func (p *Pacer) Busy() {
 	}
 }
 
-// Hurry ends the pause of every loop that is in one. It wakes no loop that is asleep.
+// Hurry cuts short the pause of every loop that is between two rounds. It does not wake a loop that has gone to sleep
+// because the replica is idle.
 func (p *Pacer) Hurry() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -50,14 +51,15 @@ func (p *Pacer) Hurry() {
 	p.hurried = make(chan struct{})
 }
 
-// Hurried is closed by the next call of Hurry.
+// Hurried returns a channel that the next call of Hurry closes.
 func (p *Pacer) Hurried() <-chan struct{} {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.hurried
 }
 
-// Asleep is for a loop that waits in a way of its own. It should end its round when this is true.
+// Asleep reports whether the replica is idle. A loop that blocks elsewhere than in Wait should end its round when
+// Asleep is true.
 func (p *Pacer) Asleep() bool {
 	_, woken := p.sleep()
 	return woken != nil
@@ -82,7 +84,8 @@ func (p *Pacer) Wait(ctx context.Context, pause time.Duration) bool {
 	return ctx.Err() == nil
 }
 
-// sleep counts intervals from one moment, so that all loops wake together.
+// sleep returns the time left to sleep and a channel that Busy closes, or a nil channel if the replica is awake.
+// Intervals are counted from sleepsAt, so that all loops wake together.
 func (p *Pacer) sleep() (left time.Duration, woken <-chan struct{}) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

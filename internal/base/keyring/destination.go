@@ -33,28 +33,29 @@ type Destination struct {
 	ExpectStatus int
 	Certificates Certificates
 
-	// What it wants. Each selects all if it is empty.
+	// These filters select the events that the destination gets. An empty filter selects all.
 	Stores, Types []string
 	OrderPrefix   string
 }
 
 // Certificates are in PEM, and each may be unset.
 type Certificates struct {
-	// Authority is trusted in place of the system's.
+	// Authority holds the certificate authorities to trust in place of the system's.
 	Authority string
-	// Client and its Key are shown to a shop that asks.
+	// Client is the client certificate, for a shop that asks for one, and Key is its private key.
 	Client string
 	Key    secret.Text
 }
 
-// Equal compares the secrets themselves.
+// Equal reports whether two destinations are the same, comparing secrets by value and not by pointer.
 func (d Destination) Equal(other Destination) bool {
 	ours, theirs := d.Certificates, other.Certificates
 	return d.Fingerprint() == other.Fingerprint() && ours.Authority == theirs.Authority && ours.Client == theirs.Client && ours.Key.Equal(theirs.Key)
 }
 
-// Fingerprint is the same on replicas that agree about a destination, though each may have certificates
-// of its own. It is keyed with the signing secret, so that it gives away no password.
+// Fingerprint is a digest by which replicas tell whether they agree about a destination. It leaves out the
+// certificates, since each replica may have its own. It is keyed with the signing secret, so that it gives away no
+// password.
 func (d Destination) Fingerprint() string {
 	mac := hmac.New(sha256.New, []byte(d.Secret.Reveal()))
 	fmt.Fprintf(mac, "%q %q %q %d", d.Name, d.URL.Reveal(), d.Previous.Reveal(), d.ExpectStatus)
@@ -65,7 +66,7 @@ func (d Destination) Fingerprint() string {
 	return hex.EncodeToString(mac.Sum(nil)[:16])
 }
 
-// Origin is as much of the URL as may be shown.
+// Origin returns the URL's scheme and host, which is as much of the URL as may be shown.
 func (d Destination) Origin() *url.URL {
 	parsed, err := url.Parse(d.URL.Reveal())
 	if err != nil {
@@ -74,7 +75,7 @@ func (d Destination) Origin() *url.URL {
 	return &url.URL{Scheme: parsed.Scheme, Host: parsed.Host}
 }
 
-// SigningKey decodes a secret. The scheme asks for at least 24 bytes.
+// SigningKey decodes a whsec_ secret into its key. Standard Webhooks asks for at least 24 bytes.
 func SigningKey(s secret.Text) ([]byte, error) {
 	encoded, prefixed := strings.CutPrefix(s.Reveal(), SigningKeyPrefix)
 	key, err := base64.StdEncoding.DecodeString(encoded)
@@ -84,7 +85,7 @@ func SigningKey(s secret.Text) ([]byte, error) {
 	return key, nil
 }
 
-// NewSigningSecret makes up a secret, for its maker to show.
+// NewSigningSecret returns a random whsec_ secret. It is a plain string, since the caller has to show it.
 func NewSigningSecret() string {
 	key := make([]byte, 32)
 	_, _ = rand.Read(key) // never fails

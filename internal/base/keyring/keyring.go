@@ -20,7 +20,7 @@ type Store struct {
 	Name   string
 	APIKey secret.Text
 	Secret secret.Text
-	// Both are unset outside a rotation.
+	// The previous API key and the previous secret. Both are unset outside a rotation.
 	PreviousKey, Previous secret.Text
 	// SignedResponses says that AllScale signs its API's replies to this store.
 	SignedResponses bool
@@ -68,7 +68,7 @@ type Keys struct {
 	Destinations  []Destination
 }
 
-// Equal compares the secrets themselves.
+// Equal reports whether two sets of keys are the same, comparing secrets by value and not by pointer.
 func (k Keys) Equal(other Keys) bool {
 	return k.AdminToken.Equal(other.AdminToken) && k.OperatorToken.Equal(other.OperatorToken) && k.APIToken.Equal(other.APIToken) &&
 		k.NotifyURL.Equal(other.NotifyURL) && k.HeartbeatURL.Equal(other.HeartbeatURL) &&

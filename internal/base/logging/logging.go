@@ -15,18 +15,18 @@ import (
 )
 
 const (
-	// Lines wait this long for company, which saves a system call a request under
-	// load. It is also the most log that kill -9 can cost.
+	// Lines are buffered this long and written together, which under load saves a system call for each request. It is
+	// also the most log that kill -9 can lose.
 	flushDelay = 20 * time.Millisecond
-	// Several thousand lines may wait for a slow reader.
+	// The buffer's size in bytes. It lets several thousand lines wait for a slow reader.
 	maxWaiting = 1 << 20
-	// How long the end of the process waits for one.
+	// How long Flush waits for a slow reader when the process ends.
 	flushTimeout = time.Second
 )
 
 // ToStandardError is New on standard error.
 func ToStandardError(format string, level slog.Level) (*slog.Logger, *Output) {
-	// Unless somebody takes this signal, Go exits when that pipe is closed.
+	// Unless SIGPIPE is caught, Go exits on writing to a standard error whose pipe is closed.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	return New(os.Stderr, format, level)
 }
@@ -42,7 +42,7 @@ func New(out io.Writer, format string, level slog.Level) (*slog.Logger, *Output)
 	return o.log, o
 }
 
-// Output stands between a logger and where its lines go.
+// Output buffers a logger's lines and writes them in the background, so that logging never blocks.
 type Output struct {
 	out     io.Writer
 	log     *slog.Logger
@@ -52,12 +52,12 @@ type Output struct {
 	waiting []byte
 	written chan struct{} // nil unless lines are on their way
 
-	// For the one goroutine that writes.
+	// Only writeWaiting uses these, and it never runs twice at once, so they need no lock.
 	spare    []byte
-	admitted int64 // dropped lines that the log has owned up to
+	admitted int64 // how many dropped lines have been reported in the log
 }
 
-// Write takes one whole line.
+// Write queues one whole line, or drops it if the buffer is full. It never fails.
 func (o *Output) Write(line []byte) (int, error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()

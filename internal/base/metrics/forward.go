@@ -19,7 +19,7 @@ func (f Forwarding) Announce(destination string) {
 	f.Set(destination, 0, 0, 0)
 }
 
-// Count notes one request.
+// Count counts one request to a destination, as delivered or failed.
 func (f Forwarding) Count(destination string, delivered bool) {
 	result := "failed"
 	if delivered {
@@ -28,7 +28,8 @@ func (f Forwarding) Count(destination string, delivered bool) {
 	f.attempts.WithLabelValues(destination, result).Inc()
 }
 
-// Set says what a destination has not got.
+// Set updates the gauges of a destination's undelivered events: those not yet tried, those parked, and the oldest's
+// age.
 func (f Forwarding) Set(destination string, backlog, parked int64, oldestAge time.Duration) {
 	f.backlog.WithLabelValues(destination).Set(float64(backlog))
 	f.parked.WithLabelValues(destination).Set(float64(parked))

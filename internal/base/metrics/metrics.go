@@ -136,7 +136,8 @@ func New(version string) *Metrics {
 	}
 }
 
-// CountDroppedLines exports a count that the log keeps, since the log comes first.
+// CountDroppedLines exports the number of dropped log lines. The log keeps that count itself, since it is created
+// before the metrics.
 func (m *Metrics) CountDroppedLines(dropped func() int64) {
 	promauto.With(m.Registry).NewCounterFunc(prometheus.CounterOpts{
 		Name: "allscale_log_lines_dropped_total", Help: "Log lines that were dropped because nothing took them.",

@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-// fold makes sslMode, ssl_mode and "SSL Mode" one name.
+// fold normalises a name, so that sslMode, ssl_mode and "SSL Mode" are equal.
 func fold(name string) string {
 	return strings.ToLower(strings.NewReplacer("_", "", "-", "", " ", "").Replace(name))
 }
@@ -35,9 +35,9 @@ var (
 		`max(idle)?connectionlifetime|(socket|checkout|command|connection|idle|login|query|tcpuser|pool)?timeout|keepalives.*|tcpkeepalive|` +
 		`prepare(d?statements?.*|threshold)?|statementcachesize|binaryparameters|advisorylocks|xmigrations.*|` +
 		`fallbackapplicationname|loadbalancehosts|sslcompression|gsslib|gssdelegation|uselibpqcompat|sslmaxprotocolversion)$`)
-	// Such as JDBC's. The server's own settings are not written this way.
+	// A camelCase parameter is for a client such as JDBC. The server's own settings are not written this way.
 	camelCase = regexp.MustCompile(`^[a-z]+[A-Z][A-Za-z0-9]*$`)
-	// To leave out one of these could weaken the connection, or lead to another server.
+	// Ignoring one of these parameters could weaken the connection, or lead to another server.
 	vital = regexp.MustCompile(`ssl|tls|cert|crypt|gssenc|requirepeer|hostaddr|socketfactory|cloudsqlinstance|unixsock|^replication$`)
 )
 
@@ -76,7 +76,7 @@ func (a address) translate() (kept []parameter, notes []string, err error) {
 			notes = append(notes, "its TLS parameters are read as sslmode="+mode)
 		}
 	}
-	// To Prisma, sslcert is the authority. Without a key it can be no client's certificate.
+	// Prisma uses sslcert for the certificate authority. Without a key, sslcert cannot be a client certificate.
 	named := func(name string) int { return slices.IndexFunc(kept, func(p parameter) bool { return p.name == name }) }
 	if i := named("sslcert"); i >= 0 && kept[i].value != "" && named("sslkey") < 0 && named("sslrootcert") < 0 && os.Getenv("PGSSLKEY") == "" {
 		kept[i].name = "sslrootcert"

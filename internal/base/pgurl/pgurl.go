@@ -18,9 +18,9 @@ var (
 
 	urlScheme = regexp.MustCompile(`(?i)^(jdbc:|r2dbc:(?:pool:)?|vertx-reactive:)?` +
 		`(?:(?:postgres(?:ql)?|postgis)(?:\+\w+)?|(?:pdo[-_])?pgsql|psql|pg|ecto|asyncpg)://`)
-	// As hosts' dashboards offer it for copying.
+	// A whole psql command, as hosting providers' dashboards offer it for copying.
 	psqlCommand = regexp.MustCompile(`^psql\s+['"]?([a-z]+://[^'"\s]+)['"]?$`)
-	// .NET's and PDO's form, where libpq would have a space.
+	// .NET and PDO separate name=value pairs with semicolons, where libpq uses spaces.
 	semicolons = regexp.MustCompile(`^(?:pgsql:|[A-Za-z][A-Za-z ]*=[^\s;=']*\s*;)`)
 
 	keywordPair   = regexp.MustCompile(`^([\w.]+)\s*=\s*(?:'((?:[^'\\]|\\.)*)'|((?:[^\s'\\]|\\.)(?:[^\s\\]|\\.)*)?(?:\s|$))\s*`)
@@ -98,7 +98,7 @@ func parseURL(text string, a address) (address, error) {
 	for pair := range strings.FieldsFuncSeq(query, func(r rune) bool { return r == '&' }) {
 		name, encoded, hasValue := strings.Cut(pair, "=")
 		value, err := unescape(encoded)
-		// An @ out of place ends a password that a / has cut short.
+		// An @ this late suggests a password with an unescaped /, whose start was parsed as the host's port.
 		strayAt := afterUser == 0 && strings.Contains(hostAndPath, ":") && strings.Contains(encoded, "@") && !mayHoldAt(name)
 		if err != nil || strayAt || !plainName.MatchString(name) || !hasValue && name != "ssl" {
 			return address{}, errForm

@@ -11,7 +11,7 @@ var sslModes = []string{"", "disable", "allow", "prefer", "require", "verify-ca"
 
 var errValue = errors.New("has a value that is not understood: use sslmode, with one of " + strings.Join(sslModes[1:], ", "))
 
-// tlsWishes gathers every way of asking for TLS, and grants the strongest.
+// tlsWishes collects the parameters by which different clients ask for TLS, and picks the strongest mode asked for.
 type tlsWishes struct {
 	jdbc          bool
 	sslmode       string // as libpq's own parameter gave it
@@ -41,7 +41,7 @@ func (w *tlsWishes) add(name, value string) (isWish bool, err error) {
 		case on:
 			w.switchedOn = true
 			w.want("require")
-		case off && (name == "requiressl" || w.jdbc): // there it only withdraws the demand
+		case off && (name == "requiressl" || w.jdbc): // false here means that TLS is not required, not that it is disabled
 		case off:
 			w.want("disable")
 		case mode > 0:
@@ -74,7 +74,7 @@ func (w *tlsWishes) add(name, value string) (isWish bool, err error) {
 
 func (w *tlsWishes) want(mode string) { w.strongest = max(w.strongest, slices.Index(sslModes, mode)) }
 
-// mode is empty if nothing was asked for.
+// mode returns the sslmode to use, or "" if no parameter asked for one.
 func (w *tlsWishes) mode() string {
 	// To JDBC, ssl=true by itself means that the certificate is checked.
 	if w.jdbc && w.switchedOn && w.sslmode == "" && !w.nonValidating {

@@ -23,21 +23,21 @@ const (
 	// Each SET is sent once. A retry after a lost reply would meet its own
 	// nonce, and take an honest resend for a replay.
 	noRetries = -1
-	// Version 3 adds only push messages, which cost system calls to look for.
+	// RESP3 adds only push messages, which cost system calls to look for.
 	resp2 = 2
-	// Hosts close idle connections, and with no retries a dead one would cost a rescue.
+	// Hosting providers close idle connections, and with no retries a dead connection would make a rescue fail.
 	maxIdle = 30 * time.Second
 )
 
-// The library's parse errors quote the URL, password and all.
+// errURL replaces the library's parse errors, which quote the URL, password and all.
 var errURL = errors.New("REDIS_URL is not usable: write it as redis://:password@host:6379/0, or rediss:// for TLS, " +
 	"percent-encode any @ / : # ? % in the password, and check its parameters")
 
-// The library logs through a global, unstructured, and once for each failed dial.
+// The library's own log is turned off: it is global and unstructured, and has a line for each failed dial.
 var silenceLibrary = sync.OnceFunc(logging.Disable)
 
-// FromSettings checks the settings, and does not connect. The client is nil if the
-// operator chose to go without; merely forgetting REDIS_URL is an error.
+// FromSettings checks the settings and returns a client, without connecting. The client is nil with REDIS_URL=none;
+// leaving REDIS_URL unset is an error.
 func FromSettings(settings config.Redis, timeouts config.Timeouts) (client redis.UniversalClient, err error) {
 	url, err := settings.URL()
 	switch {
@@ -52,8 +52,8 @@ func FromSettings(settings config.Redis, timeouts config.Timeouts) (client redis
 	return client, err
 }
 
-// open does not connect: Redis may come up later. A master_name parameter
-// selects Sentinel, and cluster=true or a further addr selects Cluster.
+// open builds the client without connecting, since Redis may come up later. A master_name parameter selects Sentinel,
+// and cluster=true or a further addr selects Cluster.
 func open(redisURL secret.Text, settings config.Redis, timeout time.Duration) (redis.UniversalClient, error) {
 	silenceLibrary()
 	parsed, _, err := translate(redisURL)

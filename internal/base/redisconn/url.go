@@ -12,7 +12,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 )
 
-// These tune other clients' sockets and replies.
+// These parameters tune other clients' sockets and replies, and are ignored.
 var othersOwn = []string{
 	"family", "decode_responses", "encoding", "health_check_interval", "retry_on_timeout", "max_connections",
 	"socket_timeout", "socket_connect_timeout", "socket_keepalive",
@@ -28,7 +28,7 @@ func Notes(settings config.Redis) []string {
 // translate rewrites other clients' spellings, and never asks for less TLS than they do.
 func translate(given secret.Text) (_ *url.URL, notes []string, err error) {
 	parsed, err := url.Parse(given.Reveal())
-	// An @ past the host ends a password that a separator has cut short.
+	// An @ in the path suggests a password with an unescaped /, whose start was parsed as part of the host.
 	if err != nil || parsed.Fragment != "" || parsed.User == nil && strings.Contains(parsed.Path, "@") && parsed.Host != "" {
 		return nil, nil, errURL
 	}
@@ -64,9 +64,8 @@ func translate(given secret.Text) (_ *url.URL, notes []string, err error) {
 
 type credentials = func() (user, password string)
 
-// currentLogin reads the setting's file for each new connection, so that a rotated
-// password needs no restart. It keeps the last good one while the file is
-// unreadable, or names another server.
+// currentLogin returns a function that reads REDIS_URL_FILE again for each new connection, so that a rotated password
+// needs no restart. The last good login is kept while the file is unreadable, or names another server.
 func currentLogin(first *url.URL, readURL func() (secret.Text, error)) credentials {
 	var current atomic.Pointer[url.URL]
 	current.Store(first)
@@ -77,7 +76,7 @@ func currentLogin(first *url.URL, readURL func() (secret.Text, error)) credentia
 			}
 		}
 		u := current.Load()
-		if query := u.Query(); query.Has("master_name") { // the one before the host is the Sentinels' own
+		if query := u.Query(); query.Has("master_name") { // the login before the host is for the Sentinels, not the master
 			return query.Get("username"), query.Get("password")
 		}
 		password, _ = u.User.Password()

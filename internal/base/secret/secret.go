@@ -8,8 +8,8 @@ const redacted = "[redacted]"
 // Text is a secret. However it is formatted or encoded, only Reveal shows it.
 // The zero value is "no secret".
 type Text struct {
-	// A pointer, because fmt walks unexported fields without calling their
-	// methods, and there prints a pointer to a string as an address.
+	// value is a pointer because fmt prints an unexported field without calling its methods. For a Text in such a
+	// field, fmt then shows an address and not the secret.
 	value *string
 }
 
@@ -42,7 +42,7 @@ func (Text) String() string { return redacted }
 // MarshalText keeps the secret out of JSON, YAML and slog.
 func (Text) MarshalText() ([]byte, error) { return []byte(redacted), nil }
 
-// UnmarshalText lets a flag be a secret from the start.
+// UnmarshalText lets a flag be parsed straight into a Text, so that the setting is never held as a plain string.
 func (t *Text) UnmarshalText(text []byte) error {
 	*t = New(string(text))
 	return nil

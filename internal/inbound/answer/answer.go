@@ -60,7 +60,7 @@ var table = map[Outcome]struct {
 	Overloaded:          {http.StatusServiceUnavailable, 90000, "too many large bodies are in flight; send it again", "1"},
 }
 
-// Outcomes lists them all.
+// Outcomes returns every outcome, sorted.
 func Outcomes() []Outcome { return slices.Sorted(maps.Keys(table)) }
 
 // Status is the outcome's HTTP status.
@@ -87,7 +87,7 @@ type Failure struct {
 	} `json:"details"`
 }
 
-// Outcome reads the outcome back from either half.
+// Outcome returns the outcome in the envelope's payload or error, or "" if it has neither.
 func (e Envelope) Outcome() Outcome {
 	switch {
 	case e.Payload != nil:
@@ -99,8 +99,8 @@ func (e Envelope) Outcome() Outcome {
 	}
 }
 
-// Write sends the reply. A message replaces the outcome's usual one; the caller
-// sees it, so it must tell a stranger nothing about the settings.
+// Write sends the reply. A message that is not empty replaces the outcome's usual message. The sender sees it, so it
+// must tell a stranger nothing about the settings.
 func Write(w http.ResponseWriter, requestID string, outcome Outcome, message string) {
 	row := table[outcome]
 	header := w.Header()
@@ -110,8 +110,8 @@ func Write(w http.ResponseWriter, requestID string, outcome Outcome, message str
 		header.Set("Retry-After", row.retryAfter)
 	}
 	w.WriteHeader(row.status)
-	// A write fails only if the caller has gone.
-	if row.status == http.StatusOK { // by hand, since it is the common one and needs no escaping
+	// Write errors are ignored: a write fails only if the sender has gone.
+	if row.status == http.StatusOK { // written by hand, since 200 is the common reply and needs no escaping
 		_, _ = io.WriteString(w, `{"code":0,"payload":{"status":"`+string(outcome)+`"},"error":null,"request_id":"`+requestID+`"}`)
 		return
 	}

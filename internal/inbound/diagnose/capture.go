@@ -16,10 +16,9 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
-// ParseCapture reads a saved request, or a response if the message's Status is set. Unlike
-// net/http it takes what tools really save: LF line ends, "HTTP/2", no
-// Content-Length, or a chunked body that is already decoded. The body's bytes
-// are never changed, since they are signed.
+// ParseCapture reads a saved request or response; only a response has its Status set. Unlike net/http it takes what
+// tools really save: LF line ends, "HTTP/2", no Content-Length, or a chunked body that is already decoded. The body's
+// bytes are never changed, since they are signed.
 func ParseCapture(data []byte) (verify.Message, error) {
 	if bytes.IndexByte(data[:min(len(data), 4)], 0) >= 0 {
 		return verify.Message{}, errors.New("it was saved as UTF-16, which changes the signed bytes: capture it again as raw bytes")
@@ -37,7 +36,7 @@ func ParseCapture(data []byte) (verify.Message, error) {
 		return m, errors.New("a header line is not `Name: value`, or no empty line comes before the body")
 	}
 	m.Header = http.Header(header)
-	rest, _ := io.ReadAll(input) // from memory
+	rest, _ := io.ReadAll(input) // reading from memory cannot fail
 	m.Body, err = body(m.Header, rest)
 	return m, err
 }

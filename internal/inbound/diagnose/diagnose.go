@@ -20,7 +20,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
-// Where proxies record what they were asked for, or the prefix that they took off.
+// The headers in which proxies record the original URL, or the path prefix that they removed.
 var (
 	originalHeaders = []string{
 		"X-Original-Uri", "X-Original-Url", "X-Forwarded-Uri", "X-Forwarded-Path",
@@ -94,7 +94,7 @@ func (m Mismatch) unknownStore() string {
 		"if AllScale has just issued a new pair, set the old key as ALLSCALE_API_KEY_PREVIOUS or api_key_previous"
 }
 
-// A path may be nothing but slashes.
+// maxTargets bounds the guesses, since each slash in the path adds two, and a path may be nothing but slashes.
 const maxTargets = 100
 
 // target is a path and query that the sender may have been given.
@@ -166,7 +166,7 @@ func (m Mismatch) fixTarget(t target) string {
 		return fmt.Sprintf("%s: set PUBLIC_PATH=%s", found, setting)
 	case "":
 		return fmt.Sprintf("%s, and a proxy added the query: set PUBLIC_PATH=%s? (with the question mark)", found, setting)
-	default: // not quoted, since it may hold a token
+	default: // the query is not quoted, since it may hold a token
 		return fmt.Sprintf("%s with a query that a proxy dropped or changed: have it pass the query on, or set PUBLIC_PATH=%s?<the query>", found, setting)
 	}
 }
@@ -205,6 +205,6 @@ func inflated(body []byte) []byte {
 	if err != nil {
 		return body
 	}
-	original, _ := io.ReadAll(io.LimitReader(reader, 1<<20)) // what is cut short matches no signature
+	original, _ := io.ReadAll(io.LimitReader(reader, 1<<20)) // an error is harmless: a truncated body matches no signature
 	return original
 }

@@ -16,7 +16,8 @@ func Commit(recorder *record.Recorder, deliveries ...store.Delivery) []record.Re
 	return recorder.Record(arrivals...)
 }
 
-// CommitAsDistinct is Commit for a payment that an operator has found to be a transaction of its own.
+// CommitAsDistinct is Commit for a payment that conflicts with a stored payment, but that an operator has found to be a
+// separate transaction.
 func CommitAsDistinct(recorder *record.Recorder, d store.Delivery) record.Result {
 	return recorder.Accept(decode(d))
 }

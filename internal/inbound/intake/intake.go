@@ -17,8 +17,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
 )
 
-// Reasons to refuse a request that is authentic. Its bytes wait in quarantine,
-// in case it is the only notice of a payment that will ever come.
+// Holds are the reasons to refuse a request that is authentic. The request's bytes wait in quarantine, in case it is
+// the only notice of a payment that will ever come.
 const (
 	holdReplayed    = "nonce_replayed"
 	holdUnchecked   = "nonce_unchecked"
@@ -29,7 +29,7 @@ const (
 // Intake is the path from a verified request to a row.
 type Intake struct {
 	Recorder *record.Recorder
-	// Both are nil when running without Redis.
+	// Nonces and Rescue are nil when running without Redis.
 	Nonces *nonce.Registry
 	Rescue *rescue.Stream
 
@@ -41,20 +41,20 @@ type Intake struct {
 	replays replayRation
 }
 
-// Request is a webhook whose signature holds.
+// Request is a webhook whose signature has been verified.
 type Request struct {
 	store.Delivery
 	Nonce    string
 	BodyHash [sha256.Size]byte
-	Secrets  []secret.Text // the store's, to seal a rescue entry
+	Secrets  []secret.Text // the store's secrets, for sealing a rescue entry
 	// Untimely is true if its timestamp is out of range.
 	Untimely bool
 }
 
-// Place is where a request's bytes are.
+// Place says where a request's bytes were kept.
 type Place int
 
-// The places. The zero value is that of a request that was not looked at.
+// The places. The zero value means that no attempt was made to keep the request.
 const (
 	InPostgres Place = iota + 1
 	InRescueStream
@@ -65,8 +65,8 @@ const (
 type Result struct {
 	Outcome  answer.Outcome
 	Kept     Place
-	Recorded record.Recorded // set if it is in Postgres
-	Err      error           // why it is not, if that was tried
+	Recorded record.Recorded // set if the request is in Postgres
+	Err      error           // why the commit failed, if one was tried
 }
 
 // Accept runs to its end even if the sender hangs up. Every case ends in commit,

@@ -7,7 +7,7 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// Limit gives each store its own allowance. A nil Limit allows everything.
+// Limit is a rate limit with a separate allowance for each store. A nil Limit allows everything.
 type Limit struct {
 	count int
 	per   time.Duration
@@ -24,7 +24,7 @@ func NewLimit(count int, per time.Duration) *Limit {
 	return &Limit{count: count, per: per, stores: map[string]*rate.Limiter{}}
 }
 
-// Allow counts one request.
+// Allow reports whether the store may send another request, and if so counts the request.
 func (l *Limit) Allow(store string) bool {
 	if l == nil {
 		return true

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// What old captures may cost each store: so many at once, then so many a second.
+	// Each store's allowance of replayed requests with an out-of-range timestamp: the burst, and the rate a second.
 	replayBurst = 100
 	replayRate  = 1
 
@@ -16,9 +16,9 @@ const (
 	maxKept = 10_000
 )
 
-// replayRation bounds the work that untimely requests cause. One that Postgres
-// finds new is free, so a wrong clock loses nothing however busy the shop. One
-// that was just kept costs nothing either, so it cannot use up the ration.
+// replayRation limits the work caused by requests whose timestamp is out of range. A request that is new to Postgres is
+// not charged, so a wrong clock loses nothing however busy the shop. A repeat of a request that was just kept is
+// skipped and not charged either, so repeating one request cannot use up the allowance.
 type replayRation struct {
 	mu        sync.Mutex
 	stores    map[string]*rate.Limiter
@@ -49,6 +49,6 @@ func (r *replayRation) note(store, fingerprint string, result Result) {
 		r.kept[store+fingerprint] = true
 	}
 	if !result.Recorded.News {
-		r.stores[store].Reserve() // into debt, if many were let in at once
+		r.stores[store].Reserve() // may go below zero, if many requests were let in at once
 	}
 }

@@ -13,14 +13,15 @@ import (
 
 var errNoRedis = errors.New("there is no Redis to rescue it")
 
-// attempt is one request on its way. Its methods are the steps of Accept.
+// attempt is one request as it passes through Accept. Its methods are the steps of Accept.
 type attempt struct {
 	in *Intake
 	Request
 	fingerprint string
 }
 
-// fingerprint leaves out the timestamp: a retry may renew that and keep its nonce.
+// fingerprint identifies a request by its kind, webhook id and body. It leaves out the timestamp, since a retry may
+// have a new timestamp and the same nonce.
 func (r Request) fingerprint() string {
 	sum := sha256.Sum256([]byte(string(r.Kind) + "\n" + r.WebhookID + "\n" + string(r.BodyHash[:])))
 	return string(sum[:16])
@@ -56,8 +57,8 @@ func (a *attempt) commit(ctx context.Context) Result {
 	return Result{Outcome: answer.StorageUnavailable, Kept: InRescueStream, Err: committed.Err}
 }
 
-// commitAgain is for a request that has come before. It is a replay only if
-// Postgres has it: the earlier try may have died on the way.
+// commitAgain commits a request that already holds its nonce. The request counts as a replay only if Postgres already
+// has it, since the earlier try may have died before its commit.
 func (a *attempt) commitAgain(ctx context.Context) Result {
 	result := a.commit(ctx)
 	if result.Kept == InPostgres && !result.Recorded.News {
@@ -66,7 +67,8 @@ func (a *attempt) commitAgain(ctx context.Context) Result {
 	return result
 }
 
-// quarantine refuses the request, and commits it under a hold.
+// quarantine commits the request to quarantine, with hold as the reason. If the commit succeeds, the outcome is
+// refusal.
 func (a *attempt) quarantine(ctx context.Context, hold string, refusal answer.Outcome) Result {
 	a.Hold = hold
 	result := a.commit(ctx)
@@ -76,8 +78,9 @@ func (a *attempt) quarantine(ctx context.Context, hold string, refusal answer.Ou
 	return result
 }
 
-// quarantineUnlessReplayed keeps a late retry, or a webhook that met a wrong
-// clock. But anyone who has ever seen a request can send it again like this.
+// quarantineUnlessReplayed keeps a request whose timestamp is out of range, since it may be a late retry, or a clock
+// may be wrong. But anyone who has ever seen a request can send it again like this, so replayRation limits how many are
+// kept.
 func (a *attempt) quarantineUnlessReplayed(ctx context.Context) Result {
 	if !a.in.replays.allows(a.Store, a.fingerprint) {
 		return Result{Outcome: answer.TimestampOutOfRange}
@@ -88,7 +91,8 @@ func (a *attempt) quarantineUnlessReplayed(ctx context.Context) Result {
 	return result
 }
 
-// postpone leaves the request to the drain.
+// postpone puts a request that is over the rate limit in the rescue stream, for the drain to commit later. If that
+// fails, the request is quarantined.
 func (a *attempt) postpone(ctx context.Context) Result {
 	if a.rescue(ctx) != nil {
 		return a.quarantine(ctx, holdRateLimited, answer.RateLimited)

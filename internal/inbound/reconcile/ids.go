@@ -15,7 +15,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
 )
 
-// Nothing is sent to AllScale unless it can be an id: an export also holds customers' names.
+// A cell is sent to AllScale only if it looks like an id, since an export also holds customers' names.
 
 var (
 	anyID   = regexp.MustCompile(`^[A-Za-z0-9][\w.:-]*$`)
@@ -24,12 +24,12 @@ var (
 	rounded = regexp.MustCompile(`^\d([.,]\d+)?[Ee]\+\d+$`)
 
 	intentHeader = regexp.MustCompile(`^(allscale)?((checkout|payment)?intent(ids?)?|checkoutid)$`)
-	// psql's rule and footer.
+	// The line under psql's header, and its "(3 rows)" footer.
 	decoration = regexp.MustCompile(`^([-+]+|\(\d+ rows?\))$`)
 	fileName   = regexp.MustCompile(`(?i)\.(txt|csv|tsv|xlsx?|ods|list)$`)
 )
 
-// NamesAFile tells a file, or - for standard input, from an id.
+// NamesAFile reports whether an argument is a file's name, or - for standard input, rather than an intent id.
 func NamesAFile(arg string) bool {
 	info, err := os.Stat(arg)
 	return arg == "-" || err == nil && !info.IsDir() || fileName.MatchString(arg)
@@ -40,8 +40,8 @@ type row struct {
 	cells []string
 }
 
-// ReadIDs takes a list with one id a line, or a table as a spreadsheet saves it.
-// column is a name or a number from 1, and may be empty if it can be told.
+// ReadIDs returns the intent ids in a list with one id a line, or in a table as a spreadsheet saves it. column is a
+// header's name or a number from 1. If it is empty, ReadIDs tries to find the column itself.
 func ReadIDs(data []byte, column string) ([]string, error) {
 	if bytes.HasPrefix(data, []byte("PK\x03\x04")) || bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")) {
 		return nil, errors.New("it is a workbook: save the sheet as CSV")
@@ -50,7 +50,7 @@ func ReadIDs(data []byte, column string) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	// The separator is the one that shows a header, or else the one that makes the most cells.
+	// Use the first separator that reveals a header, or else the separator that makes the most cells.
 	var best []row
 	for _, separator := range ",;\t|" {
 		rows := readRows(text, separator)
@@ -85,7 +85,7 @@ func readRows(text string, separator rune) (rows []row) {
 		for len(cells) > 0 && cells[len(cells)-1] == "" {
 			cells = cells[:len(cells)-1]
 		}
-		// Order numbers start with # too.
+		// A # alone does not make a row a comment, since order numbers start with # too.
 		isComment := len(cells) > 0 && strings.HasPrefix(cells[0], "#") && (len(cells) == 1 || strings.HasPrefix(cells[0], "# "))
 		if line, _ := reader.FieldPos(0); len(cells) > 0 && !isComment && !decoration.MatchString(cells[0]) && !strings.HasPrefix(cells[0], "sep=") {
 			rows = append(rows, row{line, cells})
@@ -141,7 +141,8 @@ func withoutHeader(rows []row, column string) (ids []string, err error) {
 		}
 		return ids, nil
 	}
-	// What stands above the first of AllScale's usual ids, and has no digit, is a title or a header.
+	// If the cell just above the first of AllScale's usual ids has no digit, the rows above that id are a title or a
+	// header, and are skipped.
 	first := slices.IndexFunc(rows, func(r row) bool { return number <= len(r.cells) && usualID.MatchString(r.cells[number-1]) })
 	if first > 0 && (number > len(rows[first-1].cells) || !strings.ContainsAny(rows[first-1].cells[number-1], "0123456789")) {
 		rows = rows[first:]
@@ -149,7 +150,7 @@ func withoutHeader(rows []row, column string) (ids []string, err error) {
 	return pick(rows, number-1, "")
 }
 
-// pick skips a row with nothing in that column, and the header where it is repeated.
+// pick returns the ids in one column. It skips empty cells, NULLs, totals and repeats of the header.
 func pick(rows []row, column int, header string) (ids []string, err error) {
 	for _, r := range rows {
 		switch cell := append(r.cells, make([]string, column+1)...)[column]; {

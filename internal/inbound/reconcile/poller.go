@@ -16,13 +16,15 @@ import (
 const (
 	checkTimeout = 45 * time.Second
 	lease        = checkTimeout + 15*time.Second
-	// A watch is chosen only this long before the rate lets its call go, so that an urgent one never queues behind many.
+	// A watch is leased at most this long before the rate limit allows its call, so that an urgent watch never queues
+	// behind many others.
 	lead          = 50 * time.Millisecond
 	watchesAtOnce = 8
 	longestStep   = time.Second
 )
 
-// Poller spends the calls that the rate allows on the watches that most need them.
+// Poller checks watches, which are the checkouts being followed, as fast as the rate limit allows and the most urgent
+// first.
 type Poller struct {
 	reconciler *Reconciler
 	reporter   *health.Reporter
@@ -34,10 +36,10 @@ type Poller struct {
 
 	mu     sync.Mutex
 	turns  *turns
-	unsaid error // of a check that has ended since the last Step
+	unsaid error // the error of a check that has ended since the last Step, for Step to return
 }
 
-// NewPoller does nothing until its first Step.
+// NewPoller returns a Poller, which does nothing until its first Step.
 func NewPoller(r *Reconciler, reporter *health.Reporter, m *metrics.Metrics, log *slog.Logger) *Poller {
 	return &Poller{reconciler: r, reporter: reporter, metrics: m, log: log, turns: newTurns(), ended: make(chan struct{}, 1)}
 }
@@ -49,8 +51,8 @@ func (p *Poller) CheckSoon(storeName, intentID string) {
 	p.turns.ask(checkouts.Key{Store: storeName, IntentID: intentID}, time.Now())
 }
 
-// Step starts the next checks, and reports whether it should be called again at once. They
-// go on until they or ctx end, so that a slow one holds up no other.
+// Step starts the next checks, and reports whether it should be called again at once. The checks run in the background
+// until they finish or ctx ends, so that a slow check holds up no other.
 func (p *Poller) Step(ctx context.Context) (more bool, err error) {
 	room, wait := p.reconciler.Client.Room(lead, watchesAtOnce)
 	if room == 0 {
@@ -81,10 +83,10 @@ func (p *Poller) Step(ctx context.Context) (more bool, err error) {
 	switch {
 	case err != nil || len(watches) > 0:
 		return len(watches) > 0, err
-	case turn.OverdueFirst && len(turn.Asked) > 0: // which that turn left out
+	case turn.OverdueFirst && len(turn.Asked) > 0: // such a turn ignores the checkouts that shops asked about
 		return true, nil
 	default:
-		// A check that ends may give its store room again.
+		// Wait for a check to end, since that may bring its store back under its limit of checks.
 		return wasBusy && pause(ctx, longestStep, p.ended), nil
 	}
 }

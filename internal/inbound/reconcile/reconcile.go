@@ -1,5 +1,5 @@
-// Package reconcile asks AllScale about checkouts, so that a payment whose
-// webhook never came is still stored, once, and a failed one can be seen.
+// Package reconcile asks AllScale about checkouts, so that a payment whose webhook never came is still stored, once,
+// and a checkout that failed can be seen.
 package reconcile
 
 import (
@@ -28,7 +28,7 @@ const (
 	NotPaid   Finding = "not paid"       // final without a payment
 )
 
-// Reconciler checks intents. Any number may share one database.
+// Reconciler checks checkout intents against AllScale's API. Any number of reconcilers may share one database.
 type Reconciler struct {
 	Watches  *checkouts.Watches
 	Recorder *record.Recorder
@@ -63,7 +63,7 @@ func (r *Reconciler) check(ctx context.Context, w checkouts.Watch, ask askIntent
 		finding = NotPaid
 		next = checkouts.Next{End: checkouts.EndFinal}
 	case intent.Payment != nil:
-		// The payment comes first: if this process dies in between, the watch is still open.
+		// Store the payment before saving the intent: if this process dies in between, the watch is still open.
 		finding, next, err = r.confirm(ctx, w, intent.Payment)
 		if err != nil {
 			return "", 0, err

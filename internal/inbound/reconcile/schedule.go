@@ -15,15 +15,16 @@ const (
 	longLimit = 30 * 24 * time.Hour
 )
 
-// For its first minute, and the first of each status in which money has moved, a checkout
-// is followed closely enough that a lost webhook is found within ten seconds of its grace time.
+// For a checkout's first minute, and for the first minute of each status in which money has moved, the checkout is
+// polled often enough that a lost webhook is found within ten seconds of its grace time.
 const (
 	closeWatch    = time.Minute
 	shortestPause = 2 * time.Second
 	closePause    = 7 * time.Second
 )
 
-// Pauses follow from times, so no count of attempts is kept.
+// afterAnswer schedules a watch's next check once AllScale has given its status. Pauses are worked out from elapsed
+// times, so no count of attempts is kept.
 func afterAnswer(w checkouts.Watch, status payload.Status) checkouts.Next {
 	if !moneyMoved(status) {
 		return until(w.Age, unpaidLimit, checkouts.EndGaveUp, min(idlePause(w.Age), unpaidLimit-w.Age))
@@ -35,10 +36,11 @@ func afterAnswer(w checkouts.Watch, status payload.Status) checkouts.Next {
 	return until(w.Age, longLimit, checkouts.EndGaveUp, steadyPause(unchangedFor))
 }
 
-// afterFailure is patient with an outage, since the intent may well be paid.
+// afterFailure schedules a watch's next check after a failed check. An id that AllScale does not know is given up soon.
+// After any other failure the watch lasts until longLimit, since the intent may well be paid.
 func afterFailure(w checkouts.Watch, unknownID bool) checkouts.Next {
 	switch {
-	case w.Status == nil && unknownID: // one that AllScale has described before is not unknown
+	case w.Status == nil && unknownID: // an intent that AllScale has described before is not unknown
 		return until(w.Age, unknownIDLimit, checkouts.EndNotFound, steadyPause(w.Age))
 	case w.Status != nil && moneyMoved(*w.Status):
 		return until(w.Age, longLimit, checkouts.EndGaveUp, steadyPause(w.InStatusFor))
@@ -51,7 +53,8 @@ func moneyMoved(status payload.Status) bool {
 	return status != payload.StatusCreated && status != payload.StatusPaying
 }
 
-// idlePause has an abandoned checkout cost about 30 calls.
+// idlePause is the pause while no money has moved. It grows with age, so that an abandoned checkout costs about 30
+// calls.
 func idlePause(age time.Duration) time.Duration {
 	if age < closeWatch {
 		return min(max(age, shortestPause), closePause)

@@ -8,26 +8,27 @@ import (
 )
 
 const (
-	// So many checks of one store may be under way before it is passed over.
+	// A store with this many checks under way is left out of the next lease.
 	checksOfAStore = 16
-	// After so many failures in a row, a store gets one check at a time, with a pause after each.
+	// After this many failures in a row, a store gets one check at a time, with restPause after each.
 	failuresToRest = 3
 	restPause      = 5 * time.Second
-	// One lease in so many goes to the most overdue watches, whatever they are.
+	// Every overdueEvery-th lease ignores the priorities, and takes the most overdue watches.
 	overdueEvery = 5
 
 	// A checkout that a shop asks about is checked at most this often.
 	askedPause = 3 * time.Second
-	// An ask that has found no turn by then is forgotten: the payer has left, or will ask again.
+	// An ask is a shop's request to check a checkout soon. An ask that has waited this long is forgotten: the payer has
+	// left, or will ask again.
 	askLasts = time.Minute
 	maxAsks  = 1000
 )
 
-// turns decides what the next lease may take. It does no I/O, and is given the time.
+// turns decides which watches the next lease may take. It does no I/O, and is given the time.
 type turns struct {
 	leases int
 	stores map[string]storeState
-	// asked has when each waiting ask came, and begun when each recent check did.
+	// asked holds when each waiting ask came, and begun holds when each recent check began.
 	asked, begun map[checkouts.Key]time.Time
 }
 
@@ -79,7 +80,8 @@ func (t *turns) began(key checkouts.Key, now time.Time) {
 	t.stores[key.Store] = s
 }
 
-// ended is told whether the check failed in a way that the store's others probably will.
+// ended records the end of a check. storeFailed is true if the check failed in a way that the store's other checks
+// probably will too.
 func (t *turns) ended(store string, storeFailed bool, now time.Time) {
 	s := t.stores[store]
 	s.underWay--

@@ -15,18 +15,19 @@ const rehearsalInterval = 10 * time.Second
 // ErrCannotDrain means that Redis would keep a request, but not hand it back.
 var ErrCannotDrain = errors.New("the rescue stream cannot be drained")
 
-// PING would also pass on a replica or a full server, and for a user who may
-// not run scripts. This SET is refused there, yet never creates its key.
+// tryWrite is used instead of PING, which would also pass on a read-only replica, on a full server, and for a user who
+// may not run scripts. The script is refused in each of those cases, and XX keeps its SET from ever creating the key.
 var tryWrite = redis.NewScript(`redis.call("SET", KEYS[1], "", "XX") return 0`)
 
-// Ping is one round trip, which fails if Redis takes no writes.
+// Ping checks, in one round trip, that Redis takes writes.
 func (s *Stream) Ping(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, s.timeouts.Redis)
 	defer cancel()
 	return tryWrite.Run(ctx, s.client, []string{keyPrefix + "probe"}).Err()
 }
 
-// Check rehearses now and then, and whenever something has failed. It is for one goroutine.
+// Check runs Rehearse if rehearsalInterval has passed, or an operation has failed, since the last run. It is not safe
+// for concurrent use.
 func (s *Stream) Check(ctx context.Context) error {
 	if !s.doubted.Swap(false) && time.Since(s.rehearsedAt) < rehearsalInterval {
 		return nil
@@ -46,7 +47,7 @@ func (s *Stream) Rehearse(ctx context.Context) error {
 	defer cancel()
 	l := s.scratch
 	defer s.client.Del(ctx, l.stream(), l.aside(), l.key("kept:"))
-	// The second takes the way of a retry.
+	// Add the entry twice, since the second call runs the commands that recognise a retry.
 	for range 2 {
 		if _, err := s.add(ctx, l, "", []string{"v", ""}); err != nil {
 			return err

@@ -10,27 +10,29 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
 )
 
-// mainStream is the name of the stream that belongs to the first database.
-// Any other is named after the database for which it was made.
+// mainStream is the name of the stream that belongs to the first database to use this Redis. Every other stream is
+// named after the database for which it was made.
 const mainStream = ""
 
-// list is a stored format, as JSON. Databases are known by their Instance.
+// list is the list of databases, as stored in JSON under DatabasesKey. A database is identified by its
+// monitor.Identity.Instance.
 type list struct {
 	Databases map[string]database `json:"databases"`
-	// Streams gives each stream's database.
+	// Streams maps each stream's name to the database that owns the stream.
 	Streams map[string]string `json:"streams"`
-	// Addresses serve a replica that starts while its database is away.
+	// Addresses maps a hashed address to the database found there. It lets a replica that starts while its database is
+	// down find the right stream.
 	Addresses map[string]string `json:"addresses"`
 }
 
 type database struct {
 	Lineage string      `json:"lineage"`
 	Seen    store.Marks `json:"seen"`
-	// Successor has taken this one's place, until this one is reached again.
+	// Successor is the database that has replaced this database. It is cleared if this database is reached again.
 	Successor string `json:"successor,omitempty"`
 }
 
-// decode starts afresh on what it cannot read.
+// decode parses a stored list. Whatever cannot be read starts out empty.
 func decode(text string) list {
 	var stored list
 	_ = json.Unmarshal([]byte(text), &stored)
@@ -44,18 +46,20 @@ func decode(text string) list {
 
 // lastSuccessor follows a database's successors to the last.
 func (l list) lastSuccessor(instance string) string {
-	for range l.Databases { // bounded, whatever was stored
+	for range l.Databases { // bounded, in case the stored successors form a cycle
 		instance = cmp.Or(l.Databases[instance].Successor, instance)
 	}
 	return instance
 }
 
-// enrol notes a database. former is the one that the same process reached before it, if any.
+// enrol adds a database to the list, or updates its entry. former is the database, if any, that this process was
+// connected to before, and that the enrolled database therefore replaces.
 func (l list) enrol(status monitor.Status, seen store.Marks, former string) {
 	me, known := l.Databases[status.Instance]
 	if !known {
 		former = cmp.Or(former, l.Addresses[status.Address])
-		// Readers of the original may now be reading this copy.
+		// A copy inherits the highest seq seen in its lineage, since readers of the original may have moved to the
+		// copy.
 		for _, other := range l.Databases {
 			if other.Lineage == status.Lineage {
 				seen = seen.Max(other.Seen)
@@ -80,7 +84,8 @@ func (l list) enrol(status monitor.Status, seen store.Marks, former string) {
 	if owner != current {
 		l.Streams[current] = current
 	}
-	// Two databases may have one address, each behind its own local proxy.
+	// Two databases may have one address, each behind its own local proxy. The main stream's owner then keeps the
+	// address.
 	if l.lastSuccessor(l.Addresses[status.Address]) != owner {
 		l.Addresses[status.Address] = current
 	}
@@ -98,7 +103,8 @@ func (l list) succeed(old, instance string) {
 	l.Databases[instance] = me
 }
 
-// takeOver lasts even if the old database is reached again.
+// takeOver makes instance the successor of old, and reassigns old's streams to it. The streams stay reassigned even if
+// old is reached again.
 func (l list) takeOver(old, instance string) {
 	for stream, owner := range l.Streams {
 		if l.lastSuccessor(owner) == old {

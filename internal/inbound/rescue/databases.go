@@ -17,14 +17,15 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/monitor"
 )
 
-// DatabasesKey holds the list. It is a plain string, so that it needs no further right in Redis.
+// DatabasesKey is the Redis key of the list of databases. The value is a plain string, so that the list needs no
+// further permission in Redis.
 const DatabasesKey = "allscale:{rescue}:databases"
 
 var errContended = errors.New("other receivers keep changing the list of databases")
 
 // Ownership says which streams are one database's, and which are others'.
 type Ownership struct {
-	// Own are its streams. New entries go to the first.
+	// Own are this database's streams. New entries go to the first.
 	Own []string
 	// Others are the remaining streams, each with its database.
 	Others map[string]string
@@ -33,10 +34,10 @@ type Ownership struct {
 	Remembered store.Marks
 }
 
-// Guest is true if the main stream is another database's.
+// Guest reports whether the main stream belongs to another database.
 func (s Ownership) Guest() bool { return s.Own[0] != mainStream }
 
-// Explain says why a guest leaves the main stream alone, and what can be done.
+// Explain tells an operator why the main stream is left alone when Guest is true, and what can be done.
 func (s Ownership) Explain() string {
 	return fmt.Sprintf("this Redis's rescue stream belongs to another database (%s), so it is left alone and this one has a stream of its own: "+
 		"give each deployment its own Redis database, or run `receiver take-over` if this database replaces that one", s.Owner)
@@ -51,21 +52,22 @@ type Databases struct {
 	db      *monitor.Monitor
 
 	mu       sync.Mutex
-	enrolled string // the instance last written down
+	enrolled string // the database that this process last saved in the list
 }
 
-// NewDatabases also has db read the list before it records anything.
+// NewDatabases returns the list as db's database sees it. It also registers a Sync to run before anything is recorded
+// in that database.
 func NewDatabases(client redis.UniversalClient, timeout time.Duration, db *monitor.Monitor) *Databases {
 	d := &Databases{client: client, timeout: timeout, db: db}
 	db.BeforeRecording = append(db.BeforeRecording, func(ctx context.Context) error {
-		_, _ = d.Sync(ctx) // a webhook does not wait for Redis
+		_, _ = d.Sync(ctx) // a failure in Redis must not keep webhooks from being recorded
 		return nil
 	})
 	return d
 }
 
-// Sync writes down what this process knows of its database, and teaches it
-// what the others knew. A Redis that takes no writes is still read.
+// Sync saves in the list what this process knows of its database, passes the list's highest seq to the monitor, and
+// returns the ownership. It succeeds whenever the list can be read, even if Redis takes no writes.
 func (d *Databases) Sync(ctx context.Context) (Ownership, error) {
 	ownership, err := d.update(ctx, func(list, string) {})
 	if ownership.Own != nil {
@@ -75,14 +77,14 @@ func (d *Databases) Sync(ctx context.Context) (Ownership, error) {
 	return ownership, err
 }
 
-// Look says what Sync would, and changes nothing.
+// Look returns the ownership that Sync would, and changes nothing.
 func (d *Databases) Look(ctx context.Context) (Ownership, error) {
 	_, l, status, err := d.read(ctx)
 	return l.ownership(status.Identity), err
 }
 
-// TakeOver makes this database the replacement of another: by default, of the
-// main stream's. It returns which that was, or "" if there was none.
+// TakeOver makes this database the replacement of the database from, or of the main stream's owner if from is empty. It
+// returns the database that was replaced, or "" if there was none.
 func (d *Databases) TakeOver(ctx context.Context, from string) (replaced string, err error) {
 	var known bool
 	_, err = d.update(ctx, func(l list, instance string) {
@@ -110,7 +112,7 @@ func (d *Databases) read(ctx context.Context) (stored string, l list, status mon
 	defer d.mu.Unlock()
 	l = decode(stored)
 	status = d.db.Status()
-	// The list need not say where the database is.
+	// The address is hashed, so that the list does not reveal where the database is.
 	address := sha256.Sum256([]byte(status.Address))
 	status.Address = hex.EncodeToString(address[:8])
 	if status.Instance != "" {
@@ -128,7 +130,8 @@ var replaceIfUnchanged = redis.NewScript(`
 	redis.call("SET", KEYS[1], ARGV[2])
 	return 1`)
 
-// update gives a ownership whenever the list could be read, even with an error.
+// update applies change to the list and saves it, and tries again if another receiver saved first. It returns an
+// Ownership whenever the list could be read, even with an error.
 func (d *Databases) update(ctx context.Context, change func(l list, instance string)) (ownership Ownership, err error) {
 	ctx, cancel := context.WithTimeout(ctx, d.timeout)
 	defer cancel()

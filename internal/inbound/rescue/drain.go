@@ -16,8 +16,8 @@ import (
 
 const (
 	group = "receivers"
-	// All replicas read under one name. Entries change hands by idle time
-	// alone, so a name for each would only leave dead consumers behind.
+	// All replicas read under one consumer name. Entries change hands by idle time alone, so a name for each replica
+	// would only leave dead consumers behind.
 	consumer = "receiver"
 
 	// takeOverAfter is longer than a commit may take. Taking an entry from a
@@ -31,12 +31,12 @@ const (
 // Commit stores deliveries in order, and gives a result for each.
 type Commit func(...store.Delivery) []record.Result
 
-// Drainer moves entries into Postgres. It is for one goroutine.
+// Drainer moves entries into Postgres. It is not safe for concurrent use.
 type Drainer struct {
 	*Stream
 	commit Commit
 	log    *slog.Logger
-	// Where each search for abandoned entries goes on, so that some that Postgres
+	// takeOverFrom is the id at which each stream's search for abandoned entries resumes, so that entries that Postgres
 	// keeps refusing cannot hide the rest.
 	takeOverFrom map[streamName]string
 }
@@ -106,8 +106,8 @@ func (s *Stream) readNew(ctx context.Context, l streamName) ([]redis.XMessage, e
 	return streams[0].Messages, nil
 }
 
-// takeOver does what XAUTOCLAIM does from Redis 7 on. 6.0 lacks that command,
-// and 6.2 stumbles over an entry that was deleted while it was pending.
+// takeOver claims pending entries that have been idle for at least idle, as XAUTOCLAIM does from Redis 7 on. Redis 6.0
+// lacks that command, and 6.2 mishandles an entry that was deleted while it was pending.
 func (s *Stream) takeOver(ctx context.Context, l streamName, from string, idle time.Duration) (entries []redis.XMessage, nextFrom string, err error) {
 	pending, err := s.client.XPendingExt(ctx, &redis.XPendingExtArgs{
 		Stream: l.stream(), Group: group, Start: cmp.Or(from, "-"), End: "+", Count: 10 * drainBatch,
@@ -145,8 +145,7 @@ func (s *Stream) takeOver(ctx context.Context, l streamName, from string, idle t
 	return entries, nextFrom, err
 }
 
-// Scripts rather than MULTI, which a Redis that is out of memory refuses: just
-// when deleting matters most.
+// These are scripts because a Redis that is out of memory refuses MULTI, just when deleting matters most.
 var (
 	deleteEntries = redis.NewScript(`
 		local removed = redis.call("XDEL", KEYS[1], unpack(ARGV, 2))
@@ -201,7 +200,7 @@ func (d *Drainer) setAside(ctx context.Context, l streamName, id string) error {
 	return d.redisFailed(err)
 }
 
-// ReviewAside commits the entries set aside that today's secrets authenticate.
+// ReviewAside goes through the entries that were set aside, and commits those that the current secrets authenticate.
 func (d *Drainer) ReviewAside(ctx context.Context) error {
 	ownership, err := d.ownership(ctx)
 	for _, name := range ownership.Own {

@@ -24,8 +24,8 @@ var sealedFields = []string{"v", "store", "kind", "webhook_id", "received_at", "
 
 const sealsField = "seals"
 
-// seal returns an entry's names and values. It carries a seal for each live
-// secret, so that replicas on either side of a rotation can open it.
+// seal returns an entry's field names and values. The entry carries a seal, which is an HMAC, for each live secret, so
+// that replicas on either side of a rotation can open it.
 func seal(d store.Delivery, secrets []secret.Text) []string {
 	values := []string{
 		formatVersion, d.Store, string(d.Kind), d.WebhookID, d.ReceivedAt.UTC().Format(time.RFC3339Nano), d.Hold, string(d.Body),
@@ -69,8 +69,8 @@ func open(entry redis.XMessage, ring *keyring.Ring) (store.Delivery, bool) {
 	}, authentic
 }
 
-// mac starts with a line of its own, so that a seal is no signature in any
-// other scheme, and gives each value's length, so that none can be shifted.
+// mac computes one seal. The input starts with a fixed line, so that a seal is not a valid signature in any other
+// scheme. Each value is preceded by its length, so that bytes cannot be moved from one value to the next.
 func mac(key secret.Text, values []string) string {
 	h := hmac.New(sha256.New, []byte(key.Reveal()))
 	fmt.Fprint(h, "allscale-receiver:rescue\n")

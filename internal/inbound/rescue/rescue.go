@@ -52,7 +52,7 @@ var ErrFull = errors.New("the rescue stream is full")
 
 // Stream is the rescue stream, as one replica sees it.
 type Stream struct {
-	// Databases says which streams are this database's. If it is nil, the main stream is.
+	// Databases says which streams belong to this database. If it is nil, the main stream is used.
 	Databases *Databases
 
 	client     redis.UniversalClient
@@ -71,7 +71,7 @@ func New(client redis.UniversalClient, timeouts config.Timeouts, ring *keyring.R
 	return &Stream{client: client, timeouts: timeouts, ring: ring, metrics: m, maxEntries: maxEntries, scratch: streamName("rehearsal:" + rand.Text())}
 }
 
-// ownership is asked afresh each time that it matters, since a stream can change hands.
+// ownership returns which streams belong to this database. The answer is never cached, since a stream can change hands.
 func (s *Stream) ownership(ctx context.Context) (Ownership, error) {
 	if s.Databases == nil {
 		return Ownership{Own: []string{mainStream}}, nil
@@ -87,9 +87,9 @@ func (s *Stream) failed(operation string, err error) error {
 	return err
 }
 
-// The second key remembers where this request already is, so that retries and
-// replays of one request cannot fill the stream. The group is made here because
-// a Redis that has since run out of memory would refuse to make it for the drain.
+// addEntry appends an entry, unless the stream is full. KEYS[2] remembers the id of this request's entry, so that
+// retries and replays of one request cannot fill the stream. The consumer group is created here because a Redis that
+// has since run out of memory would refuse to create it for the drain.
 var addEntry = redis.NewScript(`
 	local id = redis.call("GET", KEYS[2])
 	if id and #redis.call("XRANGE", KEYS[1], id, id) > 0 then return "known" end
@@ -126,7 +126,7 @@ func (s *Stream) add(ctx context.Context, l streamName, request string, fields [
 	return addEntry.Run(ctx, s.client, []string{l.stream(), l.key("kept:" + request)}, args).Text()
 }
 
-// Backlog measures the streams.
+// Backlog returns how many entries wait in this database's streams and in other databases', and since when in its own.
 func (s *Stream) Backlog(ctx context.Context) (health.Backlog, error) {
 	ownership, err := s.ownership(ctx)
 	if err != nil {
@@ -135,7 +135,7 @@ func (s *Stream) Backlog(ctx context.Context) (health.Backlog, error) {
 	return s.Measure(ctx, ownership)
 }
 
-// Measure is Backlog for a ownership that is already known.
+// Measure is Backlog for a caller that already has the Ownership.
 func (s *Stream) Measure(ctx context.Context, ownership Ownership) (backlog health.Backlog, err error) {
 	ctx, cancel := context.WithTimeout(ctx, s.timeouts.Redis)
 	defer cancel()
@@ -167,15 +167,15 @@ func (s *Stream) Measure(ctx context.Context, ownership Ownership) (backlog heal
 	return backlog, nil
 }
 
-// entryID is the millisecond at which an entry was added, and its place in that.
+// entryID is a stream entry's id: the millisecond at which the entry was added, and its number within that millisecond.
 type entryID struct{ millis, place int64 }
 
 func parseID(text string) (id entryID) {
-	_, _ = fmt.Sscanf(text, "%d-%d", &id.millis, &id.place) // Redis gave it
+	_, _ = fmt.Sscanf(text, "%d-%d", &id.millis, &id.place) // the id comes from Redis, so it is well-formed
 	return id
 }
 
 func (id entryID) time() time.Time { return time.UnixMilli(id.millis) }
 
-// after stands in for an exclusive range, which Redis has only from 6.2.
+// after returns the next possible id. It stands in for an exclusive range, which Redis has only from 6.2.
 func (id entryID) after() string { return fmt.Sprintf("%d-%d", id.millis, id.place+1) }

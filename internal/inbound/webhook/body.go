@@ -8,12 +8,11 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/answer"
 )
 
-// SmallBody is the size up to which a body needs no share of the bytes in
-// flight. Real webhooks are far smaller, so strangers who fill that budget with
-// large ones cannot lock them out.
+// SmallBody is the size up to which a body does not count towards MAX_INFLIGHT_BYTES. Real webhooks are far smaller, so
+// strangers who fill that budget with large bodies cannot lock real webhooks out.
 const SmallBody = 16 << 10
 
-// readBody returns an outcome only if it refuses the request.
+// readBody reads the body into x.body. It returns an outcome, and perhaps a message, only if it refuses the request.
 func (rc *Receiver) readBody(x *exchange) (answer.Outcome, string) {
 	limit := rc.options.MaxBodyBytes
 	size := x.r.ContentLength
@@ -27,7 +26,7 @@ func (rc *Receiver) readBody(x *exchange) (answer.Outcome, string) {
 		}
 		body = make([]byte, size)
 		_, err = io.ReadFull(x.r.Body, body)
-	default: // chunked: once it outgrows a small body, expect the largest
+	default: // chunked, so the size is unknown: past SmallBody, reserve the whole limit
 		body, err = io.ReadAll(io.LimitReader(x.r.Body, min(SmallBody, limit)+1))
 		if err == nil && len(body) > SmallBody {
 			if !rc.reserve(x, limit) {
@@ -63,8 +62,8 @@ func (rc *Receiver) releaseBody(x *exchange) {
 	}
 }
 
-// closeIfBodyUnread makes a refusal quick. To reuse the connection, net/http
-// would first wait for the rest of a large body.
+// closeIfBodyUnread closes the connection if a large or chunked body was left unread, so that the refusal is quick. To
+// reuse the connection, net/http would first wait for the rest of the body.
 func (x *exchange) closeIfBodyUnread() {
 	if size := x.r.ContentLength; x.body == nil && (size < 0 || size > SmallBody) {
 		x.w.Header().Set("Connection", "close")

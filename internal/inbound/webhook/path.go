@@ -14,7 +14,7 @@ import (
 
 const claimLinksSegment = "/claim-links/"
 
-// routeOnDecodedPath serves a trailing or doubled slash in place: a redirect would lose
+// routeOnDecodedPath routes on the decoded path, and ignores a trailing or doubled slash. A redirect instead would lose
 // the POST, or change the path that was signed.
 func routeOnDecodedPath(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -30,7 +30,8 @@ func routePath(path string) string {
 	return strings.TrimSuffix(path, "/")
 }
 
-// sentTarget reads the request line, since net/url may re-encode a path.
+// sentTarget returns the path and query as they were sent. It reads the request line, since net/url may re-encode a
+// path.
 func sentTarget(r *http.Request) (path, query string) {
 	path, query, _ = strings.Cut(r.RequestURI, "?")
 	if !strings.HasPrefix(path, "/") { // the absolute form, as sent to proxies

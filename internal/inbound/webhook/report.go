@@ -19,7 +19,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 )
 
-// What a stranger can cause is rationed: so many at once, then so many a second.
+// Logging and diagnosing the refusals that a stranger can cause is rate-limited. Each has a burst, and a rate a second.
 const (
 	refusalBurst   = 100
 	refusalRate    = 5
@@ -53,7 +53,7 @@ func (rp *requestLog) report(x *exchange) {
 	rp.metrics.Requests.WithLabelValues(storeName, string(x.Outcome)).Inc()
 	rp.metrics.RequestDuration.Observe(elapsed.Seconds())
 
-	// A replay proves nothing of today's secret, and anyone can send one.
+	// A replay does not count as a good signature: it proves nothing about the current secret, and anyone can send one.
 	if x.authentic && !x.isReplay() || x.Outcome == answer.SignatureMismatch {
 		rp.reporter.Signature(x.authentic, x.arrived)
 	}
@@ -83,19 +83,19 @@ func (rp *requestLog) report(x *exchange) {
 		}
 		fields = append(fields, rp.remember(x, storeName)...)
 	}
-	// Straight to the handler: Logger would walk the stack for a source line that is not shown.
+	// Call the handler directly, since slog.Logger would walk the stack for a source line that is not shown.
 	ctx := x.r.Context()
 	handler := rp.log.Handler()
 	if handler.Enabled(ctx, level) {
 		line := slog.NewRecord(x.arrived.Add(elapsed), level, "webhook", 0)
 		line.AddAttrs(fields...)
-		_ = handler.Handle(ctx, line) // there is nowhere left to report it
+		_ = handler.Handle(ctx, line) // a failure to log cannot be reported anywhere
 	}
 }
 
 // remember adds a refusal to the console's list, and returns its log fields.
 func (rp *requestLog) remember(x *exchange, storeName string) (fields []slog.Attr) {
-	// Without the query, where some merchants put a token.
+	// The query is left out, since some merchants put a token in it.
 	path, _ := sentTarget(x.r)
 	refusal := health.Refusal{
 		At: x.arrived, RequestID: x.id, Store: storeName, WebhookID: payload.Storable(x.signed.ID), Client: x.client.String(),
@@ -146,7 +146,8 @@ func (x *exchange) fate() string {
 	}
 }
 
-// lostFields leaves in the log what `receiver reconcile` needs to get the payment back.
+// lostFields returns the log fields for a request that could not be kept: the ids that identify it, so that `receiver
+// reconcile` can get a payment back.
 func lostFields(x *exchange) []slog.Attr {
 	switch event := payload.Decode(x.kind, x.signed.ID, x.body); {
 	case event.Payment != nil:

@@ -85,7 +85,7 @@ type exchange struct {
 	signed    verify.Webhook
 	signature secret.Text
 	body      []byte
-	reserved  int64 // of Receiver.inflight
+	reserved  int64 // bytes held of Receiver.inflight
 	authentic bool
 
 	intake.Result
@@ -108,7 +108,8 @@ func (rc *Receiver) handle(kind payload.Kind, step func(*exchange)) http.Handler
 	}
 }
 
-// receive is a request's way, from the wire to the commit.
+// receive takes a webhook from the wire to its commit: it checks the allowlist, the headers, the body and the
+// signature, and hands an authentic request to intake.
 func (rc *Receiver) receive(x *exchange) {
 	if len(rc.options.AllowedCIDRs) > 0 && !contains(rc.options.AllowedCIDRs, x.client) {
 		x.Outcome = answer.IPNotAllowed
@@ -156,7 +157,8 @@ func (rc *Receiver) authenticate(x *exchange) bool {
 	return true
 }
 
-// misdirected tells a webhook that was sent to a wrong path from a scanner's probe.
+// misdirected answers 404. If the request has a webhook's headers, unlike a scanner's probe, the operator is told that
+// the path is wrong.
 func (rc *Receiver) misdirected(x *exchange) {
 	x.Outcome = answer.NotFound
 	if signed, _, err := verify.ParseHeaders(x.r.Header); err == nil {
@@ -166,8 +168,8 @@ func (rc *Receiver) misdirected(x *exchange) {
 	}
 }
 
-// readHeaders does not refuse an unknown store. That fails later, as a
-// signature mismatch, so that nobody can probe for keys or names.
+// readHeaders parses the signing headers and finds the store. An unknown store is not refused here. It fails later, as
+// a signature mismatch, so that nobody can probe for keys or names.
 func (rc *Receiver) readHeaders(x *exchange) (err error) {
 	key := x.r.Header.Get(verify.HeaderAPIKey)
 	if x.kind == payload.KindClaimLink {
@@ -189,7 +191,7 @@ func (rc *Receiver) readHeaders(x *exchange) (err error) {
 
 func (rc *Receiver) signatureHolds(x *exchange) bool {
 	for candidate := range rc.signedForms(x) {
-		// Always two keys, so that the time taken does not show which stores exist.
+		// Both secrets are tried even when unset, so that the time taken does not show which stores exist.
 		if candidate.SignedBy(x.signature, x.store.Secret) || candidate.SignedBy(x.signature, x.store.Previous) {
 			return true
 		}

@@ -25,7 +25,8 @@ func (r *run) startDemo(ctx context.Context, instance Instance) (stop func(), er
 	}
 	allScale := &standin.Server{
 		Key: instance.APIKey, Secret: instance.APISecret, SignReplies: r.keys.Stores[0].SignedResponses, Deliver: instance.deliver,
-		// Polling slows as a checkout ages, and somebody is waiting for this one. If it fails, the answer only comes later.
+		// Polling slows as a checkout ages, so ask for a prompt check: somebody is waiting for this checkout. If
+		// CheckSoon fails, the new status is only noticed later.
 		Changed: func(ctx context.Context, id string) { _ = checkouts.NewWatches(db).CheckSoon(ctx, instance.Store, id) },
 	}
 	server := &http.Server{Handler: allScale.Handler(), ReadTimeout: time.Minute}
@@ -47,13 +48,13 @@ func (i Instance) deliver(ctx context.Context, body []byte) error {
 	return err
 }
 
-// deliverFirstSample leaves alone a database that has any payment, which may be a
-// real one. If Postgres is away, the service has said so, and waits for it.
+// deliverFirstSample simulates one paid order, unless the database already has a payment, which may be a real one. If
+// Postgres is down it does nothing: the service has already reported that, and waits for Postgres.
 func (r *run) deliverFirstSample(ctx context.Context, queries *backoffice.Queries, registry *checkouts.Registry, instance Instance) {
 	if payments, err := queries.Payments(ctx, backoffice.Filter{}, 1); err != nil || len(payments) > 0 {
 		return
 	}
-	paid, _ := standin.Find("paid") // which exists
+	paid, _ := standin.Find("paid") // "paid" is in standin.Outcomes, so this cannot fail
 	if err := instance.Simulate(ctx, registry, paid, "", io.Discard); err != nil {
 		r.notes = append(r.notes, fmt.Sprintf("The sample payment was not stored: %v.", err))
 	}

@@ -1,5 +1,5 @@
-// Package dev runs a receiver with no settings. It keeps a folder with private
-// servers, demo credentials, and the note by which other commands find it.
+// Package dev runs a receiver with no settings. It keeps a folder with private servers, demo credentials, and the file
+// running.json, by which other commands find the running receiver.
 package dev
 
 import (
@@ -12,13 +12,13 @@ import (
 	"time"
 )
 
-// Folder is made in the working folder.
+// Folder is where `receiver dev` keeps its files, relative to the working folder.
 const Folder = ".receiver"
 
 var instancePath = filepath.Join(Folder, "running.json")
 
-// Instance tells commands run in the same folder how to reach a running dev.
-// It holds secrets, so it is readable by its owner alone, and goes on exit.
+// Instance tells commands run in the same folder how to reach a running `receiver dev`. Its file holds secrets, so the
+// file is readable by its owner alone, and is removed on exit.
 type Instance struct {
 	WebhookURL  string `json:"webhook_url"`
 	ListenAddr  string `json:"listen_addr"`
@@ -27,11 +27,11 @@ type Instance struct {
 	Store       string `json:"store"`
 	APIKey      string `json:"api_key"`
 	APISecret   string `json:"api_secret"`
-	// Demo credentials are ours alone, and are never sent to AllScale.
+	// Demo is true if the credentials were made up for this folder. Such credentials are never sent to AllScale.
 	Demo bool `json:"demo"`
 	// StandInURL is set with demo credentials.
 	StandInURL string `json:"stand_in_url"`
-	// Grace is its RECONCILE_GRACE.
+	// Grace is the running receiver's RECONCILE_GRACE.
 	Grace time.Duration `json:"grace"`
 }
 
@@ -45,7 +45,7 @@ func Running() (instance Instance, running bool) {
 		return Instance{}, false
 	}
 	defer lock.Close()
-	// The lock, unlike the note, cannot outlive a killed process.
+	// The lock decides, since running.json can outlive a killed process and the lock cannot.
 	if tryLock(lock, syscall.LOCK_SH) {
 		return Instance{}, false
 	}

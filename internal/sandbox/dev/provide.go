@@ -53,7 +53,8 @@ func (r *run) provideAddresses(ctx context.Context) error {
 	return errors.Join(provide(&r.ListenAddr, &r.workspace.PublicPort, 8080), provide(&r.AdminAddr, &r.workspace.AdminPort, 8081))
 }
 
-// provideAllScale only binds the stand-in's port: it is served once there is a webhook URL.
+// provideAllScale binds the stand-in's port, if the credentials are demo ones. startDemo serves the port later, once
+// there is a webhook URL.
 func (r *run) provideAllScale(ctx context.Context) error {
 	if !r.demo {
 		return nil

@@ -18,14 +18,15 @@ import (
 type run struct {
 	config.Service
 	workspace *Workspace
-	// As they were at the start.
+	// keys and demo are as they were at the start. A reload does not change them.
 	keys    keyring.Keys
 	demo    bool
 	standIn net.Listener // nil with real credentials
 	notes   []string     // for the welcome
 }
 
-// Run provides whatever the settings lack, and serves until ctx ends. current gives them as they are by then.
+// Run provides whatever the settings lack, and serves until ctx ends. Each reload calls current for the latest
+// settings.
 func Run(ctx context.Context, settings config.Service, current func() (config.Service, error), version string) error {
 	// Closing the terminal must stop the private servers too.
 	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP)
@@ -58,7 +59,8 @@ func Run(ctx context.Context, settings config.Service, current func() (config.Se
 	if err != nil {
 		return err
 	}
-	// Before it is ready, so that whoever waits for that finds the commands working.
+	// Announce the instance before the service is ready, so that whoever waits for readiness finds the other commands
+	// working.
 	instance := r.instance(s)
 	if err := errors.Join(workspace.Announce(instance), r.noteShopSettings(instance)); err != nil {
 		s.Close()
@@ -80,7 +82,8 @@ func Run(ctx context.Context, settings config.Service, current func() (config.Se
 	return <-stopped
 }
 
-// reload never lets real credentials go to the stand-in, nor demo ones to AllScale.
+// reload reads the keys again. It refuses a change between demo and real credentials, so that real credentials never go
+// to the stand-in, nor demo ones to AllScale.
 func (r *run) reload(current func() (config.Service, error)) (keyring.Keys, error) {
 	settings, err := current()
 	if err != nil {
@@ -94,7 +97,7 @@ func (r *run) reload(current func() (config.Service, error)) (keyring.Keys, erro
 }
 
 func (r *run) instance(s *service.Service) Instance {
-	// The service has started, so both have been read without error.
+	// The service has started, so both URLs have already been read without error.
 	databaseURL, _ := r.Database.URL()
 	redisURL, _ := r.Redis.URL()
 	first := r.keys.Stores[0]

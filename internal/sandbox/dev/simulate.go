@@ -55,7 +55,8 @@ func (i Instance) Simulate(ctx context.Context, registry *checkouts.Registry, ou
 	return nil
 }
 
-// playShop returns the checkout that is to be paid.
+// playShop creates a checkout and registers it or not, as part says. It returns the id of the checkout that is to be
+// paid.
 func (i Instance) playShop(ctx context.Context, registry *checkouts.Registry, part standin.ShopsPart, expected checkouts.Registration, out io.Writer) (string, error) {
 	intentID, err := i.createCheckout(ctx, *expected.OrderID)
 	if err != nil {
@@ -72,7 +73,7 @@ func (i Instance) playShop(ctx context.Context, registry *checkouts.Registry, pa
 	if part != standin.DoesNotRegister {
 		return intentID, nil
 	}
-	// The first shows that this store registers its prices.
+	// An unregistered payment is a case only in a store that registers prices, which the first checkout establishes.
 	fmt.Fprintln(out, "Created a second one, and did not register it.")
 	return i.createCheckout(ctx, *expected.OrderID)
 }

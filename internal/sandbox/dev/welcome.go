@@ -14,7 +14,8 @@ import (
 
 var shopSettingsPath = filepath.Join(Folder, "shop.env")
 
-// noteShopSettings gives a shop only the secrets that were made up for this folder.
+// noteShopSettings writes a shop's settings to shop.env, and adds them to the welcome. It includes only the secrets
+// that were made up for this folder.
 func (r *run) noteShopSettings(instance Instance) error {
 	var lines []string
 	if r.demo {

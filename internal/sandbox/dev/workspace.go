@@ -50,7 +50,8 @@ type Workspace struct {
 
 // Open creates the folder and its demo credentials the first time.
 func Open() (*Workspace, error) {
-	// Others may pass through but not list: under root, Postgres is one of them.
+	// Other users may enter the folder but not list it: under root, Postgres runs as another user and must reach its
+	// files.
 	if err := errors.Join(os.MkdirAll(Folder, 0o700), os.Chmod(Folder, 0o711)); err != nil { //nolint:gosec // See above.
 		return nil, err
 	}
@@ -70,7 +71,7 @@ func Open() (*Workspace, error) {
 	return w, nil
 }
 
-// remember makes up whatever this folder does not have yet.
+// remember loads dev.json, makes up the credentials and paths that it lacks, and saves it.
 func (w *Workspace) remember() error {
 	if _, err := readJSON(memoryPath, &w.memory); err != nil {
 		return err
@@ -92,14 +93,15 @@ func (w *Workspace) remember() error {
 	return errors.Join(os.WriteFile(filepath.Join(Folder, ".gitignore"), []byte("*\n"), 0o600), writeJSON(memoryPath, w.memory))
 }
 
-// keys uses what was made up for this folder wherever the settings have nothing.
+// keys reads the settings' keys, and fills gaps with those made up for this folder. demo is true if the store's
+// credentials are the made-up ones.
 func (w *Workspace) keys(settings config.Service) (keys keyring.Keys, demo bool, err error) {
 	given, err := settings.Credentials.Keys()
 	if errors.Is(err, config.ErrNoStores) {
 		settings.AllscaleAPIKey = secret.New(w.APIKey)
 		settings.AllscaleAPISecret = secret.New(w.APISecret)
 		demo = true
-	} else if len(given.Stores) == 1 { // they may have been pasted into a .env that the shop shares
+	} else if len(given.Stores) == 1 { // the demo credentials may have been pasted into a .env that the shop shares
 		demo = given.Stores[0].APIKey.Reveal() == w.APIKey && given.Stores[0].Secret.Reveal() == w.APISecret
 	}
 	if demo && !settings.APIToken.IsSet() && settings.APITokenFile == "" {
@@ -135,7 +137,7 @@ func (w *Workspace) StartRedis(ctx context.Context) (string, error) {
 	return "redis://" + server.Addr(), nil
 }
 
-// start remembers the port, so that a saved psql line keeps working.
+// start starts a server and saves its port for the next run, so that a saved psql command keeps working.
 func (w *Workspace) start(ctx context.Context, dir string, port *int,
 	start func(context.Context, string, int, ...string) (*localdb.Server, error),
 ) (*localdb.Server, error) {
@@ -152,7 +154,8 @@ func (w *Workspace) start(ctx context.Context, dir string, port *int,
 	return server, writeJSON(memoryPath, w.memory)
 }
 
-// address has the port that it had last time, or at first the usual one, unless that is taken.
+// address returns a loopback address, and saves its port. It prefers the last run's port, or usual on the first run,
+// and picks another if that port is taken.
 func (w *Workspace) address(ctx context.Context, port *int, usual int) (_ string, err error) {
 	*port, err = localdb.FreePort(ctx, cmp.Or(*port, usual))
 	if err != nil {

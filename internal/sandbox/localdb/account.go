@@ -9,8 +9,8 @@ import (
 	"syscall"
 )
 
-// Unprivileged gives dir to an account that a server may run as, and returns
-// it. That is needed only under root, which Postgres refuses; otherwise it is nil.
+// Unprivileged makes an unprivileged account the owner of dir, and returns the account. It does so only under root,
+// since Postgres refuses to run as root; for any other user it returns nil.
 func Unprivileged(dir string) (account *syscall.Credential, err error) {
 	if os.Geteuid() != 0 {
 		return account, nil

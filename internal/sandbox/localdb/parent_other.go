@@ -4,5 +4,5 @@ package localdb
 
 import "syscall"
 
-// endWithParent is something that only Linux offers.
+// endWithParent does nothing here: only Linux can signal a child when its parent dies.
 func endWithParent(*syscall.SysProcAttr, syscall.Signal) {}

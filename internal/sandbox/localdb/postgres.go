@@ -17,7 +17,7 @@ import (
 // MinPostgres is the oldest major version that the schema works on.
 const MinPostgres = 14
 
-// Packages keep the server's programs off the PATH.
+// postgresHomes are where packages install the server's programs, which they keep off the PATH.
 var postgresHomes = []string{
 	"/usr/lib/postgresql/*/bin", "/usr/pgsql-*/bin",
 	"/opt/homebrew/opt/postgresql*/bin", "/usr/local/opt/postgresql*/bin", "/home/linuxbrew/.linuxbrew/opt/postgresql*/bin",
@@ -71,7 +71,8 @@ func StartPostgres(ctx context.Context, dir string, port int, settings ...string
 	return server, server.Start(ctx)
 }
 
-// initdb works beside the final folder, so that an interruption leaves no half-made server.
+// initdb creates the data folder under a temporary name and then renames it, so that an interruption leaves no
+// half-made server.
 func initdb(ctx context.Context, bin, data string, account *syscall.Credential) error {
 	draft := data + ".new"
 	if err := os.RemoveAll(draft); err != nil {

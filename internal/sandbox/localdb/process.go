@@ -30,7 +30,7 @@ var ErrNotInstalled = errors.New("is not installed")
 type Server struct {
 	Program string
 	Args    []string
-	Env     []string // beside the few that it always gets
+	Env     []string // added to the variables from childEnv
 	Dir     string   // its working folder, which gets its log
 	Port    int
 	Ready   string // what it logs once it serves
@@ -53,8 +53,8 @@ func (s *Server) Exited() <-chan struct{} { return s.exited }
 // LogPath is where the server's output goes.
 func (s *Server) LogPath() string { return filepath.Join(s.Dir, filepath.Base(s.Program)+".log") }
 
-// Start returns once the server says that it is ready. Its log is the witness,
-// since whatever answers on the port might be some other process.
+// Start starts the server, and returns once its log says that it is ready. The port is not probed, since whatever
+// answers there might be some other process.
 func (s *Server) Start(ctx context.Context) error {
 	if err := s.launch(); err != nil {
 		return fmt.Errorf("start %s: %w", s.Program, err)
@@ -88,7 +88,7 @@ func (s *Server) launch() error {
 	cmd.Stdout = log
 	cmd.Stderr = log
 	cmd.Env = append(childEnv(), s.Env...)
-	// Its own group, so that Ctrl-C reaches the receiver first and requests can finish.
+	// The server gets its own process group, so that Ctrl-C reaches the receiver first and requests can finish.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Credential: s.Account}
 	endWithParent(cmd.SysProcAttr, s.Quit)
 
@@ -96,7 +96,7 @@ func (s *Server) launch() error {
 	exited := make(chan struct{})
 	go func() {
 		defer close(exited)
-		// To Linux the parent is this thread, so it must outlive the child.
+		// Linux sends Pdeathsig when the thread that started the child ends, so this thread must outlive the child.
 		runtime.LockOSThread()
 		defer runtime.UnlockOSThread()
 		err := cmd.Start()
@@ -113,7 +113,8 @@ func (s *Server) launch() error {
 	return nil
 }
 
-// childEnv passes on neither our secrets nor PG* variables meant for another server.
+// childEnv returns a minimal environment, so that a child gets neither our secrets nor PG* variables meant for another
+// server.
 func childEnv() []string {
 	env := []string{"LC_ALL=C"}
 	for _, name := range []string{"PATH", "TZ", "LD_LIBRARY_PATH"} {
@@ -138,8 +139,8 @@ func (s *Server) Stop() {
 	}
 }
 
-// FreePort returns preferred if it is free, or else another port. It stays
-// below the range given to outgoing connections, which could take it meanwhile.
+// FreePort returns preferred if it is free, or else a random free port. The random port is below the ephemeral range,
+// where an outgoing connection could take it before the server does.
 func FreePort(ctx context.Context, preferred int) (int, error) {
 	var listen net.ListenConfig
 	port := preferred

@@ -22,7 +22,7 @@ import (
 
 var lenient = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 
-// members says what is wrong with a body that is no JSON object, and where.
+// members splits a JSON object into its members. If body is no JSON object, the error says what is wrong, and where.
 func members(body []byte) (object map[string]jsontext.Value, err error) {
 	body = bytes.TrimPrefix(body, []byte("\uFEFF"))
 	err = json.Unmarshal(body, &object, lenient)
@@ -48,8 +48,8 @@ func members(body []byte) (object map[string]jsontext.Value, err error) {
 
 var trailingComma = regexp.MustCompile(`^,\s*[]}]`)
 
-// Set changes one field, or with dots one inside it. The value is JSON if it reads as
-// JSON, and otherwise a string; but a field that is a string stays one, so 5.00 keeps its zeros.
+// Set changes one field of a JSON object. A path with dots names a nested field. The value is JSON if it reads as JSON,
+// and otherwise a string; but a field that is a string stays one, so 5.00 keeps its zeros.
 func Set(body []byte, path, value string) ([]byte, error) {
 	object, err := members(body)
 	if err != nil {
@@ -74,12 +74,13 @@ func Set(body []byte, path, value string) ([]byte, error) {
 	return json.Marshal(object, lenient, json.Deterministic(true), jsontext.PreserveRawStrings(true))
 }
 
-// The columns whose names are not the webhook's.
+// columns maps a database column to the webhook's field, where the two names differ.
 var columns = map[string]string{
 	"checkout_intent_id": "all_scale_checkout_intent_id", "transaction_id": "all_scale_transaction_id",
 }
 
-// Edit applies FIELD=VALUE changes as people type them. If body is a sample, its other amounts follow.
+// Edit applies FIELD=VALUE changes as people type them. If body is a sample payment, the amount and currency fields
+// that were not given are changed to agree with those that were.
 func Edit(body []byte, kind payload.Kind, isSample bool, changes []string) (_ []byte, warnings []string, err error) {
 	known := fields(kind, body)
 	given := map[string]string{}
@@ -122,7 +123,8 @@ func fields(kind payload.Kind, body []byte) []string {
 	return append(slices.Sorted(maps.Keys(known)), more)
 }
 
-// nearest prefers the names that hold what was typed, as amount_coins holds amount.
+// nearest suggests a known field for a mistyped name. It prefers the names that contain what was typed, as amount_coins
+// contains amount.
 func nearest(typed string, known []string) string {
 	typed = strings.ToLower(typed)
 	if holding := slices.DeleteFunc(slices.Clone(known), func(name string) bool { return !strings.Contains(name, typed) }); len(holding) > 0 {
@@ -133,7 +135,8 @@ func nearest(typed string, known []string) string {
 	})
 }
 
-// inStep gives what else must change, at one coin to the unit.
+// inStep returns the amount and currency fields that agree with those given, at a rate of one coin to one unit of
+// currency.
 func inStep(given map[string]string) map[string]string {
 	follow := map[string]string{}
 	if coins, err := payload.ParseAmount(given["amount_coins"]); err == nil {
@@ -158,7 +161,7 @@ func inStep(given map[string]string) map[string]string {
 	return follow
 }
 
-// Review says what the receiver will make of a body, where that is not plain success.
+// Review returns the warnings that the receiver will record for a body, or why the body is no JSON object.
 func Review(kind payload.Kind, body []byte) []string {
 	if _, err := members(body); err != nil {
 		return []string{err.Error()}
@@ -169,6 +172,6 @@ func Review(kind payload.Kind, body []byte) []string {
 	case event.ClaimLink != nil:
 		return event.ClaimLink.Warnings
 	default:
-		return nil // the answer says why
+		return nil // the receiver's reply will say why the body was not stored
 	}
 }

@@ -64,7 +64,7 @@ type Webhook struct {
 	Secret secret.Text
 }
 
-// New stamps body with the present time and a new nonce.
+// New returns a webhook for body, stamped with the present time and a new nonce.
 func New(url string, body []byte, apiKey, apiSecret secret.Text) Webhook {
 	return Webhook{
 		URL: url, Body: body, Secret: apiSecret,

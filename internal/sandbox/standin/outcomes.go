@@ -16,15 +16,18 @@ import (
 
 // Outcome is one way for a checkout to go.
 type Outcome struct {
-	// Label is its button's. One that the shop must play a part in has none.
+	// Label is the text of the outcome's button on the checkout page. An outcome that depends on how the shop registers
+	// the checkout has no button.
 	Name, Label string
 	Status      payload.Status
 	Webhooks    int
-	// Event is what a shop then gets, if the checkout is watched, and Case what a person does.
+	// Event is the event that the shop then gets, if the checkout is watched. Case is the kind of case that opens, if
+	// any.
 	Event, Case string
 	Shop        ShopsPart
 
-	// How much is asked after all, and how much of that is paid, in per cent. 0 is 100.
+	// asked is the price that the checkout ends up with, in per cent of the original. paid is how much of that price is
+	// paid, in per cent. For both, 0 means 100.
 	asked, paid int64
 	// otherCoin is true if the payer picks the coin that was not asked for.
 	otherCoin bool
@@ -35,7 +38,7 @@ type Outcome struct {
 // ShopsPart is how the checkout is registered.
 type ShopsPart int
 
-// The parts.
+// The ways in which a shop can register a checkout, or fail to.
 const (
 	Registers ShopsPart = iota
 	RegistersLate
@@ -74,7 +77,7 @@ var Outcomes = []Outcome{
 	{Name: "unregistered", Status: confirmed, Webhooks: 1, Event: received, Case: "unregistered", Shop: DoesNotRegister},
 }
 
-// IsRefused is true if a receiver is right not to answer its webhook with 200.
+// IsRefused reports whether the receiver should answer this outcome's webhook with another status than 200.
 func (o Outcome) IsRefused() bool { return o.Case == "quarantined" }
 
 func percent(amount string, share int64) decimal.Decimal {
@@ -154,19 +157,20 @@ func (s *Server) advance(id string, outcome Outcome) (Checkout, error) {
 	return c, s.save(c)
 }
 
-// Over is true once its status is final.
+// Over reports whether the checkout's status is final.
 func (c Checkout) Over() bool {
 	return c.Intent.Status < 0 || c.Intent.Status == payload.StatusConfirmed
 }
 
-// webhook is a new transaction each time. Its names are not all the API's.
+// webhook returns a webhook's body for the checkout, with new webhook and transaction ids each time. Some field names
+// differ from the API's.
 func (c Checkout) webhook() []byte {
 	i := c.Intent
 	unique := sample.RandomHex(6)
 	if i.Currency == nil {
 		i.AmountCents = nil
 	}
-	body, _ := json.Marshal(struct { // plain fields, and JSON that was read as such
+	body, _ := json.Marshal(struct { // cannot fail: the fields are plain, and Extra was parsed as JSON
 		WebhookID         string          `json:"webhook_id"`
 		TransactionID     string          `json:"all_scale_transaction_id"`
 		IntentID          string          `json:"all_scale_checkout_intent_id"`

@@ -30,7 +30,7 @@ func (s *Server) showPage(w http.ResponseWriter, r *http.Request) {
 	_ = page.Execute(w, c)
 }
 
-// choose serves the page's buttons, and whoever posts as they do.
+// choose brings a checkout to the outcome that is posted, by a button of the page or by any other client.
 func (s *Server) choose(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, maxBodyBytes)
 	outcome, err := Find(r.FormValue("outcome"))
@@ -47,7 +47,7 @@ func (s *Server) choose(w http.ResponseWriter, r *http.Request) {
 	if back, err := url.Parse(c.RedirectURL); err == nil && back.Host != "" && (back.Scheme == "http" || back.Scheme == "https") {
 		next = back.String()
 	}
-	http.Redirect(w, r, next, http.StatusSeeOther) // The shop chose it, in a signed request.
+	http.Redirect(w, r, next, http.StatusSeeOther) // The shop chose any redirect URL, in a signed request.
 }
 
 func pageError(w http.ResponseWriter, err error) {

@@ -18,12 +18,12 @@ import (
 
 var (
 	coins = map[int64]string{1: "USDT", 2: "USDC"}
-	// Coins for one unit. They are made up, and never change.
+	// How many coins one unit of each currency is worth. The rates are made up, and never change.
 	rates = map[string]string{"USD": "1", "AUD": "0.65", "CAD": "0.7", "CNY": "0.14", "EUR": "1.1", "GBP": "1.3", "HKD": "0.13", "JPY": "0.0065", "SGD": "0.75"}
 
 	feeRate  = decimal.New(6, -3)
 	leastFee = decimal.New(10, -2)
-	// That of a test store, which the stand-in plays. A live store's is 0.1.
+	// The smallest order, in coins, of a test store, which the stand-in plays. A live store's is 0.1.
 	leastOrder = decimal.New(1, -2)
 )
 

@@ -23,7 +23,8 @@ import (
 // The stand-in signs with code of its own, so that it can catch a fault in the receiver's.
 
 const (
-	// AllScale's guide. Its older documentation says five minutes.
+	// How far a request's timestamp may be from this clock, as in AllScale's guide. Its older documentation says five
+	// minutes.
 	window       = 10 * time.Minute
 	maxBodyBytes = 1 << 20
 
@@ -62,12 +63,12 @@ type Reply struct {
 
 // Refuse turns the reply into one of AllScale's errors.
 func (r *Reply) Refuse(status, code int, reason string) {
-	text, _ := json.Marshal(reason) // a string always can be
+	text, _ := json.Marshal(reason) // marshalling a string cannot fail
 	r.Status = status
 	r.Body = fmt.Sprintf(`{"code":%d,"payload":null,"error":{"message":%s,"details":{"reason":%[2]s}},"request_id":%q}`, code, text, r.requestID)
 }
 
-// route gives the payload of an authentic request.
+// route returns the payload of the reply to an authentic request.
 type route func(r *http.Request, body []byte) (json.RawMessage, error)
 
 func (s *Server) signed(answer route) http.HandlerFunc {
@@ -117,7 +118,8 @@ func (r *Reply) send(w http.ResponseWriter, request *http.Request, requestBody [
 	fmt.Fprint(w, cmp.Or(r.SentBody, r.Body))
 }
 
-// authenticate says more than AllScale does, but never gives a signature away.
+// authenticate checks a request's key, timestamp, signature and nonce. Its errors say more than AllScale's do, but
+// never reveal the right signature.
 func (s *Server) authenticate(r *http.Request, body []byte) error {
 	refuse := func(code int, reason string) error { return refusal{http.StatusUnauthorized, code, reason} }
 	for _, name := range []string{"X-API-Key", "X-Timestamp", "X-Nonce", "X-Signature"} {

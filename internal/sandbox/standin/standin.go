@@ -17,10 +17,10 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 )
 
-// Server knows one store.
+// Server is the stand-in for AllScale. It serves one store.
 type Server struct {
 	Key, Secret string
-	// SignReplies is the store's signed_response.
+	// SignReplies has the API sign its replies, as AllScale does for a store with signed_response on.
 	SignReplies bool
 	// Deliver sends a checkout webhook's body.
 	Deliver func(ctx context.Context, body []byte) error
@@ -30,7 +30,7 @@ type Server struct {
 	Tamper func(*http.Request, *Reply)
 
 	mu        sync.Mutex
-	folder    string // empty keeps nothing
+	folder    string // if empty, checkouts are kept only in memory
 	checkouts map[string]Checkout
 	nonces    map[string]time.Time
 }
@@ -68,7 +68,7 @@ type Intent struct {
 	NetIncomeAmount  *string `json:"net_income_amount"`
 }
 
-// Handler serves the API, and the checkout pages. Call it once, and first.
+// Handler serves the API, and the checkout pages. Call it once, before the server's other methods.
 func (s *Server) Handler() http.Handler {
 	s.checkouts = map[string]Checkout{}
 	s.nonces = map[string]time.Time{}
@@ -79,14 +79,14 @@ func (s *Server) Handler() http.Handler {
 	routes.Handle("POST /v1/checkout_intents/{$}", s.signed(s.create))
 	routes.Handle("GET /v1/checkout_intents/{id}", s.signed(s.intent))
 	routes.Handle("GET /v1/checkout_intents/{id}/status", s.signed(s.status))
-	routes.Handle("/v1/checkout_intents", s.signed(noRoute)) // which would be redirected
+	routes.Handle("/v1/checkout_intents", s.signed(noRoute)) // without this, ServeMux would redirect to the path with a slash
 	routes.Handle("/", s.signed(noRoute))
 	routes.HandleFunc("GET /pay/{id}", s.showPage)
 	routes.HandleFunc("POST /pay/{id}", s.choose)
 	return routes
 }
 
-// KeepIn makes the checkouts last, one a file.
+// KeepIn stores checkouts in folder, one in each file, so that they survive a restart.
 func (s *Server) KeepIn(folder string) error {
 	s.folder = folder
 	return os.MkdirAll(folder, 0o700)
