@@ -36,7 +36,7 @@ func (k *kindFlag) UnmarshalText(text []byte) error {
 	return err
 }
 
-// shownCases is how many a person is shown at once.
+// shownCases is how many cases the list shows as text, unless --limit is given.
 const shownCases = 50
 
 type casesListCmd struct {
@@ -47,7 +47,7 @@ type casesListCmd struct {
 	tableOrJSON
 }
 
-// explainedCase is a case as JSON.
+// explainedCase is a case with its description and advice, as the JSON output shows it.
 type explainedCase struct {
 	backoffice.Case
 	Happened string `json:"happened"`
@@ -128,7 +128,7 @@ func (c *casesShowCmd) Run(ctx context.Context, parent *casesCmd) error {
 	})
 }
 
-// signed is the flags of a decision.
+// signed holds the flags that say who made a decision, and why.
 type signed struct {
 	Note string `placeholder:"TEXT" help:"Why, in at most 1000 characters. It is kept with the case."`
 	By   string `placeholder:"NAME" help:"Who decides. Default: your user name on this machine."`

@@ -24,7 +24,8 @@ func (completionCmd) Help() string {
     receiver completion fish | source`
 }
 
-// Each makes the shell run this program with the line so far in COMP_LINE. PROGRAM is its quoted path.
+// Each script makes its shell run this program with the command line so far in COMP_LINE. PROGRAM stands for the
+// program's quoted path.
 var completionScripts = map[string]string{
 	"bash": `complete -o default -C PROGRAM receiver`,
 	"zsh": `(( $+functions[compdef] )) || { autoload -U compinit && compinit }
@@ -41,7 +42,7 @@ func (c *completionCmd) Run() error {
 	quote := func(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }
 	path, err := os.Executable()
 	path = quote(path)
-	if c.Shell != "fish" { // complete -C takes a command line
+	if c.Shell != "fish" { // complete -C takes a command line, so the path is quoted twice
 		path = quote(path)
 	}
 	if err == nil {
@@ -50,7 +51,7 @@ func (c *completionCmd) Run() error {
 	return err
 }
 
-// completeIfAsked ends the process if a shell has started it to complete a line.
+// completeIfAsked prints the completions and exits, if a shell has started this process to complete a command line.
 func completeIfAsked(parser *kong.Kong) {
 	var outcomes []string
 	for _, outcome := range standin.Outcomes {

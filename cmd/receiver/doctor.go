@@ -38,19 +38,19 @@ func (c *doctorCmd) Run(ctx context.Context) (failure error) {
 	return errors.Join(export.Table(os.Stdout, rows), failure)
 }
 
-// useDev fills what is not set from the dev instance in this folder.
+// useDev fills in the settings that are not set from the `receiver dev` that is running in this folder, if any.
 func (c *doctorCmd) useDev() (err error) {
 	if _, running := dev.Running(); !running {
 		return nil
 	}
 	c.Database = orDevDatabase(c.Database)
 	c.Redis = orDevRedis(c.Redis)
-	stores, demo, _ := storeChoice{Credentials: c.Credentials}.stores() // the examination reports an error
+	stores, demo, _ := storeChoice{Credentials: c.Credentials}.stores() // doctor.Check reports any error
 	if _, err := c.Credentials.Keys(); errors.Is(err, config.ErrNoStores) && len(stores) > 0 {
 		c.AllscaleAPIKey = stores[0].APIKey
 		c.AllscaleAPISecret = stores[0].Secret
 	}
-	// dev makes one up. Nothing is sent, so any will do.
+	// `receiver dev` makes up a FORWARD_SECRET if none is set. doctor sends no event, so any secret will do.
 	if !c.ForwardSecret.IsSet() && c.ForwardSecretFile == "" {
 		c.ForwardSecret = secret.New(keyring.NewSigningSecret())
 	}

@@ -58,7 +58,8 @@ func (c *eraseCmd) Run(ctx context.Context) error {
 		} else {
 			err = c.erase(ctx, queries, eraser, subject, found)
 		}
-		// Also after a failure: once the wallet is erased, nothing leads to them.
+		// List the related rows even after a failure: once the payer's wallet is erased, a second run could not find
+		// them.
 		return errors.Join(err, privacy.DescribeLeads(ctx, queries, found, os.Stdout))
 	})
 }

@@ -54,7 +54,7 @@ func (c *forwardCmd) withOne(ctx context.Context, use func(all *feed.Destination
 	})
 }
 
-// tableOrJSON is the flags of a short report.
+// tableOrJSON holds the flags that choose the format of a short report.
 type tableOrJSON struct {
 	Format format `default:"table" help:"table or json."`
 	JSON   bool   `name:"json" help:"The same as --format json."`
@@ -98,7 +98,7 @@ func (c *forwardListCmd) Run(ctx context.Context, parent *forwardCmd) error {
 	})
 }
 
-// parkedEvents is the arguments of retry and dismiss.
+// parkedEvents holds the arguments of `forward retry` and `forward dismiss`.
 type parkedEvents struct {
 	Seqs []int64 `arg:"" optional:"" name:"seq" help:"From the list."`
 	All  bool    `help:"All that are parked."`

@@ -30,13 +30,13 @@ type filters struct {
 	config.Database `group:"Postgres"`
 }
 
-// following are the flags of a list that has a seq.
+// following holds the flags that resume or follow a list. Only a list whose rows have a seq takes them.
 type following struct {
 	After  int64 `placeholder:"SEQ" help:"Only those with a higher seq, to resume an export."`
 	Follow bool  `short:"f" help:"Go on to print new ones as they are committed. json is then one object a line."`
 }
 
-// format is taken in any letter case.
+// format is the value of --format. It may be typed in any letter case.
 type format string
 
 func (f *format) UnmarshalText(text []byte) error { //nolint:unparam // It implements encoding.TextUnmarshaler.
@@ -70,7 +70,7 @@ func list[T any](ctx context.Context, shape export.Shape[T], c filters, f follow
 	})
 }
 
-// ofCoin is the flag of a list whose rows have one.
+// ofCoin holds the --coin flag, for the lists whose rows have a coin.
 type ofCoin struct {
 	Coin string `placeholder:"SYMBOL" help:"Only this coin, such as USDT."`
 }

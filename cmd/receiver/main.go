@@ -80,7 +80,7 @@ func run(ctx context.Context) error {
 	return command.Run()
 }
 
-// parse reads the flags, the environment and .env as they are now.
+// parse reads the flags, the environment and .env afresh on each call.
 func parse() (*commands, *kong.Context, error) {
 	var cli commands
 	parser, err := kong.New(&cli, append(config.Options(os.Getenv, config.DotenvPath),
@@ -100,7 +100,8 @@ func parse() (*commands, *kong.Context, error) {
 	return &cli, command, nil
 }
 
-// asMeant takes the usual other ways to ask for help and for the version.
+// asMeant rewrites the other usual ways to ask for help or the version, such as "help" and "-v", as the parser expects
+// them.
 func asMeant(args []string) []string {
 	switch {
 	case len(args) == 0:
@@ -114,7 +115,8 @@ func asMeant(args []string) []string {
 	}
 }
 
-// withoutListWord takes "payments list" for "payments", and so for each command that only lists.
+// withoutListWord drops a needless "list" or "ls" after a command that only lists, so that "payments list" means
+// "payments".
 func withoutListWord(parser *kong.Kong, args []string) []string {
 	if !slices.Contains([]string{"payments", "events", "payouts", "checkouts", "intents"}, args[0]) {
 		return args
@@ -123,7 +125,7 @@ func withoutListWord(parser *kong.Kong, args []string) []string {
 		if arg != "list" && arg != "ls" {
 			continue
 		}
-		// Unless it is the value of a flag.
+		// Keep the word if it is a flag's value, in which case the arguments before it do not parse.
 		if trace, err := kong.Trace(parser, args[:i]); err == nil && trace.Error == nil {
 			return slices.Delete(slices.Clone(args), i, i+1)
 		}
@@ -131,7 +133,8 @@ func withoutListWord(parser *kong.Kong, args []string) []string {
 	return args
 }
 
-// printHelp leaves the settings out of dev's, which needs none. They are those of serve.
+// printHelp prints a command's help. It hides the flags of `receiver dev`, which needs none, and has the same flags as
+// `receiver serve`.
 func printHelp(options kong.HelpOptions, ctx *kong.Context) error {
 	if command := ctx.Selected(); command != nil && command.Name == "dev" {
 		for _, flag := range command.Flags {
@@ -143,7 +146,8 @@ func printHelp(options kong.HelpOptions, ctx *kong.Context) error {
 
 var secretFlag = regexp.MustCompile(`^--.*(secret|previous|token|url)$`)
 
-// withoutSecrets is for kong's errors, which quote a value that looks like a flag.
+// withoutSecrets redacts the values of secret flags from one of kong's errors, since kong quotes a value that looks
+// like a flag.
 func withoutSecrets(message string, args []string) string {
 	for i, arg := range args[1:] {
 		if secretFlag.MatchString(args[i]) && arg != "" {

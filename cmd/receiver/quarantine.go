@@ -164,7 +164,7 @@ func (c *dismissCmd) Run(ctx context.Context, parent *quarantineCmd) error {
 	})
 }
 
-// forEach reports on every id, and fails at the end if any did.
+// forEach calls act with every id, and prints each result or error. It returns errReported if any call failed.
 func forEach(ids []int64, act func(int64) (string, error)) (failure error) {
 	for _, id := range ids {
 		if result, err := act(id); err != nil {
@@ -177,8 +177,8 @@ func forEach(ids []int64, act func(int64) (string, error)) (failure error) {
 	return failure
 }
 
-// retryDelivery runs kept bytes through today's decoder. With acceptAsDistinct, a new
-// transaction that only looks like a stored one becomes a payment.
+// retryDelivery decodes and commits a quarantined or dismissed delivery again. With acceptAsDistinct, a conflict is
+// stored as a separate payment if it is a new transaction that only looks like a stored transaction.
 func retryDelivery(ctx context.Context, queries *backoffice.Queries, recorder *record.Recorder, id int64, acceptAsDistinct bool) (record.Recorded, error) {
 	kept, err := queries.Kept(ctx, id)
 	if err != nil {

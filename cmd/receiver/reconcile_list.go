@@ -23,8 +23,8 @@ const (
 	progressEvery = 25
 )
 
-// checkAll asks AllScale about each distinct id. It writes a line for each, in their order, and a summary to out,
-// and its progress to notes. It reports whether every id was checked, and none is a conflict.
+// checkAll asks AllScale about each distinct id. To out it writes a line for each id, in the order given, and then a
+// summary. Progress goes to notes. It reports whether every id was checked, and none is a conflict.
 func checkAll(ctx context.Context, reconciler *reconcile.Reconciler, storeName string, ids []string, out, notes io.Writer) (allWell bool) {
 	seen := map[string]bool{}
 	ids = slices.DeleteFunc(ids, func(id string) bool {
@@ -61,7 +61,7 @@ type tally struct {
 	total, done int
 	findings    map[reconcile.Finding]int
 	printed     int
-	early       map[int]string // lines that wait for those before them
+	early       map[int]string // finished lines, by position, that wait for earlier lines to be printed
 }
 
 func (t *tally) add(id string, finding reconcile.Finding, status payload.Status, err error) (line string) {

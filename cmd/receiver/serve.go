@@ -38,7 +38,7 @@ func (c *serveCmd) Run(ctx context.Context) error {
 	return s.Run(ctx)
 }
 
-// reloader parses the command line again, and picks the running command's settings.
+// reloader returns a Reloader that parses the command line again, and calls pick to get the running command's settings.
 func reloader(pick func(*commands) config.Service) config.Reloader {
 	return config.NewReloader(config.DotenvPath, func() (config.Service, error) {
 		cli, _, err := parse()

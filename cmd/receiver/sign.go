@@ -18,7 +18,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
-// signing is the flags that sign and verify share.
+// signing holds the flags that `receiver sign` and `receiver verify` share.
 type signing struct {
 	Scheme     scheme `default:"allscale-webhook" help:"allscale-webhook, allscale-request, allscale-response, allxon or balance."`
 	SecretFile string `placeholder:"FILE" help:"A file that holds the secret. Default: the configured store's."`
@@ -38,7 +38,7 @@ func (s signing) credentials() (keyring.Store, error) {
 	if err != nil {
 		return keyring.Store{}, fmt.Errorf("--secret-file %w", err)
 	}
-	store, _, _ := s.store() // only for its key, which --key can give instead
+	store, _, _ := s.store() // only the API key is wanted, and --key can give that instead
 	return keyring.Store{Name: keyring.DefaultStore, APIKey: store.APIKey, Secret: key}, nil
 }
 

@@ -21,7 +21,7 @@ func (statusCmd) Help() string {
 	return `It exits 0 if all is well, 2 if a person is needed, as when Postgres is away, and 1 if it could not look. It changes nothing, and works from any machine that has DATABASE_URL and REDIS_URL.`
 }
 
-// errPersonNeeded ends a command that has looked, and said what it found.
+// errPersonNeeded makes `receiver status` exit with 2, after it has printed what needs a person.
 var errPersonNeeded = errors.New("a person is needed")
 
 func (c *statusCmd) Run(ctx context.Context) error {

@@ -26,12 +26,13 @@ import (
 type statusScreen struct {
 	Well     bool                `json:"ok"`
 	Concerns []attention.Concern `json:"concerns"`
-	// Fine and Unseen are sentences.
+	// Fine has a sentence for each thing that is well, and Unseen for each thing that the command could not check.
 	Fine   []string `json:"fine"`
 	Unseen []string `json:"unseen"`
 }
 
-// readStatus changes nothing, and returns an error if it could not look. A Postgres that is away is a concern, and no error.
+// readStatus gathers the status, and changes nothing. It returns an error if it could not check. An unreachable
+// Postgres is reported as a concern, and not as an error.
 func readStatus(ctx context.Context, db *store.DB, redis config.Redis, notifyAfter time.Duration) (statusScreen, error) {
 	database := monitor.New(db)
 	var state health.State
@@ -119,7 +120,7 @@ func describeStatus(f attention.Facts, hasRedis bool, now time.Time) statusScree
 	return s
 }
 
-// write gives each thing two lines, so that a bad day still fits a screen.
+// write prints the status. A concern takes two lines, or three with a detail, so that many concerns still fit a screen.
 func (s statusScreen) write(out io.Writer) error {
 	var text strings.Builder
 	if s.Well {

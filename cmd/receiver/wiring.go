@@ -22,7 +22,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/record"
 )
 
-// orDevDatabase falls back on the dev instance in this folder.
+// orDevDatabase returns the settings or, if they are empty, those of the `receiver dev` that is running in this folder.
 func orDevDatabase(settings config.Database) config.Database {
 	if instance, running := dev.Running(); running && settings == (config.Database{}) {
 		settings.DatabaseURL = secret.New(instance.DatabaseURL)
@@ -45,13 +45,14 @@ func openDatabase(settings config.Database) (*store.DB, error) {
 	return db, err
 }
 
-// withDatabase never migrates: a command that reads must not change the schema.
+// withDatabase opens the database, calls use, and closes the database. It never migrates: a command that reads must not
+// change the schema.
 func withDatabase(ctx context.Context, settings config.Database, use func(*store.DB) error) error {
 	return writing{Database: settings}.with(ctx, func(w writable) error { return use(w.db) })
 }
 
-// writing is the flags of a command that may add rows. Redis is optional, and
-// is asked only whether the database has gone back.
+// writing holds the flags of a command that may add rows. Redis is optional: a write needs it only to learn whether the
+// database has gone back, as after a restore.
 type writing struct {
 	config.Database `group:"Postgres"`
 	config.Redis    `group:"Redis"`
@@ -92,13 +93,14 @@ func (c writing) with(ctx context.Context, use func(writable) error) error {
 	return use(w)
 }
 
-// storeChoice is the flags of a command that acts as one store.
+// storeChoice holds the flags of a command that acts as one store.
 type storeChoice struct {
 	Store              string `placeholder:"NAME" help:"Which store, where there are several."`
 	config.Credentials `group:"Stores and secrets"`
 }
 
-// stores falls back on the dev instance in this folder.
+// stores returns the configured stores or, if there are none, the store of the `receiver dev` that is running in this
+// folder. demo is true if the credentials are those that dev made up.
 func (c storeChoice) stores() (stores []keyring.Store, demo bool, err error) {
 	keys, err := c.Keys()
 	instance, running := dev.Running()
@@ -127,7 +129,8 @@ func (c storeChoice) store() (chosen keyring.Store, demo bool, err error) {
 	return stores[i], demo, nil
 }
 
-// orStandIn keeps made-up credentials away from the real AllScale.
+// orStandIn points the API's settings at dev's stand-in for AllScale if the credentials are made up and no base URL is
+// set. That keeps made-up credentials away from the real AllScale.
 func orStandIn(demo bool, api config.API) (config.API, error) {
 	baseURL, err := api.BaseURL()
 	if err != nil || !demo || baseURL != "" {

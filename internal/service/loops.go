@@ -24,7 +24,7 @@ const (
 	measureInterval = 3 * time.Second
 	reviewInterval  = time.Minute
 	stepTimeout     = 30 * time.Second
-	// An error that goes on is logged this often.
+	// A task that keeps failing is logged this often.
 	repeatInterval = time.Minute
 )
 
@@ -67,7 +67,8 @@ func (s *Service) poll(ctx context.Context) {
 	s.every(workInterval, s.task("check watched checkouts", s.poller.Step))(ctx)
 }
 
-// every is how a loop that talks to Postgres or Redis must run, so that it obeys IDLE_INTERVAL.
+// every returns a loop that runs step, pauses for interval, and repeats. A loop that talks to Postgres or Redis must be
+// built with it, so that the loop obeys IDLE_INTERVAL.
 func (s *Service) every(interval time.Duration, step loop) loop {
 	return func(ctx context.Context) {
 		step(ctx)
@@ -77,20 +78,22 @@ func (s *Service) every(interval time.Duration, step loop) loop {
 	}
 }
 
-// postgresAnswers is also true while commits fail, since only more of them can show that they have stopped failing.
+// postgresAnswers reports whether background work should use Postgres. It stays true while Postgres answers but commits
+// fail, since only further commits can show that the fault is over.
 func (s *Service) postgresAnswers() bool {
 	err := s.status.State().Postgres
 	return err == nil || errors.Is(err, monitor.ErrCommitsFail)
 }
 
-// task repeats runOnce for as long as it has more to do and Postgres answers. Its name follows "cannot".
+// task returns a step that repeats runOnce for as long as it has more to do and Postgres answers. The name must
+// complete the sentence "The receiver cannot …", which is how a failure is reported.
 func (s *Service) task(name string, runOnce func(context.Context) (more bool, err error)) loop {
 	var lastLogged time.Time
 	return func(ctx context.Context) {
 		for ctx.Err() == nil {
 			s.watchdog.Beat(name, time.Now())
 			if !s.postgresAnswers() {
-				s.reporter.Worked(health.Part(name)) // that is a trouble of its own
+				s.reporter.Worked(health.Part(name)) // an outage of Postgres is reported separately
 				return
 			}
 			more, err := runOnce(ctx)
@@ -139,7 +142,7 @@ func (s *Service) readCounts(ctx context.Context) (bool, error) {
 	return false, nil
 }
 
-// bounded gives each run of a task stepTimeout.
+// bounded limits each run of a task to stepTimeout.
 func bounded(runOnce func(context.Context) (more bool, err error)) func(context.Context) (bool, error) {
 	return func(ctx context.Context) (bool, error) {
 		ctx, cancel := context.WithTimeout(ctx, stepTimeout)
@@ -148,8 +151,9 @@ func bounded(runOnce func(context.Context) (more bool, err error)) func(context.
 	}
 }
 
-// drain also gives entries that were set aside another chance: at the start,
-// when the secrets change, and now and then for those that other replicas add.
+// drain returns the task that moves rescued requests from Redis to Postgres. The task also retries the entries that
+// were set aside because no secret fitted: at the start, when the secrets change, and every reviewInterval for the
+// entries that other replicas set aside.
 func (s *Service) drain() func(context.Context) (bool, error) {
 	drainer := s.intake.Rescue.Drainer(func(deliveries ...store.Delivery) []record.Result {
 		return intake.Commit(s.intake.Recorder, deliveries...)

@@ -16,7 +16,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/schema"
 )
 
-// A rewind older than this is not news to a replica that starts.
+// A rewind (the database going back, as after a restore) is logged only if it was noticed within this time, so that a
+// replica that starts does not log old rewinds.
 const rewindIsNewsFor = 24 * time.Hour
 
 func (s *Service) prepare(ctx context.Context) error {
@@ -27,8 +28,8 @@ func (s *Service) prepare(ctx context.Context) error {
 	return err
 }
 
-// probePostgres never stops the service, even for a refusal: by now it is
-// answering webhooks, and the rescue stream is better than no receiver.
+// probePostgres checks Postgres, and records its state. It never stops the service, even if Postgres refuses the
+// receiver: the service is already answering webhooks, and the rescue stream is better than no receiver.
 func (s *Service) probePostgres(ctx context.Context) {
 	s.watchdog.Beat("probe Postgres", time.Now())
 	var err error
@@ -48,7 +49,8 @@ func (s *Service) reportPostgres(err error) {
 	s.reportRewinds(s.monitor.Status().Rewinds)
 	s.reportNotifyQueue(s.monitor.Status().NotifyQueueFull)
 	s.status.Update(func(state *health.State) { s.reportChange("Postgres", &state.Postgres, err, s.metrics.PostgresUp) })
-	if err != nil { // asleep, it would go on saying so long after Postgres was back
+	// Stay awake during an outage. An idle replica would go on reporting it long after Postgres was back.
+	if err != nil {
 		s.pacer.Busy()
 	}
 }
@@ -78,14 +80,14 @@ func (s *Service) probeRedis(ctx context.Context) {
 	stream := s.intake.Rescue
 	start := time.Now()
 	err := stream.Ping(ctx)
-	// A Redis that answers, but too slowly for a claim, has not recovered.
+	// Resume nonce checks only if Redis answered within the time allowed for claiming a nonce.
 	if time.Since(start) < s.Timeouts.Nonce {
 		s.intake.Nonces.Resume()
 	}
 	if err == nil {
 		err = stream.Check(ctx)
 	}
-	// Also after a failed check: a full Redis can still be measured.
+	// Measure the backlog even after a failed check, since a full Redis can still be read.
 	var backlog health.Backlog
 	ownership, backlogErr := stream.Databases.Sync(ctx)
 	if backlogErr == nil {
@@ -124,7 +126,8 @@ func (s *Service) reportOwnership(ownership rescue.Ownership) {
 
 func (s *Service) reportChange(server string, last *error, err error, up prometheus.Gauge) {
 	switch {
-	// "Away" and "refusing" call for different actions, so that change is logged too.
+	// A server that is unreachable and a server that refuses call for different actions, so a change from the first to
+	// the second is logged too.
 	case err != nil && (*last == nil || store.Unreachable(*last) && !store.Unreachable(err)):
 		s.Log.Error(server+" is unavailable", "error", err)
 	case err == nil && *last != nil:

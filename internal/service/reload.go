@@ -22,7 +22,7 @@ func (r reading) equal(other reading) bool {
 	return r.problem == other.problem && r.keys.Equal(other.keys)
 }
 
-// loadKeys adds the check that the settings cannot make themselves.
+// loadKeys calls LoadKeys, and also validates NOTIFY_URL, which package config cannot do itself.
 func (s *Service) loadKeys() (keyring.Keys, error) {
 	keys, err := s.LoadKeys()
 	if err != nil {
@@ -69,7 +69,7 @@ func (s *Service) apply(ctx context.Context, r reading) {
 	s.announceStores()
 	s.forwarder.Configure(r.keys.Destinations)
 	if s.postgresAnswers() {
-		_ = s.forwarder.Enrol(ctx) // each sender tries again by itself
+		_ = s.forwarder.Enrol(ctx) // if this fails, each sender tries again by itself
 	}
 	s.pacer.Busy()
 	s.metrics.Reloads.WithLabelValues("ok").Inc()

@@ -6,11 +6,12 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 )
 
-// reviewLoops are apart, so that one which waits for a shop's transaction holds up no other.
+// reviewLoops returns the loops of the background review of payments and checkouts. They are separate, so that a loop
+// that waits for a shop's transaction holds up no other.
 func (s *Service) reviewLoops() []loop {
 	reviewer := cases.NewReviewer(s.db)
 	findUnregistered := func(ctx context.Context) (bool, error) {
-		// Each time, since a restore may have brought back an older setting.
+		// Write IGNORE_CASES on every turn, since a restore may have brought back an older value.
 		if err := reviewer.Ignore(ctx, s.ignoredCases); err != nil {
 			return false, err
 		}
@@ -27,7 +28,8 @@ func (s *Service) reviewLoops() []loop {
 	}
 }
 
-// ignoreCases comes before the first webhook, and must not stand in its way. A loop tries again, and logs why it fails.
+// ignoreCases writes IGNORE_CASES to Postgres before the first webhook is recorded. It drops any error, so as not to
+// hold up webhooks: a review loop tries again, and logs why it fails.
 func (s *Service) ignoreCases(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, s.Timeouts.Statement)
 	defer cancel()

@@ -25,11 +25,11 @@ const (
 	maxHeaderBytes    = 16 << 10
 	readHeaderTimeout = 5 * time.Second
 	readTimeout       = 15 * time.Second
-	// The slowest body, and then the slowest commit.
+	// Long enough to read the slowest body, and then to make the slowest commit.
 	shutdownTimeout = readTimeout + 5*time.Second
 	writeTimeout    = 30 * time.Second
-	// Longer than load balancers keep a connection, so that they close it first
-	// and never send a webhook into one that we have just closed.
+	// Longer than load balancers keep an idle connection, so that they close it first, and never send a webhook on a
+	// connection that the receiver has just closed.
 	idleTimeout = 11 * time.Minute
 )
 

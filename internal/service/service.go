@@ -42,11 +42,11 @@ type Options struct {
 	Timeouts config.Timeouts
 	// LoadKeys reads the stores and secrets afresh, at the start and to reload them.
 	LoadKeys func() (keyring.Keys, error)
-	// Reload asks for that at once, as SIGHUP does.
+	// Reload triggers a call of LoadKeys at once. `receiver serve` sends SIGHUP to it.
 	Reload  <-chan os.Signal
 	Version string
 	Log     *slog.Logger
-	// DroppedLines counts what Log has lost.
+	// DroppedLines returns the number of lines that Log has dropped.
 	DroppedLines func() int64
 }
 
@@ -79,8 +79,8 @@ type Service struct {
 	notifyQueueFull bool
 }
 
-// Start checks every setting, binds the ports and prepares the database. It
-// succeeds with Postgres unreachable, but not with one that answers and refuses.
+// Start checks every setting, binds the ports and prepares the database. It succeeds if Postgres is unreachable, but
+// fails if Postgres answers and refuses the receiver.
 func Start(ctx context.Context, options Options) (*Service, error) {
 	s := &Service{Options: options, metrics: metrics.New(options.Version), reporter: health.NewReporter(), startedAt: time.Now()}
 	if err := s.start(ctx); err != nil {
@@ -186,8 +186,8 @@ func (s *Service) PublicAddr() net.Addr { return s.public.Addr() }
 // AdminAddr is where metrics and the console are served.
 func (s *Service) AdminAddr() net.Addr { return s.admin.Addr() }
 
-// Turn has every background loop take its next turn now, and does not wait for them.
-// A test calls it where a receiver would wait for a loop's interval to pass.
+// Turn ends the pause between turns of the background loops, and does not wait for those turns to finish. A test calls
+// it instead of waiting for a loop's interval to pass.
 func (s *Service) Turn() { s.pacer.Hurry() }
 
 // Run serves until ctx ends. Then /readyz fails, requests are served for the

@@ -15,10 +15,11 @@ import (
 )
 
 const (
-	// With nothing new, a replica reports this often, and counts as stopped once it has missed a few.
+	// A replica writes its report this often even if nothing has changed, and counts as stopped after reportLasts with
+	// no report.
 	reportInterval = 30 * time.Second
 	reportLasts    = 3 * reportInterval
-	// A loop that has not come round for this long, beyond IDLE_INTERVAL, is stuck.
+	// A loop counts as stuck once it has not started a turn for this long, plus IDLE_INTERVAL.
 	stuckAfter   = 3 * time.Minute
 	loggedAtOnce = 100
 )
@@ -55,7 +56,8 @@ func (s *Service) logNewCases(ctx context.Context) (bool, error) {
 	return len(opened) == loggedAtOnce, err
 }
 
-// report keeps in Postgres what only this replica can see, and at the end, that it has stopped.
+// report is the loop that saves in Postgres what only this replica can see. When ctx ends, it records that the replica
+// has stopped.
 func (s *Service) report(ctx context.Context) {
 	id := rand.Text()
 	var last health.Report
@@ -81,11 +83,11 @@ func (s *Service) report(ctx context.Context) {
 	}))(ctx)
 
 	if s.postgresAnswers() {
-		_ = write(context.WithoutCancel(ctx), 0) // or else it expires
+		_ = write(context.WithoutCancel(ctx), 0) // if this fails, the report expires by itself
 	}
 }
 
-// beat does not wait on the pacer: a receiver that idles is alive.
+// beat is the loop that calls HEARTBEAT_URL. It does not wait on the pacer, since an idle receiver is still alive.
 func (s *Service) beat(ctx context.Context) {
 	heartbeat := &notify.Heartbeat{Ring: s.ring, Reporter: s.reporter, Log: s.Log, Works: func(now time.Time) bool {
 		return s.status.State().Ready() && s.watchdog.AllSince(now.Add(-stuckAfter-s.Settings.IdleInterval))

@@ -11,14 +11,14 @@ import (
 )
 
 const (
-	// What has waited or failed for less is only on its way.
+	// A delay or a failure that has lasted less than this is normal, and is not reported.
 	momentary = time.Minute
-	// Polling is behind once a check is this overdue.
+	// Polling counts as behind once the check of a checkout is overdue by this much.
 	pollingSlack = 2 * time.Minute
-	// A check that is refused is made again at least hourly, so an older refusal is over.
+	// A check that AllScale refuses is repeated at least hourly, so a refusal older than this no longer applies.
 	refusalCountsFor = 2 * time.Hour
-	// Anyone can send a bad signature. So it counts only if no good one has come for so many times
-	// NOTIFY_AFTER, which makes an hour, and only for a day.
+	// Anyone can send a bad signature. So a failure is reported only if no valid signature has come for quietPeriods
+	// times NOTIFY_AFTER (an hour by default), and only until the failure is signatureCountsFor old.
 	quietPeriods       = 12
 	signatureCountsFor = 24 * time.Hour
 )
@@ -45,12 +45,14 @@ const (
 	Heartbeat   Topic = "heartbeat"
 )
 
-// Concern is one thing that needs a person. All but Detail is in our own words and the settings' names.
+// Concern is one thing that needs a person. Every field but Detail holds only the receiver's own words and names from
+// the settings.
 type Concern struct {
 	Topic Topic `json:"topic"`
-	// Name tells those of one topic apart: a kind of case, a destination, a store or a task.
+	// Name tells apart the concerns of one topic. It is a kind of case, a destination, a store or a task.
 	Name string `json:"name,omitempty"`
-	// What follows the Count, if there is one. With AtLeast, the count was cut short.
+	// Count, if above 0, is shown before What, as in "2 paid twice". AtLeast means that counting stopped early, so
+	// there may be more.
 	Count   int64  `json:"count,omitempty"`
 	AtLeast bool   `json:"at_least,omitempty"`
 	What    string `json:"what"`
@@ -60,11 +62,11 @@ type Concern struct {
 	Link string `json:"link,omitempty"`
 	// Detail may quote a server or a shop, so it is for a screen and not for a message.
 	Detail string `json:"detail,omitempty"`
-	// Over is what to say when it has ended.
+	// Over is the sentence to send when the concern has ended.
 	Over string `json:"-"`
 }
 
-// Summary is the count and what it counts.
+// Summary is the concern's headline: its Count, if it has one, and then What.
 func (c Concern) Summary() string {
 	switch {
 	case c.AtLeast:
@@ -84,7 +86,8 @@ func Assess(f Facts, now time.Time) []Concern {
 		credentials(seen, now), f.signatures(seen, now), f.polling(seen, running), failingParts(seen, now))
 }
 
-// Sees is false if the facts cannot say whether a topic is well.
+// Sees reports whether the facts can say how a topic stands. They cannot while the server that holds the topic's data
+// is unavailable.
 func (f Facts) Sees(topic Topic) bool {
 	switch topic {
 	case Postgres:

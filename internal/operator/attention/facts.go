@@ -14,9 +14,9 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
-// Facts are all that Assess goes by.
+// Facts are the input of Assess.
 type Facts struct {
-	// Health is as whoever looks finds it.
+	// Health is the state of Postgres and Redis, as seen by the process that collects the facts.
 	Health health.State
 	// NotifyAfter is NOTIFY_AFTER.
 	NotifyAfter time.Duration
@@ -35,11 +35,11 @@ type Collector struct {
 		AtAGlance(context.Context) ([]feed.Destination, error)
 	}
 	NotifyAfter time.Duration
-	// Reporter is set in a running replica, whose own report may be newer than the one in Postgres.
+	// Reporter is set only in a running replica, whose report in memory may be newer than the copy in Postgres.
 	Reporter *health.Reporter
 }
 
-// Collect leaves Postgres alone if the state says that it is away.
+// Collect gathers the facts. It does not query Postgres if state says that Postgres is unavailable.
 func (c Collector) Collect(ctx context.Context, state health.State) (f Facts, err error) {
 	f = Facts{Health: state, NotifyAfter: c.NotifyAfter}
 	if state.Postgres == nil {
@@ -56,8 +56,9 @@ func (c Collector) Collect(ctx context.Context, state health.State) (f Facts, er
 	return f, err
 }
 
-// together is what the replicas have seen between them. A failure counts only while
-// its replica runs, and a time also after that, since a restart cures no wrong secret.
+// together merges the replicas' reports, and counts the replicas that are running. A failing part counts only while its
+// replica runs. The times of refusals and successes count even after their replica has stopped, since a restart does
+// not correct a wrong secret.
 func (f Facts) together() (all health.Report, running int) {
 	all.Failing = map[health.Part]health.Failure{}
 	for _, replica := range f.Replicas {

@@ -12,7 +12,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
-// A shop that pulls keeps asking, so an older refusal is over.
+// A stray cursor is a seq that a shop pulls from, but that this database has not reached. A shop that pulls keeps
+// asking, so a stray cursor last seen longer ago than this is no longer in use.
 const strayCursorCountsFor = 24 * time.Hour
 
 func (f Facts) shops(running int, now time.Time) (found []Concern) {

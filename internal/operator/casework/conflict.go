@@ -14,20 +14,21 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
-// Line is one field of a conflict.
+// Line is one field of a conflict, with its stored value and its quarantined value.
 type Line struct {
 	Field, Stored, Quarantined string
 	Differs                    bool
 }
 
-// Comparison is of the two, field by field.
+// Comparison sets a quarantined delivery beside the stored row that it contradicts, field by field.
 type Comparison struct {
 	Lines []Line
-	// Acceptable says why it may be a payment of its own, if it may.
+	// Acceptable says why the delivery may be a separate payment. It is empty if the delivery cannot be one.
 	Acceptable string
 }
 
-// Compare sets a quarantined delivery beside the stored row that it contradicts. It returns no lines for any other delivery.
+// Compare compares a delivery that was quarantined as a conflict with the stored row that it contradicts. For any other
+// delivery, the Comparison has no lines.
 func Compare(ctx context.Context, queries *backoffice.Queries, kept backoffice.Kept) (c Comparison, err error) {
 	if kept.Reason != store.ReasonConflict || kept.EventSeq == nil {
 		return c, nil
@@ -109,7 +110,7 @@ func integers(field string, stored, sent *int64) Line {
 	return texts(field, digits(stored), digits(sent))
 }
 
-// amounts goes by value: 5.0 does not differ from 5.000.
+// amounts compares two amounts by value, so 5.0 does not differ from 5.000.
 func amounts(field string, stored *string, sent *payload.Amount) Line {
 	l := texts(field, stored, sent.Text())
 	a, aErr := decimal.NewFromString(l.Stored)

@@ -13,7 +13,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 )
 
-// Decide makes a decision that the case's kind allows. If the case is already closed, the error says by whom, and when.
+// Decide closes a case with a person's decision, if the case's kind allows that decision. If the case is already
+// closed, the error says by whom, and when.
 func Decide(ctx context.Context, decisions *cases.Store, queries *backoffice.Queries, id int64, decision cases.Decision) error {
 	if err := decision.Check(); err != nil {
 		return err
@@ -31,7 +32,7 @@ func Decide(ctx context.Context, decisions *cases.Store, queries *backoffice.Que
 	}
 
 	err = decisions.Decide(ctx, id, decision)
-	if errors.Is(err, cases.ErrClosed) { // somebody else was quicker
+	if errors.Is(err, cases.ErrClosed) { // the case was closed after it was read above
 		if c, readErr := queries.Case(ctx, id); readErr == nil && c.ClosedAt != nil {
 			return alreadyClosed(c)
 		}
@@ -50,7 +51,7 @@ func notAllowed(decision cases.Resolution) error {
 	return fmt.Errorf("a case of this kind cannot be closed as %s; %w", decision, cases.ErrInvalid)
 }
 
-// Done says what a decision has brought about.
+// Done describes the effect of a decision, for the person who has just made it.
 func Done(resolution cases.Resolution) string {
 	return map[cases.Resolution]string{
 		cases.Accepted:  "accepted; the shop gets payment.matched",

@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	// Of each checkout.
+	// A story shows at most maxRows payments, cases and events of each checkout, and maxCheckouts checkouts of an
+	// order.
 	maxRows      = 50
 	maxCheckouts = 10
 )
@@ -29,24 +30,25 @@ type StoryReader struct {
 	}
 }
 
-// Step is one line. At most one of Status, Payment and Case is set, and with none it is a Remark.
+// Step is one line of a Story. At most one of Status, Payment and Case is set. If none is, the line is the Remark
+// alone.
 type Step struct {
 	At      time.Time
 	Intent  string
 	Remark  string
 	Status  *backoffice.StatusSeen
 	Payment *backoffice.PaymentWithMatch
-	// With a Case, the Remark says what became of it.
+	// If Case is set, Remark says how the case was opened or closed.
 	Case *backoffice.Case
 	// Event is what the shop is told of this step, if anything.
 	Event *backoffice.CheckoutEvent
 }
 
-// Story is steps in order of time.
+// Story is what has happened to one or more checkouts, as steps in order of time.
 type Story struct {
 	Store string
 	Steps []Step
-	// Several is true if they are of more than one checkout.
+	// Several is true if the steps come from more than one checkout.
 	Several   bool
 	Truncated bool
 }
@@ -55,14 +57,15 @@ func (s *Story) sort() {
 	slices.SortStableFunc(s.Steps, func(a, b Step) int { return a.At.Compare(b.At) })
 }
 
-// Checkout is one checkout's story, and how it stands.
+// Checkout is a checkout's current state, with its story.
 type Checkout struct {
 	checkouts.Checkout
 	Watch *backoffice.Intent
 	Story Story
 }
 
-// OfCheckout returns store.ErrNotFound for one that is neither watched nor paid.
+// OfCheckout reads a checkout and its story. It returns store.ErrNotFound if the checkout is not registered, watched
+// or paid.
 func (r StoryReader) OfCheckout(ctx context.Context, storeName, intentID string) (c Checkout, err error) {
 	c.Checkout, err = r.Checkouts.Checkout(ctx, storeName, intentID)
 	if err != nil {
@@ -112,7 +115,8 @@ var remarks = map[string]string{
 	"checkout.not_found": "AllScale does not know this checkout",
 }
 
-// toldSteps sets each event beside its cause. One whose cause has no row is a step of its own.
+// toldSteps makes a step of each status and each payment, with the event that told the shop of it. An event that
+// neither a status nor a payment caused (see remarks) becomes a step of its own.
 func toldSteps(statuses []backoffice.StatusSeen, payments []backoffice.PaymentWithMatch, events []backoffice.CheckoutEvent) (steps []Step) {
 	event := func(is func(backoffice.CheckoutEvent) bool) *backoffice.CheckoutEvent {
 		if i := slices.IndexFunc(events, is); i >= 0 {
@@ -145,7 +149,7 @@ func caseSteps(cases []backoffice.Case) (steps []Step) {
 	return steps
 }
 
-// OfCase tells of the case's checkout, and of the others that have been for its order.
+// OfCase returns the story of a case's checkout, and of the other checkouts for the same order.
 func (r StoryReader) OfCase(ctx context.Context, c backoffice.Case) (s Story, err error) {
 	s.Store = export.Text(c.Store)
 	intents, err := r.Queries.CheckoutsOfOrder(ctx, s.Store, export.Text(c.OrderID), maxCheckouts+1)
@@ -159,7 +163,7 @@ func (r StoryReader) OfCase(ctx context.Context, c backoffice.Case) (s Story, er
 	}
 	for _, intent := range intents {
 		checkout, err := r.OfCheckout(ctx, s.Store, intent)
-		if errors.Is(err, store.ErrNotFound) { // only a quarantined body names it
+		if errors.Is(err, store.ErrNotFound) { // only a quarantined body names this checkout
 			continue
 		} else if err != nil {
 			return s, err
@@ -172,7 +176,7 @@ func (r StoryReader) OfCase(ctx context.Context, c backoffice.Case) (s Story, er
 	return s, nil
 }
 
-// Write writes a table.
+// Write writes the story as a table.
 func (s Story) Write(out io.Writer) error {
 	rows := [][]string{{"WHEN (UTC)", "CHECKOUT", "WHAT", "EVENT"}}
 	for _, step := range s.Steps {

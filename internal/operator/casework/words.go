@@ -1,5 +1,5 @@
-// Package casework is what a person sees of a case: what happened, its order's story, and what can be done.
-// The commands, the console and the messages say the same, because all of them ask here.
+// Package casework is what a person sees of a case: what happened, its order's story, and what can be done. The
+// commands, the console and the messages all take their wording from this package, so they agree.
 package casework
 
 import (
@@ -20,10 +20,10 @@ func KindNames() (names []store.CaseKind) {
 	return names
 }
 
-// ParseKind reads a kind's name as a person typed it. It gives the empty name for no text.
+// ParseKind reads a kind's name as a person typed it. Empty text gives the empty name, and no error.
 func ParseKind(text string) (store.CaseKind, error) { return store.OneOf(text, KindNames()) }
 
-// IgnoredKinds reads the setting IGNORE_CASES, a list that commas separate.
+// IgnoredKinds parses the setting IGNORE_CASES, a comma-separated list of kinds.
 func IgnoredKinds(setting string) (names []store.CaseKind, err error) {
 	for text := range strings.SplitSeq(setting, ",") {
 		name, err := ParseKind(text)
@@ -58,7 +58,8 @@ func Advice(c backoffice.Case) string {
 	return kind.Advice
 }
 
-// Allows is false if a decision is sure to be refused, whatever order is given with it.
+// Allows reports whether a decision on a case could succeed. It is false if the decision is sure to be refused,
+// whichever order id is given with it.
 func Allows(c backoffice.Case, decision cases.Resolution) bool {
 	if decision == cases.Accepted && (c.Match == nil || isMatched(c)) {
 		return false
@@ -66,7 +67,7 @@ func Allows(c backoffice.Case, decision cases.Resolution) bool {
 	return c.ClosedAt == nil && slices.Contains(kindOf(c).Decisions, decision)
 }
 
-// Commands are what a person can type about an open case.
+// Commands returns the command lines to suggest for an open case.
 func Commands(c backoffice.Case) (commands []string) {
 	suggestAccept := Allows(c, cases.Accepted) && !kindOf(c).AcceptIsUnwise
 	switch {

@@ -9,7 +9,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
-// Write gives a case a paragraph.
+// Write describes a case in one paragraph, for a terminal.
 func Write(out io.Writer, c backoffice.Case) {
 	heading := []string{fmt.Sprintf("Case %d: %s", c.ID, c.Kind), "opened " + export.Clock(&c.OpenedAt) + " UTC"}
 	if c.Store != nil {

@@ -14,7 +14,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 )
 
-// Far more than the longest note and order, percent-encoded.
+// The limit on a decision's form. It is far above the longest note and order id, even when percent-encoded.
 const maxFormBytes = 64 << 10
 
 func (c *Console) browseCases(ctx context.Context, q query, limit int) (backoffice.Findings[backoffice.Case], error) {
@@ -28,9 +28,9 @@ func (c *Console) browseCases(ctx context.Context, q query, limit int) (backoffi
 type casePage struct {
 	backoffice.Case
 	Story casework.Story
-	// HasButtons is true if OPERATOR_TOKEN is set, and IsOperator if this visitor gave it.
+	// HasButtons is true if OPERATOR_TOKEN is set. IsOperator is true if this visitor gave that token.
 	HasButtons, IsOperator bool
-	// Refused is why the decision in Form changed nothing.
+	// Refused says why the decision in Form was refused.
 	Refused string
 	Form    cases.Decision
 	MaxNote int
@@ -48,7 +48,8 @@ func (c *Console) showCase(r *http.Request) (page casePage, err error) {
 	return page, err
 }
 
-// decide serves the buttons. A decision that is refused shows the case as it now is, and keeps what was typed.
+// decide handles the form that closes a case. If the decision is refused, it shows the case in its current state, and
+// keeps what was typed.
 func (c *Console) decide() http.HandlerFunc {
 	show := view[casePage](c, "case", "Cases")
 	return func(w http.ResponseWriter, r *http.Request) {

@@ -13,7 +13,8 @@ const (
 	chartHeight = 1000 // in the SVG's own units
 )
 
-// chart counts real payments, the one thing that can be added across coins, or sums one Coin.
+// chart is the overview's bar chart, with a bar for each day. If Coin is set, a bar is that coin's total amount.
+// Otherwise it is the number of payments, since amounts in different coins cannot be added. Test coins are left out.
 type chart struct {
 	Coin                string
 	Bars                []bar
@@ -37,7 +38,7 @@ func newChart(totals []backoffice.DayTotal, today time.Time, coin string) chart 
 		}
 		value := decimal.NewFromInt(total.Payments)
 		if coin != "" {
-			value = decimal.RequireFromString(total.AmountCoins) // Postgres's own text
+			value = decimal.RequireFromString(total.AmountCoins) // Postgres wrote the number, so it parses
 		}
 		c.Bars[i].Value = c.Bars[i].Value.Add(value)
 		c.Total = c.Total.Add(value)
@@ -56,7 +57,7 @@ func newChart(totals []backoffice.DayTotal, today time.Time, coin string) chart 
 	return c
 }
 
-// Figure writes a value of the chart.
+// Figure formats one of the chart's values: a count, or an amount with its coin.
 func (c chart) Figure(value decimal.Decimal) string {
 	if c.Coin == "" {
 		return grouped(value.String())
@@ -64,7 +65,7 @@ func (c chart) Figure(value decimal.Decimal) string {
 	return amount(value.String()) + " " + short(c.Coin)
 }
 
-// roundUp gives the next whole number with one significant digit, for the axis.
+// roundUp rounds up to a whole number with one significant digit, for the axis.
 func roundUp(n decimal.Decimal) decimal.Decimal {
 	n = decimal.Max(n.Ceil(), decimal.NewFromInt(1))
 	return n.RoundCeil(1 - int32(len(n.String()))) //nolint:gosec // A count of digits.

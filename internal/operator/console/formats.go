@@ -48,7 +48,8 @@ var formats = template.FuncMap{
 	"closed":   casework.Closed,
 }
 
-// amount is exact: only zeros beyond the second place are dropped.
+// amount formats a decimal with thousands separators and at least two places. It never rounds: only trailing zeros
+// beyond the second place are dropped.
 func amount(text string) string {
 	whole, fraction, _ := strings.Cut(text, ".")
 	fraction = strings.TrimRight(fraction, "0")
@@ -128,7 +129,7 @@ func matchTone(match store.Match) string {
 
 var sendingTones = map[string]string{"delivered": "good", "waiting": "wait", "parked": "bad", "dismissed": "bad"}
 
-// checkoutURL has the id in its query, since a path cannot hold every text.
+// checkoutURL links to a checkout's page. The id goes in the query, since an id may be text that a path cannot hold.
 func checkoutURL(storeName, intentID string) string {
 	return "/checkout?" + url.Values{"store": {storeName}, "id": {intentID}}.Encode()
 }

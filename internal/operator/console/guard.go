@@ -12,9 +12,9 @@ import (
 
 const policy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 
-// Guard demands ADMIN_TOKEN or OPERATOR_TOKEN as the HTTP Basic password. Without
-// ADMIN_TOKEN it also lets a request in if the listener is bound to loopback, and the
-// Host is loopback too, which stops a web page from reaching it by DNS rebinding.
+// Guard demands ADMIN_TOKEN or OPERATOR_TOKEN as the HTTP Basic password. If ADMIN_TOKEN is not set, a request needs no
+// password when both the listener and the Host header are loopback. The check of Host stops a web page from reaching
+// the console by DNS rebinding.
 func Guard(ring *keyring.Ring, listener net.Addr) func(http.Handler) http.Handler {
 	return func(next http.Handler) http.Handler {
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -53,8 +53,8 @@ func askFor(w http.ResponseWriter, setting string) {
 	http.Error(w, "The password is "+setting+". Any user name will do.", http.StatusUnauthorized)
 }
 
-// forOperators guards what changes anything. A browser sends its password along
-// with any site's form, so the request must also come from one of our own pages.
+// forOperators guards the routes that change data, by demanding OPERATOR_TOKEN. A browser sends the password with a
+// form from any site, so the request must also come from one of the console's own pages.
 func (c *Console) forOperators(next http.Handler) http.Handler {
 	return http.NewCrossOriginProtection().Handler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch {
@@ -68,7 +68,8 @@ func (c *Console) forOperators(next http.Handler) http.Handler {
 	}))
 }
 
-// signedIn is reached once the browser has asked for the password, which it then sends to every page.
+// signedIn redirects an operator back to the cases. Its route exists to make the browser ask for OPERATOR_TOKEN, which
+// the browser then sends to every page.
 func signedIn(w http.ResponseWriter, r *http.Request) {
 	target := "/cases"
 	if id, err := strconv.ParseInt(parameter(r, "case"), 10, 64); err == nil {

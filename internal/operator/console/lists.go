@@ -24,16 +24,16 @@ const (
 	downloadRows = 1000
 )
 
-// browser reads one page of a list, for the screen or for a download. Pages follow
-// a key rather than an offset, so a deep one is as quick as the first.
+// browser reads one page of a list, for the screen or for a download. Pages follow a key rather than an offset, so a
+// late page is as quick to read as the first.
 type browser[T any] func(ctx context.Context, q query, limit int) (backoffice.Findings[T], error)
 
-// query is what a list's address asks for.
+// query is the filter and the page position that a list's URL asks for.
 type query struct {
 	backoffice.Filter
 	text      string
 	dismissed bool
-	all       bool // the closed cases too
+	all       bool // list the closed cases too
 	before    backoffice.Position
 }
 
@@ -85,7 +85,7 @@ func writePosition(at backoffice.Position) string {
 	return strconv.FormatInt(at.Seq, 10)
 }
 
-// common leaves out what only one list can be filtered by.
+// common returns the filters that the lists share, without those that apply to only one list.
 func (q query) common() backoffice.Filter {
 	return backoffice.Filter{Store: q.Store, Coin: q.Coin, Since: q.Since, Until: q.Until}
 }
@@ -127,7 +127,7 @@ func (c *Console) browseQuarantine(ctx context.Context, q query, limit int) (bac
 	return whole(backoffice.DeliveryList.Browse(ctx, c.Queries, filter, q.before, limit))
 }
 
-// list is one page of rows, under the form that filters them.
+// list is one page of rows, with what the filter form and the paging links need.
 type list[T any] struct {
 	Rows []T
 	listFrame
@@ -140,7 +140,7 @@ type listFrame struct {
 	Filtered         bool
 	Stores           []string
 	Bounded, Partial bool
-	// Links. Older and Newest are empty where there is no such page.
+	// Older, Newest and Download are links. Older and Newest are empty where there is no such page.
 	Older, Newest, Download string
 }
 
@@ -199,7 +199,8 @@ func download[T any](c *Console, shape export.Shape[T], browse browser[T]) http.
 			} else if err == nil {
 				w.Header().Set("Content-Type", "text/csv; charset=utf-8")
 				w.Header().Set("Content-Disposition", "attachment")
-				_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(time.Minute)) // at worst, the server's own stands
+				// If the deadline cannot be extended, the server's write time-out applies.
+				_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(time.Minute))
 				next = found.Older
 				started = true
 				err = file.Write(found.Rows)
@@ -209,7 +210,7 @@ func download[T any](c *Console, shape export.Shape[T], browse browser[T]) http.
 			http.Error(w, problem, status)
 		} else if err != nil {
 			c.Log.Warn("a download was cut short", "path", r.URL.Path, "error", err)
-			panic(http.ErrAbortHandler) // breaks the connection, so that the file cannot pass for whole
+			panic(http.ErrAbortHandler) // breaks the connection, so that a partial file cannot look complete
 		}
 	}
 }

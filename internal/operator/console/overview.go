@@ -27,7 +27,8 @@ type overviewPage struct {
 	Latest   []backoffice.PaymentWithMatch
 }
 
-// overview leaves Postgres alone while it is down: the health is what matters then.
+// overview loads the front page. It does not query Postgres while Postgres is down, since the health is what matters
+// then.
 func (c *Console) overview(r *http.Request) (page overviewPage, err error) {
 	page.Health = c.Status.State()
 	facts, err := c.Collector.Collect(r.Context(), page.Health)
@@ -56,7 +57,7 @@ func (c *Console) overview(r *http.Request) (page overviewPage, err error) {
 	return page, err
 }
 
-// coinTotal is one coin's alone: different coins are never added together, nor test coins to real ones.
+// coinTotal is the total of one coin. Different coins are never added together, nor are test coins added to real ones.
 type coinTotal struct {
 	Symbol     string
 	Test       bool
@@ -64,7 +65,7 @@ type coinTotal struct {
 	Today, All decimal.Decimal
 }
 
-// rank puts real money first.
+// rank sorts real coins before test coins.
 func (c coinTotal) rank() int {
 	if c.Test {
 		return 1

@@ -16,7 +16,7 @@ import (
 
 const maxDeliveries = 20
 
-// pathID gives 0, which no row has, for anything but a number.
+// pathID returns the id in the request's path. If that is not a number it returns 0, which no row has.
 func pathID(r *http.Request) int64 {
 	id, _ := strconv.ParseInt(chi.URLParam(r, "id"), 10, 64)
 	return id
@@ -83,7 +83,8 @@ func (c *Console) forwarding(r *http.Request) ([]destinationView, error) {
 	for i := 0; err == nil && i < len(views); i++ {
 		d := destinations[i]
 		views[i] = destinationView{Destination: d, Summary: forwarding.Summary(d)}
-		// No further than was counted, since the rest of a long backlog may hold nothing that it wants.
+		// Ask for no more events than were counted. Otherwise the query could read through the rest of a long backlog,
+		// and find nothing that this destination wants.
 		if limit := min(d.Backlog+d.Parked, maxUndelivered); limit > 0 {
 			views[i].Undelivered, err = c.Destinations.Undelivered(r.Context(), d.Name, false, int(limit))
 		}

@@ -23,17 +23,19 @@ var (
 	eventID = regexp.MustCompile(`^evt_[0-9a-f]{32}$`)
 )
 
-// isSpace also knows the marks that chat programs and web pages slip in unseen.
+// isSpace is true of white space, and of the invisible format characters that chat programs and web pages add to copied
+// text.
 func isSpace(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
 
-// spellings are what a pasted text may stand for.
+// spellings returns the search terms that a pasted text may stand for: the text without its quotes or spaces, an id
+// within it, and each of those in the usual letter cases.
 func spellings(pasted string) backoffice.Terms {
 	text := strings.TrimFunc(pasted, isSpace)
 	bare := strings.TrimFunc(text, func(r rune) bool { return isSpace(r) || strings.ContainsRune(`"'“”‘’<>()[]#.,;`+"`", r) })
 	joined := strings.Join(strings.FieldsFunc(bare, isSpace), "")
 	ids := []string{text, bare, joined}
 	if address, err := url.Parse(joined); err == nil && address.Host != "" {
-		ids = append(ids, path.Base(address.Path)) // of a checkout's page
+		ids = append(ids, path.Base(address.Path)) // the URL of a checkout's page ends in its id
 	}
 	for _, form := range []string{text, joined} {
 		if found := onChain.FindStringSubmatch(form); found != nil {
@@ -51,7 +53,8 @@ func spellings(pasted string) backoffice.Terms {
 	return slices.Compact(slices.Sorted(slices.Values(terms)))
 }
 
-// terms also has the checkout, or the claim link, behind an event's id.
+// terms returns the spellings of a pasted text. If the text is an event's id, it adds the id of that event's checkout
+// or claim link.
 func (c *Console) terms(ctx context.Context, pasted string) (backoffice.Terms, error) {
 	terms := spellings(pasted)
 	i := slices.IndexFunc(terms, eventID.MatchString)

@@ -12,8 +12,8 @@ import (
 
 const dialTimeout = 5 * time.Second
 
-// checkDestinations only opens a connection, and sends no request. A shop that
-// is away is a warning, since its events wait for it.
+// checkDestinations checks each destination's settings and state. It opens a connection to the shop, but sends no
+// request. An unreachable shop is only a warning, since its events wait for it.
 func (e *checker) checkDestinations(ctx context.Context, destinations []keyring.Destination) {
 	for _, d := range destinations {
 		setting := "destination " + d.Name
@@ -28,7 +28,7 @@ func (e *checker) checkDestinations(ctx context.Context, destinations []keyring.
 	if e.database == nil || !e.database.Status().Current {
 		return
 	}
-	states, _ := e.destinations.AtAGlance(ctx) // a lack of rights has been reported
+	states, _ := e.destinations.AtAGlance(ctx) // checkPostgres has already reported any missing rights
 	for _, state := range states {
 		setting := "destination " + state.Name
 		ours := slices.ContainsFunc(destinations, func(d keyring.Destination) bool { return d.Name == state.Name })

@@ -1,5 +1,5 @@
-// Package doctor examines a deployment without changing it: what it writes, it takes back.
-// Every finding names the setting concerned, and every bad one says what to do.
+// Package doctor checks a deployment without changing it: whatever a check writes is undone. Every finding names the
+// setting concerned, and every warning or failure says what to do.
 package doctor
 
 import (
@@ -24,7 +24,7 @@ import (
 // Level is how bad a finding is.
 type Level string
 
-// Only Fail makes the examination fail.
+// The levels. Only Fail makes `receiver doctor` exit with an error.
 const (
 	OK   Level = "ok"
 	Warn Level = "warn"
@@ -48,10 +48,10 @@ type checker struct {
 	destinations *feed.Destinations
 }
 
-// Also are the checks that call out, and so are made only when asked for.
+// Also selects the optional checks. They call outside services, so they run only when asked for.
 type Also struct{ PingAPI, Notify bool }
 
-// Check returns a line for each thing that it has looked at.
+// Check runs the checks, and returns a finding for each thing that it looked at.
 func Check(ctx context.Context, settings config.Service, also Also) []Finding {
 	e := &checker{settings: settings}
 	keys, client := e.checkSettings()
@@ -82,7 +82,7 @@ func Check(ctx context.Context, settings config.Service, also Also) []Finding {
 func (e *checker) checkTelling(ctx context.Context, address secret.Text, send bool) {
 	const setting = "NOTIFY_URL"
 	switch {
-	case notify.Check(address) != nil: // the settings' line has it
+	case notify.Check(address) != nil: // checkSettings has already reported the error
 	case !address.IsSet():
 		e.expect(!send, setting, "it is not set, so no message tells of a case or an outage", Fail, "it is not set, or the settings cannot be read, so there is nowhere to send a test")
 	case !send:
@@ -97,7 +97,7 @@ func (e *checker) add(level Level, setting, text string) {
 	e.findings = append(e.findings, Finding{level, setting, strings.Join(strings.Fields(config.WithLookalikes(text)), " ")})
 }
 
-// expect adds the good text, or else the bad one at its level.
+// expect adds an OK finding with the good text if ok is true, and otherwise a finding at level with the bad text.
 func (e *checker) expect(ok bool, setting, good string, level Level, bad string) {
 	if ok {
 		e.add(OK, setting, good)

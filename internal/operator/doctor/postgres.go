@@ -14,7 +14,7 @@ import (
 
 const databaseURL = "DATABASE_URL"
 
-// The loss may take a while to be made good.
+// How long doctor warns that the database went back, as after a restore. Recovering the lost payments may take days.
 const rewindMattersFor = 7 * 24 * time.Hour
 
 func (e *checker) checkPostgres(ctx context.Context) {

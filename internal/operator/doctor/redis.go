@@ -96,7 +96,8 @@ func (e *checker) checkDatabases(ctx context.Context, list *rescue.Databases, st
 	}
 }
 
-// checkRedisServer reads INFO, since managed services usually forbid CONFIG.
+// checkRedisServer checks the server's cluster mode, persistence and eviction policy. It reads them from INFO, since
+// managed services usually forbid CONFIG.
 func (e *checker) checkRedisServer(ctx context.Context, client redis.UniversalClient) {
 	node := redis.Cmdable(client)
 	cluster, clustered := client.(*redis.ClusterClient)
@@ -127,7 +128,8 @@ func (e *checker) checkRedisServer(ctx context.Context, client redis.UniversalCl
 	policy := info["maxmemory_policy"]
 	level := Warn
 	victims := "nonces"
-	if strings.HasPrefix(policy, "allkeys") || policy == "optimistic-volatile" { // Upstash's goes on to any key
+	// Upstash's optimistic-volatile policy goes on to evict keys that have no expiry, as allkeys does.
+	if strings.HasPrefix(policy, "allkeys") || policy == "optimistic-volatile" {
 		level = Fail
 		victims = "rescued payments"
 	}

@@ -17,21 +17,22 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
-// Shape says how one kind of row is listed. Its JSON is the type's own.
+// Shape says how one kind of row is read, and written as a table or as CSV. As JSON, a row is T's own encoding.
 type Shape[T any] struct {
 	List backoffice.List[T]
-	// A table is for a glance, and CSV has every column.
+	// A table has only the main columns, and CSV has them all.
 	tableHeader, csvHeader []string
 	tableRow, csvRow       func(T) []string
 }
 
-// Writer writes one list. Each page has left the process when Write returns.
+// Writer writes one list, a page at a time. Write buffers nothing: the page has been passed to the output when it
+// returns.
 type Writer[T any] interface {
 	Write(page []T) error
 	Close() error
 }
 
-// Writer returns the writer of a format: csv, json, jsonl, or else table.
+// Writer returns a writer for the format csv, json or jsonl. Any other format gives a table.
 func (s Shape[T]) Writer(format string, out io.Writer) Writer[T] {
 	switch format {
 	case "csv":

@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 )
 
-// ToFile has write fill a file, or standard output if the path is empty or "-". The
-// file appears only once it is whole, and only its owner can read it.
+// ToFile calls write to fill the file at path, or standard output if the path is empty or "-". The file appears only
+// once it is complete, and only its owner can read it.
 func ToFile(path string, write func(io.Writer) error) error {
 	if path == "" || path == "-" {
 		return write(os.Stdout)

@@ -24,12 +24,13 @@ const (
 // Listing says which rows to write, and how.
 type Listing struct {
 	backoffice.Filter
-	// Latest keeps only the last so many; 0 is all. Unset, a table has tableRows.
+	// Latest is how many of the newest rows to write, and 0 means all. If Latest is nil, a table has the newest
+	// tableRows, unless First or AfterSeq is set.
 	Latest *int
-	// First, if above 0, ends the list after so many.
+	// First, if above 0, ends the list after that many rows.
 	First  int
 	Format string
-	// Follow goes on until the context ends, and waits out an outage.
+	// Follow keeps writing new rows until the context ends, and waits out an outage of Postgres.
 	Follow bool
 }
 
@@ -101,7 +102,8 @@ func (s Shape[T]) skipToLatest(ctx context.Context, queries *backoffice.Queries,
 	return err
 }
 
-// WarnOfUnknownStore is no error, since a new store has no rows either.
+// WarnOfUnknownStore writes a warning to notes if the database knows no store of this name. That is not an error, since
+// a new store has no rows either.
 func WarnOfUnknownStore(ctx context.Context, queries *backoffice.Queries, name string, notes io.Writer) {
 	if name == "" {
 		return

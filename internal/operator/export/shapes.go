@@ -25,7 +25,7 @@ var PaymentTable = Shape[backoffice.PaymentWithMatch]{
 	},
 }
 
-// Payments are the rows alone, and keep their CSV columns from release to release.
+// Payments lists payments without their match, as CSV or JSON. The CSV columns stay the same from release to release.
 var Payments = Shape[backoffice.Payment]{
 	List: backoffice.PaymentList,
 	csvHeader: []string{
@@ -43,7 +43,7 @@ var Payments = Shape[backoffice.Payment]{
 	},
 }
 
-// Events shows in a table the little that all types have in common.
+// Events lists the feed's events. Its table has only the few fields that all types of event share.
 var Events = Shape[feed.Event]{
 	List:        backoffice.EventList,
 	tableHeader: []string{"SEQ", "TIME (UTC)", "STORE", "TYPE", "AMOUNT", "ORDER", "MATCH", "ID"},
@@ -59,10 +59,11 @@ var Events = Shape[feed.Event]{
 			Match       string `json:"match"`
 			Test        bool   `json:"test"`
 		}
-		_ = json.Unmarshal(e.Data, &data) // Postgres made it
+		_ = json.Unmarshal(e.Data, &data) // Postgres built the JSON, so it is valid
 		coin := backoffice.Payment{CoinSymbol: data.CoinSymbol + data.TokenSymbol, Test: data.Test}.Coin()
 		amount := data.AmountCoins + data.Amount + " " + coin
-		if strings.HasPrefix(e.Type, "checkout.") && data.AmountCoins != "" { // its amount_coins is only what was asked
+		// In a checkout's event, amount_coins is what was asked for, and not what was paid.
+		if strings.HasPrefix(e.Type, "checkout.") && data.AmountCoins != "" {
 			amount = cmp.Or(data.ActualPaid, "0") + " " + coin + " of " + data.AmountCoins
 		}
 		return []string{number(&e.Seq), Clock(&e.CreatedAt), e.Store, e.Type, amount, data.OrderID + data.ReferenceID, data.Match, e.ID}
@@ -73,7 +74,7 @@ var Events = Shape[feed.Event]{
 	},
 }
 
-// Payouts are claim-link events.
+// Payouts lists claim-link events.
 var Payouts = Shape[backoffice.ClaimLinkEvent]{
 	List:        backoffice.PayoutList,
 	tableHeader: []string{"SEQ", "RECEIVED (UTC)", "STORE", "EVENT", "AMOUNT", "COIN", "REFERENCE", "CLAIM LINK"},
@@ -92,7 +93,7 @@ var Payouts = Shape[backoffice.ClaimLinkEvent]{
 	},
 }
 
-// Intents give their status by name, since a spreadsheet would take -3 for a formula.
+// Intents lists watched checkouts. It gives a status by name, since a spreadsheet would take -3 for a formula.
 var Intents = Shape[backoffice.Intent]{
 	List:        backoffice.IntentList,
 	tableHeader: []string{"WATCHED (UTC)", "STORE", "STATUS", "ASKED", "PAID", "COIN", "ORDER", "CHECKOUT", "WATCH"},
@@ -114,7 +115,7 @@ var Intents = Shape[backoffice.Intent]{
 	},
 }
 
-// Deliveries leave out their bodies.
+// Deliveries lists deliveries without their bodies.
 var Deliveries = Shape[backoffice.Kept]{
 	List:      backoffice.DeliveryList,
 	csvHeader: []string{"id", "store", "kind", "webhook_id", "outcome", "reason", "event_seq", "received_at"},
@@ -123,7 +124,7 @@ var Deliveries = Shape[backoffice.Kept]{
 	},
 }
 
-// Cases are what the console downloads.
+// Cases lists cases, for the console's CSV download.
 var Cases = Shape[backoffice.Case]{
 	List: backoffice.CaseList,
 	csvHeader: []string{
@@ -159,10 +160,10 @@ func statusWord(i backoffice.Intent) string {
 	return payload.Status(*i.Status).Word()
 }
 
-// Text is empty for NULL.
+// Text returns the value of a nullable column, or "" for NULL.
 func Text(value *string) string { return *cmp.Or(value, new("")) }
 
-// Clock is a time as tables show it, or empty for NULL.
+// Clock formats a time in UTC for a table, and returns "" for NULL.
 func Clock(t *time.Time) string { return formatted(t, time.DateTime) }
 
 func instant(t *time.Time) string { return formatted(t, time.RFC3339Nano) }

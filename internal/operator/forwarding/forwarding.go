@@ -18,7 +18,7 @@ import (
 // ErrNone means that no replica has ever run with a destination.
 var ErrNone = errors.New("nothing is forwarded: set FORWARD_URL or DESTINATIONS_FILE, and start a receiver")
 
-// Choose returns the destination with a name. With no name there must be only one.
+// Choose returns the named destination. The name may be empty if there is only one destination.
 func Choose(ctx context.Context, destinations *feed.Destinations, name string) (feed.Destination, error) {
 	all, err := Select(ctx, destinations, name)
 	if err != nil {
@@ -29,7 +29,7 @@ func Choose(ctx context.Context, destinations *feed.Destinations, name string) (
 	return all[0], nil
 }
 
-// Select returns the destination with a name, or with no name all of them.
+// Select returns the named destination, or every destination if the name is empty.
 func Select(ctx context.Context, destinations *feed.Destinations, name string) ([]feed.Destination, error) {
 	all, err := destinations.All(ctx)
 	i := slices.IndexFunc(all, func(d feed.Destination) bool { return d.Name == name })
@@ -54,7 +54,8 @@ func names(all []feed.Destination) string {
 	return strings.Join(list, ", ")
 }
 
-// Remove forgets a destination that no replica has any more, and says how to get its events after all.
+// Remove deletes a destination that no running replica has in its settings. It returns a message for the operator,
+// which says how to replay any undelivered events to another destination.
 func Remove(ctx context.Context, destinations *feed.Destinations, name string) (said string, err error) {
 	if name == "" {
 		return "", errors.New("name the destination to remove")
@@ -77,7 +78,7 @@ func Remove(ctx context.Context, destinations *feed.Destinations, name string) (
 	return said, destinations.Remove(ctx, name)
 }
 
-// Stalled is true of a destination that is paused, has no sender, or last failed.
+// Stalled reports whether a destination is paused, has no replica sending to it, or has failed since its last delivery.
 func Stalled(d feed.Destination) bool {
 	return d.Paused || !d.Held || d.LastErrorAt != nil && (d.DeliveredAt == nil || d.LastErrorAt.After(*d.DeliveredAt))
 }
@@ -104,7 +105,7 @@ func Summary(d feed.Destination) string {
 	}
 }
 
-// WriteStatus gives each destination a paragraph.
+// WriteStatus writes a paragraph on the state of each destination.
 func WriteStatus(out io.Writer, destinations []feed.Destination) error {
 	for _, d := range destinations {
 		backlog := fmt.Sprint(d.Backlog, " not yet tried")
@@ -140,7 +141,7 @@ func ago(t *time.Time) string {
 	return fmt.Sprintf("%s UTC, %s ago", export.Clock(t), max(0, time.Since(*t)).Round(time.Second))
 }
 
-// WriteUndelivered writes a table.
+// WriteUndelivered writes the events as a table.
 func WriteUndelivered(out io.Writer, events []feed.Undelivered) error {
 	rows := [][]string{{"DESTINATION", "SEQ", "TIME (UTC)", "TYPE", "ORDER", "STATE", "TRIES", "NEXT (UTC)", "LAST ERROR"}}
 	for _, e := range events {

@@ -13,10 +13,11 @@ import (
 
 const beatInterval = time.Minute
 
-// Heartbeat calls HEARTBEAT_URL. It asks nothing of Postgres or Redis, so it goes on while a replica idles.
+// Heartbeat calls HEARTBEAT_URL to show that the receiver is alive. It queries neither Postgres nor Redis, so it can go
+// on while a replica is idle.
 type Heartbeat struct {
 	Ring *keyring.Ring
-	// Works is true while a webhook would be kept, and the loops run.
+	// Works reports whether the replica could keep a webhook, and its background loops are running.
 	Works    func(now time.Time) bool
 	Reporter *health.Reporter
 	Log      *slog.Logger
@@ -26,7 +27,7 @@ type Heartbeat struct {
 	failing bool
 }
 
-// Step beats if it is time to. It is for one goroutine.
+// Step calls the URL if a call is due and Works is true. It is not safe for concurrent use.
 func (h *Heartbeat) Step(ctx context.Context, now time.Time) {
 	if address := h.Ring.Keys().HeartbeatURL; !address.Equal(h.address) {
 		h.address = address

@@ -16,12 +16,13 @@ import (
 )
 
 const (
-	// A replica that dies while it sends holds the others up for this long.
+	// How long a replica's claim on the next message lasts. If the replica dies while sending, the others wait this
+	// long.
 	lease    = 2 * sendTimeout
 	maxRetry = 5 * time.Minute
 )
 
-// Notifier sends to NOTIFY_URL. Any number may share one database.
+// Notifier sends messages to NOTIFY_URL. The notifiers of any number of replicas may share one database.
 type Notifier struct {
 	Collector attention.Collector
 	Notices   *notices.Notices
@@ -33,25 +34,26 @@ type Notifier struct {
 	DatabaseTimeout time.Duration
 
 	watcher watcher
-	// known is the history as last read or written. With unshared, Postgres has yet to get it.
+	// known is the history of messages as last read or written. unshared is true while known has changes that are not
+	// yet saved in Postgres.
 	known    history
 	unshared bool
 
-	// Of this replica's attempts.
+	// The address that this replica sends to, and its own failures to send there.
 	address  secret.Text
 	failures int // in a row
 	failedAt time.Time
 }
 
-// round is one look at how things stand.
+// round is what one Step has read: the facts, and what has already been told.
 type round struct {
 	facts attention.Facts
 	said  notices.State
-	// shared is false while Postgres is away. Each replica then speaks for itself.
+	// shared is false while Postgres is unavailable. Each replica then sends its own messages, without coordinating.
 	shared bool
 }
 
-// Step sends a message if one is due, and reports whether one soon will be. It is for one goroutine.
+// Step sends a message if one is due, and reports whether one will be due soon. It is not safe for concurrent use.
 func (n *Notifier) Step(ctx context.Context) (soon bool) {
 	if address := n.Ring.Keys().NotifyURL; !address.Equal(n.address) {
 		n.address = address
@@ -66,7 +68,7 @@ func (n *Notifier) Step(ctx context.Context) (soon bool) {
 	}
 	now := time.Now()
 	if last := len(n.known.Sent) - 1; last >= 0 && n.known.Sent[last].After(n.failedAt) {
-		n.worked() // for another replica
+		n.worked() // a message has got through since the failure, from another replica
 	}
 
 	n.watcher.notifyAfter = n.Collector.NotifyAfter
@@ -85,7 +87,7 @@ func (n *Notifier) Step(ctx context.Context) (soon bool) {
 	return false
 }
 
-// read takes a Postgres that cannot be read for one that is away.
+// read collects the facts and the shared history. If a query fails, it treats Postgres as unavailable.
 func (n *Notifier) read(ctx context.Context) (r round) {
 	ctx, cancel := context.WithTimeout(ctx, n.DatabaseTimeout)
 	defer cancel()
@@ -98,14 +100,14 @@ func (n *Notifier) read(ctx context.Context) (r round) {
 	}
 	if err != nil {
 		state.Postgres = err
-		r.facts, _ = n.Collector.Collect(ctx, state) // asks nothing now
+		r.facts, _ = n.Collector.Collect(ctx, state) // makes no query, since state.Postgres is set
 	}
 	if !r.shared {
 		return r
 	}
 
 	var stored history
-	_ = json.Unmarshal(r.said.Told, &stored) // without one, things are told again
+	_ = json.Unmarshal(r.said.Told, &stored) // with no readable history, things are told again
 	if n.unshared {
 		stored = stored.merged(n.known)
 	}
@@ -116,10 +118,10 @@ func (n *Notifier) read(ctx context.Context) (r round) {
 func (n *Notifier) tell(ctx context.Context, r round, what news) {
 	message, err := n.compose(ctx, r, what)
 	if err != nil {
-		return // the next round finds that Postgres is away
+		return // the next round will find that Postgres is unavailable
 	}
 	if r.shared {
-		// If Postgres takes no claim, twice is better than never.
+		// If the claim cannot be written, send anyway: a message sent twice is better than one never sent.
 		if ours, err := n.claim(ctx, r.said.Version); err == nil && !ours {
 			return
 		}
@@ -176,7 +178,8 @@ func (n *Notifier) claim(ctx context.Context, version int64) (bool, error) {
 	return n.Notices.Claim(ctx, version, lease)
 }
 
-// finish also runs during a shutdown, so that what was sent is not sent again.
+// finish saves the history, marks the cases as told, and releases the claim. It ignores the cancellation of ctx, so
+// that a message sent just before a shutdown is not sent again.
 func (n *Notifier) finish(ctx context.Context, toldCases []int64) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), n.DatabaseTimeout)
 	defer cancel()

@@ -27,22 +27,25 @@ import (
 
 const sendTimeout = 15 * time.Second
 
-// Shoutrrr cannot be cancelled, so a call that hangs is left behind. So many may be at once.
+// A call to Shoutrrr cannot be cancelled, so a call that hangs is abandoned in its goroutine. shoutrrrCalls limits how
+// many calls may be running at once.
 var shoutrrrCalls = semaphore.NewWeighted(8)
 
-// Check finds what is wrong with NOTIFY_URL, and sends nothing. Its error does not quote the URL.
+// Check validates NOTIFY_URL, and sends nothing. Its error does not quote the URL.
 func Check(address secret.Text) error {
 	if !address.IsSet() || config.IsHTTP(address) {
 		return nil
 	}
 	var services router.ServiceRouter
-	known := slices.DeleteFunc(services.ListServices(), func(name string) bool { return name == "logger" }) // which tells nobody
+	// Shoutrrr's logger service is left out, since it reaches no person.
+	known := slices.DeleteFunc(services.ListServices(), func(name string) bool { return name == "logger" })
 	slices.Sort(known)
 	scheme, _, err := services.ExtractServiceName(address.Reveal())
 	if err != nil || !slices.Contains(known, scheme) {
 		return fmt.Errorf("NOTIFY_URL must be an http(s) URL, or Shoutrrr's for one of %s", strings.Join(known, ", "))
 	}
-	if scheme == "matrix" { // to set it up is to log in, and a server that is away must not stop the start
+	// Setting up the Matrix service logs in, and a Matrix server that is down must not stop the receiver from starting.
+	if scheme == "matrix" {
 		return nil
 	}
 	if _, err := locate(address); err != nil {
@@ -68,7 +71,7 @@ func Send(ctx context.Context, address secret.Text, m Message) error {
 	ctx, cancel := context.WithTimeout(ctx, sendTimeout)
 	defer cancel()
 	if config.IsHTTP(address) {
-		body, _ := json.Marshal(map[string]string{"text": m.Text}) // plain fields
+		body, _ := json.Marshal(map[string]string{"text": m.Text}) // a map of strings always encodes
 		return call(ctx, http.MethodPost, address, body)
 	}
 
@@ -95,7 +98,7 @@ func sendByShoutrrr(address secret.Text, m Message) (err error) {
 		return err
 	}
 	params := types.Params{}
-	parsed, _ := url.Parse(address.Reveal()) // Shoutrrr has done so
+	parsed, _ := url.Parse(address.Reveal()) // locate has already parsed the URL
 	if query := parsed.Query(); service.GetID() == "smtp" && !query.Has("subject") && !query.Has("title") {
 		params["subject"] = mime.QEncoding.Encode("utf-8", m.Subject)
 	}
@@ -127,7 +130,8 @@ func call(ctx context.Context, method string, address secret.Text, body []byte) 
 	return nil
 }
 
-// withoutAddress says what went wrong in our own words, since any other's may quote a part of the URL.
+// withoutAddress replaces an error with a fixed description, since the text of a library's or a server's error may
+// quote part of the secret URL.
 func withoutAddress(err error) error {
 	network, isNetwork := errors.AsType[net.Error](err)
 	mail, isMail := errors.AsType[*textproto.Error](err)

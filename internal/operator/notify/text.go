@@ -17,22 +17,22 @@ import (
 )
 
 const (
-	// So that a message fits a phone, and every service.
+	// These limits keep a message short enough for a phone's screen, and for every service.
 	shownCases    = 3
 	shownTroubles = 5
 	maxQuoted     = 60
 )
 
-// Message has nothing about a payer, and no secret.
+// Message is one notification for a person. It holds nothing about a payer, and no secret.
 type Message struct {
 	// Subject is the first line of the Text. No order id is in it.
 	Subject, Text string
 }
 
-// Formatter is how one receiver's messages begin, and where they link to.
+// Formatter writes a receiver's messages. Name begins each subject, and ConsoleURL is the base of each link.
 type Formatter struct{ Name, ConsoleURL string }
 
-// Test is what `doctor --notify` sends.
+// Test returns the message that `doctor --notify` sends.
 func (f Formatter) Test() Message {
 	return f.message("a test", "This is where you will hear of a payment that needs you, or of an outage.\n"+f.next("/", "receiver status"))
 }
@@ -46,7 +46,7 @@ func (f Formatter) message(headline string, paragraphs ...string) Message {
 	return Message{Subject: subject, Text: strings.TrimSpace(strings.Join(append([]string{subject}, paragraphs...), "\n\n"))}
 }
 
-// next is a link if there can be one, and otherwise a command.
+// next says where the reader should go next: a link to the console if there can be one, and otherwise a command.
 func (f Formatter) next(path, command string) string {
 	switch {
 	case f.ConsoleURL != "" && path != "":
@@ -58,7 +58,8 @@ func (f Formatter) next(path, command string) string {
 	}
 }
 
-// compose is given the untold cases, and the first few of them in full.
+// compose writes the message for n. untold lists every case that no message has yet reported, and first has the first
+// few of those cases in full.
 func (f Formatter) compose(n news, untold []notices.Untold, first []backoffice.Case) Message {
 	var headlines, paragraphs []string
 	for _, c := range n.begun[:min(len(n.begun), shownTroubles)] {
@@ -146,7 +147,8 @@ func plural(count int, one, several string) string {
 	return fmt.Sprintf(several, count)
 }
 
-// quotable is a case whose every text from outside is inert.
+// quotable returns a copy of a case that is safe to quote in a message: every text that came from outside has been
+// through inert.
 func quotable(c backoffice.Case) backoffice.Case {
 	for _, text := range []**string{&c.Store, &c.OrderID, &c.CheckoutIntentID} {
 		if *text != nil {
@@ -158,7 +160,8 @@ func quotable(c backoffice.Case) backoffice.Case {
 			*price = &store.Price{Amount: (*price).Amount, Currency: inert((*price).Currency)}
 		}
 	}
-	// Only a case of the whole database has a detail in our own words.
+	// A store's case may have outside text in its detail. A case with no store is about the whole database, and the
+	// receiver wrote its detail.
 	if c.Store != nil && c.Detail != nil {
 		reason, _, _ := strings.Cut(*c.Detail, ":") // the rest may name a field of the body
 		c.Detail = new(inert(reason))
@@ -166,8 +169,8 @@ func quotable(c backoffice.Case) backoffice.Case {
 	return c
 }
 
-// inert makes text mean nothing to a chat or a mail program. Each service has its own
-// markup and its own escapes, so a character that has a meaning in any becomes its full-width twin.
+// inert shortens text, and keeps a chat or mail program from reading it as markup, a mention or a link. Each service
+// has its own markup and escapes, so a character that is special in any of them is replaced by its full-width form.
 func inert(text string) string {
 	const toFullWidth = 0xFEE0
 	runes := []rune(text)
@@ -180,7 +183,7 @@ func inert(text string) string {
 			runes[i] = '?'
 		case strings.ContainsRune("@<>&[]()`*~|\\:!{}", r):
 			runes[i] = r + toFullWidth
-		case r == '.' && i+1 < len(runes) && unicode.IsLetter(runes[i+1]): // a host's name becomes a link
+		case r == '.' && i+1 < len(runes) && unicode.IsLetter(runes[i+1]): // a host name would become a link
 			runes[i] = r + toFullWidth
 		}
 	}

@@ -26,7 +26,8 @@ func Describe(ctx context.Context, queries *backoffice.Queries, eraser *erasure.
 	return err
 }
 
-// DescribeLeads lists what may be the same person's, and is erased only when it is named.
+// DescribeLeads lists the rows that may belong to the same person, but that are erased only if the operator names them:
+// those from the same wallet, and unreadable bodies that mention the id.
 func DescribeLeads(ctx context.Context, queries *backoffice.Queries, found erasure.Found, out io.Writer) error {
 	if len(found.Wallets) > 0 {
 		fmt.Fprint(out, "\nLeft alone, since they only come from the same wallet, which may be an exchange's:\n")
@@ -52,7 +53,8 @@ func DescribeLeads(ctx context.Context, queries *backoffice.Queries, found erasu
 	return nil
 }
 
-// list shows the first of the rows, by their business ids alone.
+// list writes the first shownRows payments and deliveries as a table. It shows business data such as the order, and
+// nothing about the payer.
 func list(ctx context.Context, queries *backoffice.Queries, paymentSeqs, deliveryIDs []int64, out io.Writer) error {
 	table := [][]string{{"", "RECEIVED (UTC)", "STORE", ""}}
 	for _, seq := range paymentSeqs[:min(len(paymentSeqs), shownRows)] {

@@ -14,8 +14,8 @@ import (
 
 const batchRows = 200
 
-// erase works in small batches. The payments go last: they are what leads to
-// the deliveries, should it be interrupted.
+// erase erases rows in small batches. The payments go last, since after an interruption the next run needs them to find
+// the deliveries.
 func erase(ctx context.Context, eraser *erasure.Eraser, rows erasure.Personal) error {
 	for ids := range slices.Chunk(rows.CaseIDs, batchRows) {
 		if err := eraser.EraseNotes(ctx, ids); err != nil {
@@ -35,7 +35,8 @@ func erase(ctx context.Context, eraser *erasure.Eraser, rows erasure.Personal) e
 	return nil
 }
 
-// Erase removes what was found of a subject, and whatever of it arrives meanwhile.
+// Erase removes the personal data that was found for a subject. It then searches again until nothing is left, to catch
+// data that arrived meanwhile.
 func Erase(ctx context.Context, eraser *erasure.Eraser, subject erasure.Subject, found erasure.Found) (err error) {
 	for err == nil && !found.IsEmpty() {
 		if err = erase(ctx, eraser, found.Personal); err == nil {

@@ -19,14 +19,14 @@ const (
 	maxPause        = time.Hour
 )
 
-// Retention erases by age. Each sweep starts from the oldest payment, so it needs
-// no memory of what it spared, and any number may share one database.
+// Retention erases personal data that is older than Age. Each sweep starts from the oldest payment, so it need not
+// remember which rows it spared, and any number of replicas may sweep one database.
 type Retention struct {
 	Eraser  *erasure.Eraser
 	Age     time.Duration
 	Metrics *metrics.Metrics
 	Log     *slog.Logger
-	// Stepped is called as a sweep goes on, since one may take long.
+	// Stepped is called after each step of a sweep, so that a long sweep is not taken for a stuck loop.
 	Stepped func()
 
 	due time.Time
@@ -39,7 +39,8 @@ type sweep struct {
 	read, erased, awaited, open int64
 }
 
-// SweepIfDue is for one goroutine. It never reports more to do.
+// SweepIfDue runs a whole sweep, unless the pause after the last sweep has yet to end. It never reports more to do, and
+// is not safe for concurrent use.
 func (r *Retention) SweepIfDue(ctx context.Context) (more bool, err error) {
 	if time.Now().Before(r.due) {
 		return false, nil
@@ -95,7 +96,7 @@ func (s *sweep) deliveries(ctx context.Context) (more bool, err error) {
 	return len(due.DeliveryIDs) == sweptRows, s.erase(ctx, due)
 }
 
-// quotes are texts that may name a payer.
+// quotes erases the old free text that may name a payer: shops' error replies, and the notes on closed cases.
 func (s *sweep) quotes(ctx context.Context) (more bool, err error) {
 	return false, errors.Join(s.Eraser.ForgetReplies(ctx, s.before), s.Eraser.ForgetNotes(ctx, s.before))
 }

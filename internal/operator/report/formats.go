@@ -31,7 +31,7 @@ func Write(ctx context.Context, queries *backoffice.Queries, r Request, format s
 	})
 }
 
-// column is one of a section, as people see it.
+// column is one column of a section, as the table and the workbook show it.
 type column struct {
 	title  string
 	figure bool
@@ -101,7 +101,7 @@ func (s *summary) writeTable(out io.Writer) error {
 	return nil
 }
 
-// writeCSV makes one table of all sections. Each row names the period, since it may be copied alone.
+// writeCSV writes all sections as one table. Each row names the period, since a row may be copied out alone.
 func (s *summary) writeCSV(out io.Writer) error {
 	records := [][]string{{
 		"section", "day", "store", "unit", "test", "event", "count", "amount", "fee", "net", "fee_unknown", "net_unknown", "since", "until", "zone", "clock", "overpaid",

@@ -31,7 +31,7 @@ const (
 	payments section = "payments"
 	prices   section = "prices"
 	payouts  section = "payouts"
-	// Of cases. They are left out while they have no lines.
+	// These two sections sum up cases. Each is left out if it has no lines.
 	refunded section = "refunded"
 	open     section = "open"
 )
@@ -40,16 +40,16 @@ var sections = []section{payments, prices, payouts, refunded, open}
 
 func (s section) ofCases() bool { return s == refunded || s == open }
 
-// group is what may be added together.
+// group is the key of a report's line. Only amounts of the same group are added together.
 type group struct {
 	section    section
 	day, store string
 	test       bool
 	unit       string // a coin or a currency
-	event      string // of payouts, or the kind of cases
+	event      string // a payout's event, or a case's kind
 }
 
-// sum is of the amounts that are known, and counts the others.
+// sum adds up the amounts that are known, and counts those that are not.
 type sum struct {
 	total          decimal.Decimal
 	known, unknown int64
@@ -60,11 +60,12 @@ func (s *sum) add(amount *string) {
 		s.unknown++
 		return
 	}
+	// Postgres wrote the number, so it parses.
 	s.total = s.total.Add(decimal.RequireFromString(*amount))
-	s.known++ // Postgres's own text
+	s.known++
 }
 
-// String is empty if none is known, which is not the same as 0.
+// String formats the total. It is empty if no amount is known, which is not the same as a total of 0.
 func (s sum) String() string {
 	if s.known == 0 {
 		return ""
@@ -72,7 +73,7 @@ func (s sum) String() string {
 	return s.total.StringFixed(max(2, places(s.total)))
 }
 
-// places counts the digits after the point, but for zeros at the end.
+// places counts the digits after the decimal point, without trailing zeros.
 func places(amount decimal.Decimal) int32 {
 	return -decimal.RequireFromString(amount.String()).Exponent()
 }
@@ -103,7 +104,7 @@ func (s *summary) count(g group, at time.Time, amount *string) *line {
 	return l
 }
 
-// summarise also hands each payment that counts to visit.
+// summarise adds up the period's payments, cases and payouts. It calls visit with each payment that it counts.
 func summarise(ctx context.Context, books backoffice.Books, r Request, visit func(backoffice.BookedPayment) error) (*summary, error) {
 	s := &summary{Request: r, lines: map[group]*line{}}
 	err := books.EachPayment(ctx, func(p backoffice.BookedPayment) error {
@@ -152,7 +153,7 @@ func (g group) shownUnit() string { return backoffice.Payment{CoinSymbol: g.unit
 
 const clock = "received_at"
 
-// period says which clock and zone were used.
+// period returns the report's opening sentences: the period, its time zone, and the clock by which rows are dated.
 func (s *summary) period() []string {
 	const layout = "2006-01-02 15:04:05 -07:00"
 	from := "the beginning"

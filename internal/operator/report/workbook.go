@@ -22,22 +22,24 @@ import (
 const (
 	summarySheet  = "Summary"
 	paymentsSheet = "Payments"
-	// Excel keeps no more digits of a number.
+	// Excel keeps only this many significant digits of a number.
 	excelDigits = 15
 )
 
 const (
 	// maxPayments leaves a row for the header.
 	maxPayments = excelize.TotalRows - 1
-	// With nowhere to write, as in a read-only container, excelize keeps a sheet in memory.
+	// The most payments in a workbook when there is no temporary folder, as in a read-only container. excelize then
+	// keeps the whole sheet in memory.
 	maxInMemory = 30_000
 )
 
-// workbook streams its sheets, so that memory does not grow with them. A string is only ever written as text.
+// workbook is an Excel file being written. It streams its sheets, so that memory does not grow with them. A string is
+// always written as text, and never as a formula.
 type workbook struct {
 	*excelize.File
 	heading, figureHeading, figure, moment, amount int // styles
-	// hasLongAmounts is true once one had to be written as text.
+	// hasLongAmounts is true once an amount had too many digits for Excel, and was written as text.
 	hasLongAmounts bool
 }
 
@@ -99,13 +101,14 @@ func (w *workbook) prepare() (err error) {
 	return cmp.Or(err, sheetErr, w.SetSheetName("Sheet1", summarySheet))
 }
 
-// sheet takes one row after another.
+// sheet is a worksheet that is written one row after another.
 type sheet struct {
 	*excelize.StreamWriter
 	rows int
 }
 
-// open must be told the size, since that is written first, and a streaming reader goes by it.
+// open starts a sheet. It needs the sheet's size, since the size is written before the rows, and a streaming reader
+// relies on it.
 func (w *workbook) open(name string, rows, columns int, widths ...float64) (*sheet, error) {
 	corner, err := excelize.CoordinatesToCellName(columns, rows)
 	if err := cmp.Or(err, w.SetSheetDimension(name, "A1:"+corner)); err != nil {
@@ -147,8 +150,8 @@ func (w *workbook) headings(titles ...string) (cells []excelize.Cell) {
 	return cells
 }
 
-// exact is a number if Excel keeps every digit of it, and otherwise text. A
-// decimal of so few digits comes out of a float as it went in.
+// exact returns an amount's cell: a number if Excel can keep every digit, and otherwise text. A decimal of at most
+// excelDigits digits survives the conversion to a float unchanged.
 func (w *workbook) exact(amount string) excelize.Cell {
 	if amount == "" {
 		return excelize.Cell{}
@@ -178,7 +181,8 @@ func (w *workbook) paymentRow(p backoffice.BookedPayment, zone *time.Location) [
 	if p.ChainID != nil {
 		chain = text(counted(*p.ChainID))
 	}
-	// Excel's times have no zone. They are cut to the second, lest 23:59:59.9 show as the next day.
+	// Excel's times have no zone, so write the local time. Truncate it to the second, or 23:59:59.9 would show as the
+	// next day.
 	_, offset := p.ReceivedAt.In(zone).Zone()
 	received := p.ReceivedAt.UTC().Add(time.Duration(offset) * time.Second).Truncate(time.Second)
 	return []excelize.Cell{
@@ -234,7 +238,7 @@ func (w *workbook) cell(c column, l *line) excelize.Cell {
 	value := c.of(l)
 	if !c.figure {
 		return text(value)
-	} else if count, err := strconv.ParseInt(value, 10, 64); err == nil { // an amount always has a point
+	} else if count, err := strconv.ParseInt(value, 10, 64); err == nil { // a count, since an amount always has a point
 		return excelize.Cell{Value: count, StyleID: w.figure}
 	}
 	return w.exact(value)

@@ -59,7 +59,8 @@ func moment(text string, local *time.Location) (time.Time, error) {
 	return time.Date(day.Year(), day.Month(), day.Day(), clock.Hour(), clock.Minute(), clock.Second()-offset, clock.Nanosecond(), local), nil
 }
 
-// yearFirst reorders a date that ends in its year, if only one reading is possible.
+// yearFirst rewrites a date such as 31/01/2026 with its year first. It returns an error if the date can be read in more
+// than one way.
 func yearFirst(date string) (string, error) {
 	match := yearLast.FindStringSubmatch(date)
 	if match == nil {

@@ -15,7 +15,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 )
 
-// Since is a time, or a span back from now.
+// Since is a flag's value: a moment, or a span back from the present, such as 90m.
 type Since struct {
 	At   time.Time
 	text string
@@ -28,13 +28,13 @@ func (s *Since) UnmarshalText(raw []byte) (err error) {
 	return err
 }
 
-// In reads the same words by the clocks of a zone.
+// In parses the flag's text again, as a time in the given zone. It returns the zero time if the flag was not given.
 func (s Since) In(zone *time.Location) time.Time {
-	at, _ := parseIn(s.text, time.Now().In(zone)) // they were read once before, or are none
+	at, _ := parseIn(s.text, time.Now().In(zone)) // the text has parsed before, or is empty
 	return at
 }
 
-// Parse takes a moment, or a span back from now. It is UTC unless it names an offset.
+// Parse reads a moment, or a span back from now. A moment is in UTC unless the text names an offset.
 func Parse(text string, now time.Time) (time.Time, error) {
 	return parseIn(text, now.UTC())
 }
@@ -92,7 +92,8 @@ func back(text string, now time.Time) (time.Time, error) {
 	return now, errNotATime
 }
 
-// monthsBack goes from 31 March to 28 February, where AddDate would give 3 March.
+// monthsBack subtracts months, and stops at the end of a shorter month: a month before 31 March is 28 February, where
+// AddDate would give 3 March.
 func monthsBack(now time.Time, months int) time.Time {
 	then := now.AddDate(0, -months, 0)
 	if then.Day() != now.Day() {
@@ -101,7 +102,8 @@ func monthsBack(now time.Time, months int) time.Time {
 	return then
 }
 
-// Clock is Unix seconds, with a fraction for Allxon's milliseconds, or a date and time.
+// Clock is a flag's value: a date and time, or Unix seconds. The seconds may have a fraction, since the Allxon
+// signature scheme uses milliseconds.
 type Clock struct{ at time.Time }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
@@ -116,5 +118,5 @@ func (c *Clock) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-// OrNow is the present if no time was given.
+// OrNow returns the time that was given, or the present if none was.
 func (c Clock) OrNow() time.Time { return cmp.Or(c.at, time.Now()) }

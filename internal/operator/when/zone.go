@@ -5,13 +5,14 @@ import (
 	"fmt"
 	"strings"
 	"time"
-	_ "time/tzdata" // the image has no zone files
+	_ "time/tzdata" // the container image has no zone files
 )
 
 // Zone is a time zone by its IANA name.
 type Zone struct{ *time.Location }
 
-// UnmarshalText takes a name in any letter case, if that is the usual one.
+// UnmarshalText reads a zone's name. Any letter case is accepted if the IANA spelling is in title case, such as
+// Europe/Berlin, or in capitals, such as UTC.
 func (z *Zone) UnmarshalText(raw []byte) (err error) {
 	name := strings.ReplaceAll(strings.TrimSpace(string(raw)), " ", "_")
 	titled := []byte(strings.ToLower(name))
@@ -21,7 +22,7 @@ func (z *Zone) UnmarshalText(raw []byte) (err error) {
 		}
 	}
 	for _, spelling := range []string{name, string(titled), strings.ToUpper(name)} {
-		// "Local" would leave a report unable to say its zone.
+		// "Local" is refused, since a report could not then name its zone.
 		z.Location, err = time.LoadLocation(spelling)
 		if err == nil && z.Location != time.Local {
 			return nil
@@ -30,7 +31,7 @@ func (z *Zone) UnmarshalText(raw []byte) (err error) {
 	return fmt.Errorf("%q is not a time zone such as Europe/Berlin, America/New_York or UTC", raw)
 }
 
-// StartOfDay is the first moment of a date, also where the clocks skip or repeat midnight.
+// StartOfDay returns the first moment of a date in a zone, even where the clocks skip or repeat midnight.
 func StartOfDay(year int, month time.Month, day int, zone *time.Location) time.Time {
 	date := time.Date(year, month, day, 12, 0, 0, 0, time.UTC).Format(time.DateOnly)
 	at := time.Date(year, month, day, 0, 0, 0, 0, zone).Add(-3 * time.Hour)
@@ -54,7 +55,7 @@ func (m *Month) UnmarshalText(raw []byte) error {
 	return nil
 }
 
-// In gives its first moment in a zone, and the first of the next month.
+// In returns the first moment of the month in a zone, and the first moment of the next month.
 func (m Month) In(zone *time.Location) (since, until time.Time) {
 	year, month, _ := m.first.Date()
 	return StartOfDay(year, month, 1, zone), StartOfDay(year, month+1, 1, zone)

@@ -7,13 +7,15 @@ import (
 )
 
 const (
-	// A connection that is kept alive would otherwise never learn that the shop's name has moved.
+	// Connections are replaced at this age. A kept-alive connection would otherwise never notice that the shop's host
+	// name resolves to a new address.
 	maxConnectionAge = time.Minute
-	// After a failure the connections are replaced at this age, so that refusals do not each cost a handshake.
+	// After a failure, connections are replaced at this age and not at once, so that each refusal does not cost a
+	// handshake.
 	maxFailingConnectionAge = time.Second
 )
 
-// pool is the connections to one shop. It replaces them all together, and lets requests in flight finish.
+// pool holds the connections to one shop. It replaces them all together, and lets requests in flight finish.
 type pool struct {
 	template *http.Transport
 
@@ -23,7 +25,8 @@ type pool struct {
 	failed   bool
 }
 
-// transport is not a Client, so no redirect is ever followed.
+// transport returns the transport to send with, after replacing it if it is too old. Requests go through a bare
+// Transport rather than a Client, so that no redirect is ever followed.
 func (p *pool) transport(now time.Time) *http.Transport {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -42,7 +45,7 @@ func (p *pool) noteFailure() {
 	p.failed = true
 }
 
-// closeIdle also closes those that fall idle later.
+// closeIdle closes the current transport's idle connections, and also those that fall idle later.
 func (p *pool) closeIdle() {
 	if p.current != nil {
 		p.current.CloseIdleConnections()

@@ -1,10 +1,9 @@
-// Package forward sends every event to each destination, at least once, as
-// Standard Webhooks.
+// Package forward sends every event to each destination, at least once, as Standard Webhooks.
 //
-// A destination has a cursor in the feed, and one replica at a time holds its
-// lease. An event that it refuses is parked and retried while the others go on.
-// Where replicas disagree, the newest settings send, and set aside what only the others want.
-// Nothing is given up, and no destination can hold up another, or a webhook.
+// Each destination has a cursor in the feed, and one replica at a time holds the destination's lease. An event that the
+// destination refuses is parked and retried, while later events go on. Where replicas' settings disagree, the replica
+// with the newest settings sends, and sets aside the events that only the other replicas want. No event is given up,
+// and no destination can hold up another destination, or a webhook.
 package forward
 
 import (
@@ -32,13 +31,14 @@ import (
 )
 
 const (
-	// A replica that dies is replaced after this long.
+	// How long a hold on a destination lasts unless it is renewed. If the holder dies, another replica takes over after
+	// this long.
 	lease = 15 * time.Second
-	// How often a replica that does not hold a destination asks for it.
+	// How often a replica tries to take the lease of a destination that it does not hold.
 	holdInterval = time.Second
 )
 
-// Database is what a sender must know of it, to place a new cursor.
+// Database is what a sender must know about the state of Postgres, to place a new cursor.
 type Database interface {
 	Prepared() bool
 	Status() monitor.Status
@@ -63,11 +63,12 @@ type Forwarder struct {
 	running context.Context // nil until Run
 	all     sync.WaitGroup
 
-	// measured is Measure's own. It is nil until that has run.
+	// measured has the names of the destinations that Measure last published. Only Measure uses it, and it is nil until
+	// Measure has first succeeded.
 	measured map[string]bool
 }
 
-// sender is one destination, as it is configured now.
+// sender sends to one destination, under one version of its settings. A change to the settings makes a new sender.
 type sender struct {
 	*Forwarder
 	feed.Sender
@@ -77,8 +78,8 @@ type sender struct {
 	stop         context.CancelFunc
 
 	enrolled bool
-	// A new cursor goes no later than this. So nothing is skipped that was stored
-	// before the cursor could be made, or made again after a restore.
+	// start is the highest seq at which a new cursor may be placed. It keeps the cursor from skipping events that were
+	// stored before the cursor could be created, or created again after a restore.
 	start atomic.Int64
 }
 
@@ -107,14 +108,16 @@ func (f *Forwarder) Configure(destinations []keyring.Destination) {
 func (f *Forwarder) newSender(d keyring.Destination) *sender {
 	s := &sender{Forwarder: f, Sender: feed.Sender{Destination: d, ID: rand.Text()}, configuredAt: time.Now(), stop: func() {}}
 	s.start.Store(math.MaxInt64)
-	// While all is well, the present is a moment away. While Postgres is not, it may be long after a drain.
+	// While Postgres is healthy, the cursor is about to be created, so it can start at the end of the feed. During an
+	// outage, it may be created only long after the rescue stream is drained, and would skip those payments. So it
+	// starts at the last seq that this replica has seen.
 	if f.Database.Prepared() && !f.Database.Status().Current {
 		s.start.Store(f.Database.Seen().Payment)
 	}
 	return s
 }
 
-// Enrol gives every destination its cursor.
+// Enrol makes sure that every configured destination has a cursor in Postgres.
 func (f *Forwarder) Enrol(ctx context.Context) error {
 	for _, s := range f.current() {
 		if err := s.enrol(ctx); err != nil {
@@ -175,7 +178,8 @@ func (s *sender) run(ctx context.Context) {
 		if outbox != nil {
 			err = newSession(s, outbox, shop, &pace).run(ctx)
 		}
-		// After any failure, since a restore may have taken the row, or brought back older filters.
+		// Enrol again after any failure, since a restore may have removed the destination's row, or brought back older
+		// filters.
 		s.enrolled = s.enrolled && err == nil
 		if err != nil && ctx.Err() == nil && !errors.Is(err, feed.ErrLeaseLost) && !store.Unreachable(err) {
 			sometimes.Do(func() {
@@ -188,7 +192,8 @@ func (s *sender) run(ctx context.Context) {
 	}
 }
 
-// hold returns nil if it is not this sender's turn.
+// hold enrols the destination if need be, and tries to take its lease. It returns a nil outbox if the database is not
+// prepared, the destination is paused, or another sender has the lease or newer settings.
 func (s *sender) hold(ctx context.Context) (outbox *feed.Outbox, err error) {
 	if !s.Database.Prepared() {
 		return outbox, nil
@@ -202,8 +207,8 @@ func (s *sender) hold(ctx context.Context) (outbox *feed.Outbox, err error) {
 	return s.Outboxes.Hold(ctx, s.Sender, lease)
 }
 
-// Measure publishes each destination's backlog, also of one that has left the settings.
-// It is the same on every replica. With nothing to forward, it looks only once.
+// Measure publishes each destination's backlog as metrics, even for a destination that has left the settings. Every
+// replica publishes the same figures. If there are no destinations, it queries Postgres only once.
 func (f *Forwarder) Measure(ctx context.Context) (more bool, err error) {
 	if f.measured != nil && len(f.measured) == 0 && len(f.current()) == 0 {
 		return false, nil

@@ -12,18 +12,19 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
-// How long requests in flight get when a session ends.
+// How long requests in flight are given to finish when a session ends.
 const grace = 3 * time.Second
 
-// session is one stretch of holding a destination. It decides nothing: it does
-// what its plan says, and tells the plan what came of it.
+// session is one unbroken period of holding a destination's lease. It decides nothing: it does the I/O that its plan
+// asks for, and reports the results to the plan.
 type session struct {
 	*sender
 	outbox *feed.Outbox
 	shop   *shop
 	plan   *dispatch.Plan
 
-	// Requests and exchanges run beside the goroutine in run, and report back to it.
+	// Requests to the shop and exchanges with Postgres run in their own goroutines, and report to run on these
+	// channels.
 	answers   chan answer
 	exchanges chan exchanged
 	nextEvent <-chan struct{}
@@ -50,7 +51,7 @@ func newSession(s *sender, outbox *feed.Outbox, shop *shop, pace *dispatch.Pace)
 	}
 }
 
-// run sends until ctx ends, a save says to stop, the replica falls idle, or the hold is lost.
+// run sends until ctx ends, a save says to stop, the replica falls idle, an exchange fails, or the lease is lost.
 func (s *session) run(ctx context.Context) (err error) {
 	work, abort := context.WithCancel(context.WithoutCancel(ctx))
 	defer abort()
@@ -135,12 +136,12 @@ func (s *session) noteExchange(x exchanged) {
 	}
 }
 
-// end lets what is under way finish, saves it, and gives the destination up.
+// end waits for the requests and the exchange in flight, saves the progress, and releases the lease.
 func (s *session) end(work context.Context) error {
 	for s.plan.Exchanging() || s.plan.InFlight() > 0 {
 		select {
 		case x := <-s.exchanges:
-			s.noteExchange(x) // if it failed, so will the last save
+			s.noteExchange(x) // if the exchange failed, the last save below will fail too
 		case a := <-s.answers:
 			if a.failure != nil && work.Err() != nil {
 				s.plan.CutShort(a.seq)

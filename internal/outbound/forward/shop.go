@@ -28,21 +28,22 @@ import (
 )
 
 const (
-	// So much of a reply is read. If that is all of it, the connection can be used again.
+	// The most that is read of a reply. If the whole reply fits, the connection can be used again.
 	maxReplyBytes = 4 << 10
 	maxShownReply = 200
-	// A Retry-After beyond this is taken for a slip.
+	// A longer Retry-After is taken for a mistake, and is cut to this.
 	maxRetryAfter = 24 * time.Hour
 )
 
-// In lower case on the wire, since some libraries look them up by just these names.
+// These headers are sent in lower case, since some libraries look them up by exactly these names.
 const (
 	idHeader        = "webhook-id"
 	timestampHeader = "webhook-timestamp"
 	signatureHeader = "webhook-signature"
 )
 
-// wholePage is how a bot wall or a maintenance page begins, and a handler's answer does not.
+// wholePage matches the start of a whole HTML page. A bot wall or a maintenance page answers with such a page, and a
+// webhook handler does not.
 var wholePage = regexp.MustCompile(`(?is)^\x{FEFF}?(\s|<!--.*?-->|<\?xml.*?>)*<(!doctype\s+html|html)[\s>]`)
 
 // shop is a destination's endpoint.
@@ -56,7 +57,7 @@ type shop struct {
 	pool    pool
 }
 
-// newShop takes a destination that the settings have checked.
+// newShop prepares to send to a destination, whose settings must already have been validated.
 func newShop(d keyring.Destination, connections int, timeout time.Duration) *shop {
 	s := &shop{
 		header:  http.Header{"Content-Type": {"application/json"}, "Accept": {"*/*"}, "User-Agent": {"allscale-receiver"}},
@@ -90,14 +91,14 @@ func newShop(d keyring.Destination, connections int, timeout time.Duration) *sho
 	return s
 }
 
-// close is for when no request is in flight.
+// close closes the shop's connections. Call it only when no request is in flight.
 func (s *shop) close() { s.pool.closeIdle() }
 
 // answer is what became of a request. With no failure, the event was delivered.
 type answer struct {
 	seq     int64
 	failure *dispatch.Failure
-	// page is true if it was taken with a whole web page for an answer.
+	// page is true if the status meant success, but the body was a whole web page.
 	page bool
 }
 
@@ -117,7 +118,8 @@ func (s *shop) send(ctx context.Context, event feed.Event) answer {
 		a.failure = &dispatch.Failure{Text: s.shown(err.Error(), request), Unreached: !connected.Load()}
 	default:
 		defer response.Body.Close()
-		reply, _ := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes)) // the status decides
+		// An error in reading the body is ignored, since the status alone decides whether the event was delivered.
+		reply, _ := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes))
 		a.failure = s.refusal(response, string(reply))
 		a.page = a.failure == nil && wholePage.Match(reply)
 	}
@@ -127,7 +129,7 @@ func (s *shop) send(ctx context.Context, event feed.Event) answer {
 	return a
 }
 
-// refusal is nil if the status says that the event was delivered.
+// refusal describes why a response is not a delivery. It returns nil if the status says that the event was delivered.
 func (s *shop) refusal(response *http.Response, reply string) *dispatch.Failure {
 	status := response.StatusCode
 	text := "HTTP " + strconv.Itoa(status)
@@ -139,7 +141,7 @@ func (s *shop) refusal(response *http.Response, reply string) *dispatch.Failure 
 	case status/100 == 3:
 		text += ", a redirect, which is never followed"
 		if place, err := response.Location(); err == nil {
-			// The reply would only repeat it, with its query.
+			// Show the target without its query, in place of the body, which would only repeat the URL with its query.
 			reply = "to " + (&url.URL{Scheme: place.Scheme, Host: place.Host, Path: place.Path}).String()
 		}
 	}
@@ -156,7 +158,7 @@ func (s *shop) refusal(response *http.Response, reply string) *dispatch.Failure 
 
 func (s *shop) request(event feed.Event) *http.Request {
 	timestamp := strconv.FormatInt(time.Now().Unix(), 10)
-	// What is signed ends in the body, so one buffer holds both.
+	// The signed text is a prefix followed by the body, so one buffer holds both.
 	prefix := event.ID + "." + timestamp + "."
 	signed := event.AppendJSON(append(make([]byte, 0, len(event.Data)+256), prefix...))
 	body := signed[len(prefix):]
@@ -171,19 +173,20 @@ func (s *shop) request(event feed.Event) *http.Request {
 	header[idHeader] = []string{event.ID}
 	header[timestampHeader] = []string{timestamp}
 	header[signatureHeader] = []string{strings.Join(signatures, " ")}
-	// GetBody lets net/http start again on a new connection if it could write nothing to an old one.
+	// GetBody lets net/http try again on a new connection if it could write nothing to a reused connection.
 	open := func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
 	request := &http.Request{Method: http.MethodPost, URL: s.url, Host: header.Get("Host"), Header: header, ContentLength: int64(len(body)), GetBody: open}
 	request.Body, _ = open()
 	return request
 }
 
-// shown makes the start of a reply fit to keep. A shop's error page may echo the request.
+// shown returns the start of a reply, made safe to store and display. Secrets and signatures are redacted, since a
+// shop's error page may echo the request.
 func (s *shop) shown(reply string, request *http.Request) string {
 	signatures := request.Header[signatureHeader][0] //nolint:staticcheck // It is set under this name.
 	hidden := append(strings.Fields(strings.ReplaceAll(signatures, "v1,", "")), s.secrets...)
 	for _, text := range hidden {
-		if len(text) > 3 { // anything shorter is no secret, and would blot out the rest
+		if len(text) > 3 { // shorter text is no secret, and would match all over the reply
 			reply = strings.ReplaceAll(reply, text, "[redacted]")
 		}
 	}

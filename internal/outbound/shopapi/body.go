@@ -43,7 +43,8 @@ type registrationBody struct {
 	Test bool `json:"test"`
 }
 
-// readBody refuses an unknown member, since a misplaced price would leave the checkout without one.
+// readBody decodes the request's JSON into body. It refuses an unknown member, since a misplaced price would otherwise
+// leave the checkout with no price.
 func readBody[T registrationBody | orderBody](c *call, body *T) error {
 	raw, err := io.ReadAll(io.LimitReader(c.r.Body, maxBodyBytes+1))
 	if len(raw) > maxBodyBytes {

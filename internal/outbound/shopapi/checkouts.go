@@ -69,7 +69,8 @@ func (a *API) register(c *call) ([]byte, error) {
 	return stdjson.Marshal(checkout)
 }
 
-// commit registers in a batch if it can. All else takes its turn in Postgres, as any query does.
+// commit registers a checkout in a shared batch, and returns the checkout. If the registration must be tried alone, or
+// the checkout must be read back, those statements wait their turn like any other query.
 func (a *API) commit(c *call, storeName, intentID string, registration checkouts.Registration) (none checkouts.Checkout, err error) {
 	if !a.registering.TryAcquire(1) {
 		return none, tooMany("registrations", maxRegistering)
@@ -95,7 +96,8 @@ func (a *API) commit(c *call, storeName, intentID string, registration checkouts
 	return a.lookUp(c, storeName, intentID)
 }
 
-// store is the same for one that is hidden from the token as for one that does not exist.
+// store returns the store that the path names. A store that the token may not see gets the same 404 as a store that
+// does not exist.
 func (a *API) store(c *call) (keyring.Store, error) {
 	named, known := a.Ring.ByName(c.r.PathValue("store"))
 	if !known || c.store != "" && c.store != named.Name {

@@ -18,12 +18,13 @@ import (
 )
 
 const (
-	// How much of the time for a whole request AllScale may take.
+	// How long the call to AllScale may take, out of the time allowed for the whole request.
 	allScaleTimeout = 10 * time.Second
 	maxCreating     = 64
 )
 
-// create asks AllScale for a checkout, unless the same request has lately got one.
+// create asks AllScale for a new checkout. If an identical request recently got a checkout, it returns that checkout
+// instead.
 func (a *API) create(c *call) ([]byte, error) {
 	credentials, err := a.store(c)
 	if err != nil {
@@ -73,9 +74,10 @@ func (a *API) create(c *call) ([]byte, error) {
 	}{checkout, offer.URL})
 }
 
-// fingerprint is the same however a request is spelt. It is keyed, so that it says nothing of the payer.
+// fingerprint hashes a request, so that a repeat is recognised however its JSON is spelt. The hash is keyed with the
+// store's secret, so that it reveals nothing about the payer.
 func fingerprint(credentials keyring.Store, order allscale.Order, test bool) []byte {
-	text, _ := json.Marshal(struct { // it was read from JSON
+	text, _ := json.Marshal(struct { // the order was read from JSON, so it encodes
 		Order allscale.Order
 		Test  bool
 	}{order, test})
@@ -86,7 +88,8 @@ func fingerprint(credentials keyring.Store, order allscale.Order, test bool) []b
 	return mac.Sum(nil)[:16]
 }
 
-// askAllScale gives up its active place meanwhile, so that a slow AllScale holds up no other route.
+// askAllScale creates the checkout at AllScale. It releases the request's active slot first, so that a slow AllScale
+// holds up no other route.
 func (a *API) askAllScale(c *call, credentials keyring.Store, order allscale.Order) (checkouts.Offer, error) {
 	if !a.creating.TryAcquire(1) {
 		return checkouts.Offer{}, tooMany("calls to AllScale", maxCreating)

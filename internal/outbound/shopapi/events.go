@@ -29,7 +29,8 @@ func (a *API) events(c *call) ([]byte, error) {
 	after, afterErr := number(query, "after", 0, 0, math.MaxInt64)
 	limit, limitErr := number(query, "limit", defaultLimit, 1, maxLimit)
 	wait, waitErr := number(query, "wait", 0, 0, maxWaitSeconds)
-	// A misspelt after would start from the beginning, and bring old orders back.
+	// Refuse unknown parameters: a misspelt "after" would start from the beginning of the feed, and bring old orders
+	// back.
 	for name := range query {
 		if name != "after" && name != "limit" && name != "wait" {
 			err = badField(payload.Storable(name[:min(len(name), 40)]), "is no parameter of this route, which takes after, limit and wait")
@@ -60,7 +61,8 @@ func (a *API) events(c *call) ([]byte, error) {
 	return fmt.Appendf(body, `],"next":%d}`, after), nil
 }
 
-// checkCursor refuses one from elsewhere, which would get nothing until the feed had grown past it.
+// checkCursor refuses a cursor that this database has not reached, such as a cursor from another database. The shop
+// would otherwise get no events until the feed had grown past its cursor.
 func (a *API) checkCursor(c *call, after int64) error {
 	var reached bool
 	err := a.query(c, func(ctx context.Context) (err error) {
@@ -91,7 +93,8 @@ func number(query url.Values, name string, usual, least, most int64) (int64, err
 	return n, nil
 }
 
-// await holds neither a connection nor an active place while it waits.
+// await returns the events after a seq. If there are none, it waits for some, for at most wait. While it waits, it
+// holds neither a Postgres connection nor an active slot.
 func (a *API) await(c *call, after int64, limit int, wait time.Duration) (events []feed.Event, err error) {
 	timeUp := time.After(wait)
 	waiting := false
@@ -122,7 +125,8 @@ func (a *API) await(c *call, after int64, limit int, wait time.Duration) (events
 	}
 }
 
-// sleep reports whether there may be a new event.
+// sleep releases the request's active slot, and waits. It returns true, with a slot held again, once there may be a new
+// event. It returns false if the time is up, the API is closing or the request has ended.
 func (a *API) sleep(c *call, next <-chan struct{}, timeUp <-chan time.Time) bool {
 	a.rest(c)
 	for {
@@ -131,7 +135,7 @@ func (a *API) sleep(c *call, next <-chan struct{}, timeUp <-chan time.Time) bool
 			c.active = a.active.Acquire(c.r.Context(), 1) == nil
 			return c.active
 		case <-time.After(idle.After / 2):
-			a.Pacer.Busy() // other replicas' events are seen only while awake
+			a.Pacer.Busy() // an idle replica would not notice events that other replicas commit
 			continue
 		case <-timeUp:
 		case <-a.closing:

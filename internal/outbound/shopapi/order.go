@@ -30,7 +30,7 @@ type orderBody struct {
 	AcceptedCoins    []string       `json:"accepted_coins"`
 }
 
-// order gives what to ask of AllScale, and what to expect of the payment.
+// order validates the body. It returns the order to send to AllScale, and the registration that the payment must match.
 func (b orderBody) order() (order allscale.Order, expected checkouts.Registration, err error) {
 	expected, err = b.registration()
 	switch {

@@ -32,14 +32,15 @@ import (
 )
 
 const (
-	// Requests that are being read, answered or written. Long polls count only while they are.
+	// The number of active slots. A request holds a slot while it is being read, answered or written. A long poll holds
+	// none while it waits for an event.
 	maxActive = 32
-	// Of those, so many may be in Postgres, which leaves the general pool to others too.
+	// How many requests may query Postgres at once. It is small, to leave the general pool free for other work.
 	maxQueries = 2
 	maxWaiters = 256
-	// Registrations that wait for their batch hold no active place.
+	// How many registrations may wait for their batch. They hold no active slot meanwhile.
 	maxRegistering = 256
-	// So many more requests may wait for a place.
+	// How many requests may wait for an active slot.
 	maxQueued = 256
 )
 
@@ -63,8 +64,8 @@ type API struct {
 	sometimes                      rate.Sometimes
 }
 
-// Before serves the API while it has a token, and passes all else on to the
-// webhooks. It takes nothing that is signed as a webhook, so it can never shadow WEBHOOK_PATH.
+// Before returns a handler that serves the API's routes while an API token is set, and passes every other request to
+// webhooks. The API takes no POST that is signed as a webhook, so it can never shadow WEBHOOK_PATH.
 func (a *API) Before(webhooks http.Handler) http.Handler {
 	a.active = semaphore.NewWeighted(maxActive)
 	a.queued = semaphore.NewWeighted(maxQueued)
@@ -100,7 +101,7 @@ func (a *API) Before(webhooks http.Handler) http.Handler {
 // Close answers the long polls, so that they do not hold up a shutdown.
 func (a *API) Close() { close(a.closing) }
 
-// problem is an error as RFC 9457 has it.
+// problem is an error response in the format of RFC 9457.
 type problem struct {
 	Title  string `json:"title"`
 	Status int    `json:"status"`
@@ -122,12 +123,13 @@ func tooMany(what string, limit int) error {
 type call struct {
 	w      http.ResponseWriter
 	r      *http.Request
-	status int    // of a success
-	store  string // the only one that its token may see, or empty for all
-	active bool   // it holds one of the places
+	status int    // the status to answer with on success
+	store  string // the only store that the token may see, or empty for all stores
+	active bool   // true while the request holds an active slot
 }
 
-// handle gives each request one check of its token, one answer and one count.
+// handle wraps a route. It checks the token, takes an active slot, writes the route's body or error as the response,
+// and counts the response in the metrics.
 func (a *API) handle(route func(*call) (body []byte, err error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		c := &call{w: w, r: r, status: http.StatusOK}
@@ -153,7 +155,7 @@ func (a *API) handle(route func(*call) (body []byte, err error)) http.HandlerFun
 				header.Set("Retry-After", "1")
 			}
 			header.Set("Content-Type", "application/problem+json")
-			body, _ = json.Marshal(p) // plain fields
+			body, _ = json.Marshal(p) // strings and an int always encode
 		}
 		a.Metrics.APIRequests.WithLabelValues(strconv.Itoa(status)).Inc()
 		w.WriteHeader(status)
@@ -163,7 +165,7 @@ func (a *API) handle(route func(*call) (body []byte, err error)) http.HandlerFun
 
 func (a *API) authorise(c *call) error {
 	scheme, given, _ := strings.Cut(c.r.Header.Get("Authorization"), " ")
-	// By their hashes, so that not even the length shows in the time taken.
+	// Tokens are compared by their hashes, so that the time taken reveals nothing, not even a token's length.
 	got := sha256.Sum256([]byte(strings.TrimSpace(given)))
 	fits := func(token secret.Text) bool {
 		want := sha256.Sum256([]byte(token.Reveal()))
@@ -205,7 +207,7 @@ func (a *API) rest(c *call) {
 	}
 }
 
-// query runs ask in its turn.
+// query runs ask under the query time-out, once fewer than maxQueries requests are querying Postgres.
 func (a *API) query(c *call, ask func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(c.r.Context(), a.Timeouts.APIQuery)
 	defer cancel()
@@ -216,7 +218,8 @@ func (a *API) query(c *call, ask func(context.Context) error) error {
 	return ask(ctx)
 }
 
-// explain keeps Postgres's own words for the operator.
+// explain turns an error into a response. An unexpected error is logged for the operator and answered with a general
+// 503, so that the shop never sees Postgres's own message.
 func (a *API) explain(r *http.Request, err error) *problem {
 	p, known := errors.AsType[*problem](err)
 	if !known {
