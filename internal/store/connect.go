@@ -29,13 +29,14 @@ var (
 		"percent-encode any @ / : # ? % in the password, and check its parameters and the files that they name")
 )
 
-// FromSettings is Open on a setting whose file is read again for each new
-// connection, so that a rotated password needs no restart.
+// FromSettings is like Open, but reads the URL's setting again for each new connection. If the setting comes from a
+// file, a rotated password then needs no restart.
 func FromSettings(settings config.Database, timeouts config.Timeouts) (*DB, error) {
 	return open(settings.URL, timeouts)
 }
 
-// Open checks the URL but does not connect: Postgres may come up later.
+// Open returns the connection pools for a URL. It checks the URL but does not connect, since Postgres may come up
+// later.
 func Open(url secret.Text, timeouts config.Timeouts) (*DB, error) {
 	return open(func() (secret.Text, error) { return url, nil }, timeouts)
 }
@@ -80,7 +81,8 @@ func configure(readURL func() (secret.Text, error), timeouts config.Timeouts) (_
 	}
 
 	conn := config.ConnConfig
-	// Unnamed statements: PgBouncer before 1.21 cannot keep named ones, and see Args.
+	// Use unnamed statements. PgBouncer before 1.21 cannot keep named ones, and the queries rely on being planned
+	// afresh with each run's values: see Args.
 	conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
 	conn.OnNotice = noteCancelledWait
 	conn.RuntimeParams["client_encoding"] = "UTF8"
@@ -98,8 +100,8 @@ func configure(readURL func() (secret.Text, error), timeouts config.Timeouts) (_
 	return config, notes, nil
 }
 
-// holdsPartOfAPassword finds what a stray separator has pushed into a field
-// that connection errors quote.
+// holdsPartOfAPassword reports whether a stray separator in the URL may have pushed part of the password into the host,
+// user or database name. Connection errors quote those fields, and would reveal the password.
 func holdsPartOfAPassword(conn *pgx.ConnConfig) bool {
 	const separators = "@&=;?#"
 	inFallback := slices.ContainsFunc(conn.Fallbacks, func(f *pgconn.FallbackConfig) bool { return strings.ContainsAny(f.Host, separators) })
@@ -107,8 +109,8 @@ func holdsPartOfAPassword(conn *pgx.ConnConfig) bool {
 		strings.Contains(strings.ToLower(conn.User+conn.Database), "password=")
 }
 
-// withCurrentCredentials keeps the last good ones while the file is unreadable,
-// or names another database: to move takes a restart.
+// withCurrentCredentials returns a hook that reads the URL again before each new connection. The hook keeps the last
+// good credentials while the URL is unreadable or names another database: moving to another database takes a restart.
 func withCurrentCredentials(readURL func() (secret.Text, error), timeouts config.Timeouts, first *pgx.ConnConfig) func(context.Context, *pgx.ConnConfig) error {
 	var current atomic.Pointer[pgx.ConnConfig]
 	current.Store(first.Copy())

@@ -18,7 +18,7 @@ const (
 	Dismissed   Outcome = "dismissed"
 )
 
-// Reasons for quarantine. ReasonInvalid is followed by a colon and the fault.
+// Reasons for quarantine. ReasonInvalid is followed by a colon and what is wrong with the body.
 const (
 	ReasonConflict = "payment_conflict"
 	ReasonInvalid  = "invalid_payload"

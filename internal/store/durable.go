@@ -14,7 +14,8 @@ var ErrNotReplicated = errors.New("the synchronous standbys did not confirm the 
 
 const cancelledWait = "cancelled wait"
 
-// noteCancelledWait goes by the routine's name, since the text may be translated.
+// noteCancelledWait marks the connection, for Confirmed, when Postgres warns that a commit's wait for the standbys was
+// cancelled. It recognises the warning by the routine that raised it, since the text may be translated.
 func noteCancelledWait(conn *pgconn.PgConn, notice *pgconn.Notice) {
 	if notice.Routine == "SyncRepWaitForLSN" {
 		conn.CustomData()[cancelledWait] = true
@@ -33,7 +34,8 @@ func Confirmed(conn *pgx.Conn, commitErr error) error {
 	return commitErr
 }
 
-// ExecConfirmed is for a statement that calls allscale.commit_durably.
+// ExecConfirmed runs a statement that calls allscale.commit_durably. It returns ErrNotReplicated if the commit's wait
+// for the standbys was cancelled.
 func ExecConfirmed(ctx context.Context, pool *pgxpool.Pool, sql string, args Args) error {
 	return pool.AcquireFunc(ctx, func(conn *pgxpool.Conn) error {
 		_, err := conn.Exec(ctx, sql, args)
@@ -41,8 +43,8 @@ func ExecConfirmed(ctx context.Context, pool *pgxpool.Pool, sql string, args Arg
 	})
 }
 
-// Commit calls a function that takes locks, and returns its one row once that is committed. It is
-// one round trip in READ COMMITTED, so no lock is held across the network.
+// Commit runs a statement that takes locks, and returns the statement's one row after the commit. The whole transaction
+// is one round trip in READ COMMITTED, so no lock is held across the network.
 func Commit[T any](ctx context.Context, db *DB, sql string, args Args) (T, error) {
 	return first(CommitAll[T](ctx, db, sql, args))
 }

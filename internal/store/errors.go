@@ -42,13 +42,13 @@ func hasCode(err error, prefixes ...string) bool {
 	return answered && slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(refusal.Code, prefix) })
 }
 
-// Poolers give their refusals the same code as their outages: PgBouncer 08P01,
-// and Neon's and Supabase's XX000.
+// poolerRefusal matches the messages with which a pooler refuses a login. Only the text tells a refusal from an outage,
+// since a pooler gives both the same code: 08P01 in PgBouncer, and XX000 in Neon's and Supabase's poolers.
 var poolerRefusal = regexp.MustCompile(`(?i)authentication failed|wrong password|no such (database|user)|not allowed|login rejected|` +
 	`SSL (connection is )?required|connection is insecure|unsupported startup parameter|user.* not found|endpoint ID is not specified`)
 
-// Unreachable tells a Postgres that is away, and worth waiting for, from one
-// that answers and refuses.
+// Unreachable reports whether err means that Postgres is unavailable for the moment, and so is worth waiting for. It is
+// false for a refusal that waiting will not cure, such as a wrong password.
 func Unreachable(err error) bool {
 	if refusal, answered := errors.AsType[*pgconn.PgError](err); answered {
 		if hasCode(err, codeProtocolViolation, codeInternal) {
@@ -61,14 +61,15 @@ func Unreachable(err error) bool {
 		errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, pgconn.ErrConnClosed)
 }
 
-// RefusedStatement is true if Postgres took the connection, and then said no.
+// RefusedStatement is true if Postgres accepted the connection, and then answered a statement with an error.
 func RefusedStatement(err error) bool {
 	_, answered := errors.AsType[*pgconn.PgError](err)
 	_, connecting := errors.AsType[*pgconn.ConnectError](err)
 	return answered && !connecting
 }
 
-// MayBlameARow is true if Postgres refused a batch, and might take a part of it.
+// MayBlameARow is true if Postgres refused a batch for what may be one row's fault, so that the other rows might
+// succeed without that row.
 func MayBlameARow(err error) bool {
 	return RefusedStatement(err) && (!Unreachable(err) || hasCode(err, codeInternal))
 }
@@ -81,14 +82,14 @@ func Exhausted(err error) bool {
 	return hasCode(err, classNoResources, classLimitExceeded, classSystem) && !hasCode(err, codeTooManyConnections) && !RefusesRow(err)
 }
 
-// Outdated is true of what a new connection may cure.
+// Outdated is true of an error that a new connection may cure, as after a failover or a restore: see DB.Disconnect.
 func Outdated(err error) bool {
 	return RefusedStatement(err) && hasCode(err, codeReadOnly, codeInternal, codeNotSupported, codeNoFunction)
 }
 
-// RefusesValue is true if no retry can succeed with this body. It names codes,
-// since their classes also hold faults of the server, such as a full NOTIFY
-// queue or an exhausted sequence.
+// RefusesValue is true if Postgres cannot store one of the values, so that no retry with the same body can succeed. It
+// lists single codes and not their classes, which also hold faults of the server, such as a full NOTIFY queue or an
+// exhausted sequence.
 func RefusesValue(err error) bool {
 	refusal, _ := errors.AsType[*pgconn.PgError](err)
 	tooLargeForAnIndex := hasCode(err, classLimitExceeded) && (refusal.TableName != "" || strings.HasPrefix(refusal.Routine, "index_form_tuple"))
@@ -97,13 +98,14 @@ func RefusesValue(err error) bool {
 		"22021", "22P05") // not in the database's encoding
 }
 
-// RefusesRow is true if a value or an operator's own rule is at fault, and other rows may fare better.
+// RefusesRow is true if a value is at fault, or a constraint or trigger such as an operator may add. Other rows may
+// still succeed.
 func RefusesRow(err error) bool {
 	return RefusesValue(err) || hasCode(err, classConstraint, classRaised)
 }
 
-// CauseFirst puts Postgres's own refusal before the driver's list of its
-// attempts, which begins with the one that asked for TLS.
+// CauseFirst rewords a failure to connect so that Postgres's own message comes first. The driver's message lists each
+// attempt, and begins with the attempt that asked for TLS, which can hide the cause.
 func CauseFirst(err error) error {
 	refusal, answered := errors.AsType[*pgconn.PgError](err)
 	if _, connecting := errors.AsType[*pgconn.ConnectError](err); !answered || !connecting {

@@ -11,8 +11,8 @@ import (
 type Lock int64
 
 const (
-	// OrderingLock is held by whoever draws a seq. It is "allscale" in ASCII, and
-	// allscale.ordering_lock() to the SQL functions.
+	// OrderingLock is held by whoever draws a seq. Its key is "allscale" in ASCII, which the SQL functions get from
+	// allscale.ordering_lock().
 	OrderingLock Lock = 0x616c6c7363616c65 + iota
 	// MigrationLock is held while the schema is migrated.
 	MigrationLock
@@ -22,7 +22,8 @@ const (
 	SearchLock
 )
 
-// UnlessLocked does background work in a transaction, unless another replica is at it.
+// UnlessLocked runs background work in a transaction that holds the lock. If the lock is taken, as by another replica,
+// it skips the work and returns nil.
 func UnlessLocked(ctx context.Context, pool *pgxpool.Pool, lock Lock, work func(pgx.Tx) error, hints ...Hint) error {
 	return Transact(ctx, pool, func(tx pgx.Tx) error {
 		ours, err := Value[bool](ctx, tx, `SELECT pg_try_advisory_xact_lock(@lock)`, Args{"lock": lock})

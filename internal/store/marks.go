@@ -2,18 +2,18 @@ package store
 
 import "sync"
 
-// Marks are the highest seq that a database is known to have had, in each
-// table that readers follow. Each commit carries them along, so that a database
-// that has gone back draws none of those numbers again.
+// Marks are high-water marks: the highest seq that a database is known to have had, in each table that readers follow.
+// Each commit passes them to Postgres, so that a database that has gone back, as after a restore, draws none of those
+// numbers again.
 type Marks struct {
 	Payment int64 `json:"payment"`
 	Payout  int64 `json:"payout"`
 }
 
-// MaxMark is beyond any real table. A higher one is a slip, which could exhaust a sequence.
+// MaxMark is higher than any real table's seq. A mark above it is a mistake, and could exhaust a sequence.
 const MaxMark = 1 << 40
 
-// Max returns the higher of each.
+// Max returns the higher of the two payment marks, and the higher of the two payout marks.
 func (m Marks) Max(other Marks) Marks {
 	return Marks{Payment: max(m.Payment, other.Payment), Payout: max(m.Payout, other.Payout)}
 }
@@ -25,14 +25,14 @@ type HighWater struct {
 	risen chan struct{} // nil unless somebody waits
 }
 
-// Marks returns them as they are now.
+// Marks returns the current marks.
 func (h *HighWater) Marks() Marks {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return h.marks
 }
 
-// Raise takes any marks that are higher than its own.
+// Raise lifts each mark to the given one, if that is higher.
 func (h *HighWater) Raise(to Marks) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -44,7 +44,7 @@ func (h *HighWater) Raise(to Marks) {
 	h.marks = higher
 }
 
-// Risen is closed the next time that they rise.
+// Risen returns a channel that is closed the next time that a mark rises.
 func (h *HighWater) Risen() <-chan struct{} {
 	h.mu.Lock()
 	defer h.mu.Unlock()

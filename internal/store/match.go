@@ -18,7 +18,7 @@ const (
 	Unregistered Match = "unregistered"
 )
 
-// Matches lists them all.
+// Matches lists every Match.
 var Matches = []Match{Matched, WrongAmount, PaidTwice, TestCoins, Unregistered}
 
 // IsRare is true of the matches that few payments have. Those payments are found through an index.
@@ -36,7 +36,8 @@ type Price struct {
 	Currency string `json:"currency"`
 }
 
-// String drops only zeros beyond the second place.
+// String gives the amount and the currency, such as "12.50 USD". The amount is never rounded: it has two decimal
+// places, or more if it needs them.
 func (p Price) String() string {
 	whole, fraction, _ := strings.Cut(p.Amount, ".")
 	fraction = strings.TrimRight(fraction, "0")
@@ -46,8 +47,8 @@ func (p Price) String() string {
 // CaseKind is why a person is needed. Package casework lists the kinds.
 type CaseKind string
 
-// OneOf finds a word as a person typed it: in any letter case, and with a hyphen or a space for an
-// underscore. It gives the empty word for no text.
+// OneOf returns the known word that a person has typed: in any letter case, and with a hyphen or a space for an
+// underscore. For blank text it returns the empty word, and no error.
 func OneOf[Word ~string](text string, known []Word) (Word, error) {
 	word := Word(strings.NewReplacer("-", "_", " ", "_").Replace(strings.ToLower(strings.TrimSpace(text))))
 	if word != "" && !slices.Contains(known, word) {

@@ -9,9 +9,11 @@ import (
 
 // Args are the values of a query's @names.
 //
-// Each run is planned with its values, so the planner drops a condition such as
-// (@store = ” OR store = @store), or uses an index for it. That is how one whole
-// query serves every filter.
+// Each run of a query is planned with its values, so the planner either drops a condition such as
+//
+//	(@store = '' OR store = @store)
+//
+// or uses an index for it. That is how one query serves every combination of filters.
 type Args = pgx.NamedArgs
 
 // Session is a pool or a transaction.
@@ -23,11 +25,11 @@ type Session interface {
 type Hint string
 
 const (
-	// NoJIT is for a quick query that the planner takes for a huge one, and would
-	// spend longer compiling than running.
+	// NoJIT is for a quick query whose cost the planner overestimates, so that Postgres would spend longer compiling
+	// the query than running it.
 	NoJIT Hint = "jit"
-	// NoBitmapScans is for look-ups that the planner takes for thousands of rows
-	// each, until their table has been analysed.
+	// NoBitmapScans is for look-ups that the planner expects to return thousands of rows each, until their table has
+	// been analysed.
 	NoBitmapScans Hint = "enable_bitmapscan"
 	// NoSeqScans is for a query that must stay quick once a table has outgrown its statistics.
 	NoSeqScans Hint = "enable_seqscan"
@@ -39,7 +41,7 @@ const (
 	NoMergeJoins Hint = "enable_mergejoin"
 )
 
-// hinted starts a round trip.
+// hinted returns a batch that begins by applying the hints.
 func hinted(hints []Hint) *pgx.Batch {
 	trip := new(pgx.Batch)
 	for _, hint := range hints {
@@ -86,7 +88,7 @@ func Column[T any](ctx context.Context, on Session, sql string, args Args, hints
 	return collect(ctx, on, sql, args, pgx.RowTo[T], hints)
 }
 
-// Value is Column for a single row. With none it returns ErrNotFound.
+// Value returns the value of a query that has one column and one row. With no row it returns ErrNotFound.
 func Value[T any](ctx context.Context, on Session, sql string, args Args, hints ...Hint) (T, error) {
 	return first(Column[T](ctx, on, sql, args, hints...))
 }
@@ -109,8 +111,8 @@ func first[T any](found []T, err error) (none T, _ error) {
 	return found[0], nil
 }
 
-// Transact runs work in READ COMMITTED, whatever the database's default: code
-// that takes a lock must see what the lock's last holder wrote. It fails if the standbys did not confirm the commit.
+// Transact runs work in a READ COMMITTED transaction, whatever the database's default, since code that takes a lock
+// must see what the lock's last holder wrote. It fails if the standbys did not confirm the commit.
 func Transact(ctx context.Context, pool *pgxpool.Pool, work func(pgx.Tx) error, hints ...Hint) error {
 	return pool.AcquireFunc(ctx, func(conn *pgxpool.Conn) error {
 		return Confirmed(conn.Conn(), pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{IsoLevel: pgx.ReadCommitted}, func(tx pgx.Tx) error {

@@ -24,10 +24,11 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 )
 
-// More than the commit and the health check need, since a hung connection holds its place while it closes.
+// recordingConnections is the size of the Recording pool. That is more than commits and the health check need, since a
+// hung connection keeps its place in the pool while it closes.
 const recordingConnections = 6
 
-// DB is the connections to one database.
+// DB holds the connection pools of one database.
 type DB struct {
 	// Recording is kept for commits and for what must succeed before them, so
 	// that no report can keep a payment waiting for a connection.
@@ -40,13 +41,13 @@ type DB struct {
 
 	Timeouts config.Timeouts
 
-	// Address is where the URL leads.
+	// Address is the host, port and database that the URL names.
 	Address string
 	// Notes say what was translated or ignored in the URL.
 	Notes []string
 }
 
-// Close waits only briefly, since a hung server would hold it for many seconds.
+// Close closes both pools. It waits at most two seconds, since a hung server would hold it up for many more.
 func (db *DB) Close() {
 	closed := make(chan struct{})
 	go func() {
@@ -60,9 +61,8 @@ func (db *DB) Close() {
 	}
 }
 
-// Disconnect drops every connection, and others are opened when needed. After a
-// failover the old ones may lead to a standby, and after a restore they hold
-// plans for types that are gone.
+// Disconnect drops every connection, and the pools open new ones when needed. After a failover the old connections may
+// lead to a standby, and after a restore they hold plans for types that are gone.
 func (db *DB) Disconnect() {
 	db.Recording.Reset()
 	db.General.Reset()

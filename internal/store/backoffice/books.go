@@ -28,8 +28,8 @@ type BookedPayment struct {
 	Overpaid *string
 }
 
-// The API has one fee for a checkout. If that was paid twice, the fee goes to
-// the payment whose transaction the API names, or else to the first.
+// AllScale's API gives one fee for a checkout. If the checkout was paid twice, the fee goes to the payment whose
+// transaction the API names, or else to the first payment.
 const bookedPayments = `
 	SELECT seq, received_at, p.store, p.checkout_intent_id, m.order_id, user_id, user_name, tx_hash, chain_id,
 	       allscale.is_test_chain(chain_id) AS test, match, p.amount_coins::text AS amount, upper(p.coin_symbol COLLATE "C") AS coin,
@@ -51,22 +51,22 @@ const bookedPayments = `
 	WHERE (@store = '' OR p.store = @store) AND (@since::timestamptz IS NULL OR received_at >= @since) AND received_at < @until
 	ORDER BY received_at, seq`
 
-// Books is the database as it stood at one moment, so that every total agrees with its rows.
+// Books reads one period's money from a single snapshot of the database, so that every total agrees with its rows.
 type Books struct {
 	tx   pgx.Tx
 	args store.Args
 }
 
-// OpenBooks takes the filter's store and period, which must have an end.
+// OpenBooks calls read with the Books of the filter's store and period. The filter's Until must be set.
 func (q *Queries) OpenBooks(ctx context.Context, f Filter, read func(Books) error) error {
 	snapshot := pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}
 	return pgx.BeginTxFunc(ctx, q.db.General, snapshot, func(tx pgx.Tx) error { return read(Books{tx, f.args()}) })
 }
 
-// PaymentCount is of those on real chains, and those on test networks.
+// PaymentCount is the number of payments on real chains, and the number on test networks.
 type PaymentCount struct{ Real, Test int64 }
 
-// CountPayments counts the period's.
+// CountPayments counts the period's payments.
 func (b Books) CountPayments(ctx context.Context) (PaymentCount, error) {
 	return store.One[PaymentCount](ctx, b.tx, `
 		SELECT count(*) FILTER (WHERE NOT allscale.is_test_chain(chain_id)) AS real,
@@ -76,7 +76,7 @@ func (b Books) CountPayments(ctx context.Context) (PaymentCount, error) {
 		b.args, store.NoJIT)
 }
 
-// EachPayment visits them in order of time, in constant memory.
+// EachPayment visits the period's payments in order of time, in constant memory.
 func (b Books) EachPayment(ctx context.Context, visit func(BookedPayment) error) error {
 	return store.Each(ctx, b.tx, bookedPayments, b.args, visit, store.NoJIT)
 }
@@ -89,7 +89,7 @@ type BookedPayout struct {
 	Coin         string
 }
 
-// EachPayout visits them in constant memory.
+// EachPayout visits the period's payout events, in constant memory.
 func (b Books) EachPayout(ctx context.Context, visit func(BookedPayout) error) error {
 	return store.Each(ctx, b.tx, `
 		SELECT received_at, store, event, amount::text, coalesce(upper(token_symbol COLLATE "C"), '') AS coin
@@ -100,18 +100,19 @@ func (b Books) EachPayout(ctx context.Context, visit func(BookedPayout) error) e
 
 // BookedCase is the money of a case that is open, or was closed as refunded.
 type BookedCase struct {
-	// At is when its payment was received, or else when it opened.
+	// At is when the case's payment was received or, if it has none, when the case opened.
 	At       time.Time
 	Store    string
 	Kind     store.CaseKind
 	Refunded bool
 	Test     bool
-	// Amount is its payment's, the excess of an overpayment, or what the API says was sent. It may be unknown.
+	// Amount is the amount of the case's payment, the excess of an overpayment, or what the API says was sent. It is
+	// nil if unknown.
 	Amount *string
 	Coin   string
 }
 
-// EachCase visits those of the period's money, whenever they were closed.
+// EachCase visits the open and refunded cases whose At lies in the period, even if the refund came later.
 func (b Books) EachCase(ctx context.Context, visit func(BookedCase) error) error {
 	return store.Each(ctx, b.tx, `
 		SELECT coalesce(received_at, opened_at) AS at, c.store, kind, closed_at IS NOT NULL AS refunded,

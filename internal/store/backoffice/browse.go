@@ -6,23 +6,25 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
-// How much one page may read, where no index serves its filter.
+// The most that one page may read, where no index serves its filter: rows of a list, payments with a rare match, and
+// blocks of the search index.
 const (
 	browsedRows   = 30_000
 	browsedOdd    = 5000
 	browsedBlocks = 6
 )
 
-// Page is one page of a list, newest first. It takes a bounded time, whatever the filter.
+// Page is one page of a list, newest first. Reading a page takes a bounded time, whatever the filter.
 type Page[T any] struct {
 	Rows []T
 	// Older is where the next page starts, if there may be one.
 	Older *Position
-	// Bounded is true if the page is short only because it had read enough.
+	// Bounded is true if the page is short only because it reached the limit on how much it may read.
 	Bounded bool
 }
 
-// page takes one row more than a page, which shows that there are older ones.
+// page makes a Page of at most limit rows. The caller reads one row more than limit, to show whether there are older
+// rows. stoppedAt, if not nil, is where a limit on reading ended the search.
 func (l List[T]) page(rows []T, limit int, stoppedAt *Position) Page[T] {
 	if len(rows) > limit {
 		return Page[T]{Rows: rows[:limit], Older: new(l.at(rows[limit-1]))}
@@ -30,7 +32,7 @@ func (l List[T]) page(rows []T, limit int, stoppedAt *Position) Page[T] {
 	return Page[T]{Rows: rows, Older: stoppedAt, Bounded: stoppedAt != nil}
 }
 
-// indexed is the part of a filter that an index serves in the list's own order.
+// indexed returns the part of a filter that an index can serve in the list's own order.
 func (l List[T]) indexed(f Filter) Filter {
 	served := Filter{AfterSeq: f.AfterSeq, Status: f.Status, Outcome: f.Outcome, Open: f.Open}
 	if l.byTime {
@@ -40,7 +42,7 @@ func (l List[T]) indexed(f Filter) Filter {
 	return served
 }
 
-// Browse returns the newest matches below a position.
+// Browse returns a page of the newest rows below a position that pass the filter.
 func (l List[T]) Browse(ctx context.Context, q *Queries, f Filter, before Position, limit int) (_ Page[T], err error) {
 	var floor *Position
 	if served := l.indexed(f); served != f {
@@ -53,7 +55,8 @@ func (l List[T]) Browse(ctx context.Context, q *Queries, f Filter, before Positi
 	return l.page(rows, limit, floor), err
 }
 
-// BrowsePayments is Browse with the help of the search index, which says what blocks a filter can skip.
+// BrowsePayments is Browse for payments. It uses the search index to skip blocks in which no payment can pass the
+// filter.
 func (q *Queries) BrowsePayments(ctx context.Context, f Filter, before Position, limit int) (Page[Payment], error) {
 	if f == (Filter{}) {
 		return PaymentList.Browse(ctx, q, f, before, limit)
@@ -95,7 +98,8 @@ func (q *Queries) BrowsePayments(ctx context.Context, f Filter, before Position,
 	return PaymentList.page(rows, limit, nil), nil
 }
 
-// blocksThatMayMatch returns the first seq of each, newest first, and one more than a page may read.
+// blocksThatMayMatch returns the first seq of each block that may hold a payment which passes the filter, newest first.
+// It returns up to one block more than a page may read, to show whether there are more.
 func (q *Queries) blocksThatMayMatch(ctx context.Context, f Filter, before int64) ([]int64, error) {
 	args := f.args()
 	args["before"] = before
@@ -111,7 +115,8 @@ func (q *Queries) blocksThatMayMatch(ctx context.Context, f Filter, before int64
 		ORDER BY block DESC LIMIT @limit`, args)
 }
 
-// browseOdd starts from the index of the matches that are rare.
+// browseOdd is BrowsePayments for a filter on a rare match. It starts from the tables of matches, which list the few
+// candidates, and does not scan the payments.
 func (q *Queries) browseOdd(ctx context.Context, f Filter, before Position, limit int) (Page[Payment], error) {
 	seqs, err := store.Column[int64](ctx, q.db.General, `
 		SELECT seq FROM (

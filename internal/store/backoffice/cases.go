@@ -24,24 +24,24 @@ type Case struct {
 	ClosedBy         *string        `json:"closed_by"`
 	Note             *string        `json:"note"`
 
-	// Of its payment: what that was priced at, the coins, and how it stands now.
+	// These describe the case's payment: its price, the coins paid, whether they are test coins, and its current match.
 	Price *store.Price `json:"price"`
 	Coins *store.Price `json:"coins"`
 	Test  bool         `json:"test"`
 	Match *store.Match `json:"match"`
 	// Expected is the registered price.
 	Expected *store.Price `json:"expected"`
-	// OrderPaid is true if its order has a matched payment, or was fulfilled by hand.
+	// OrderPaid is true if the case's order has a matched payment, or was fulfilled by hand.
 	OrderPaid bool `json:"order_paid"`
 
-	// What AllScale's API last said of its checkout.
+	// What AllScale's API last said of the case's checkout.
 	Status *payload.Status `json:"status"`
 	GaveUp bool            `json:"-"`
 	Asked  *store.Price    `json:"asked"`
 	Paid   *store.Price    `json:"paid"`
 }
 
-// CaseList is allscale.cases. An id stands for a seq.
+// CaseList lists allscale.cases. Where a Filter or a Position has a seq, this list uses the case's id.
 var CaseList = List[Case]{at: func(c Case) Position { return Position{Seq: c.ID} }, fetch: queried[Case](`
 	SELECT id, kind, c.store, c.order_id, c.checkout_intent_id, payment_seq, delivery_id, detail, opened_at, closed_at, resolution, closed_by, note,
 	       p.price, p.coins, p.test IS TRUE AS test, p.match, allscale.price_json(r.amount, r.currency) AS expected,
@@ -73,12 +73,12 @@ var CaseList = List[Case]{at: func(c Case) Position { return Position{Seq: c.ID}
 	LEFT JOIN allscale.registration_of(c.store, c.checkout_intent_id) r ON true
 	LEFT JOIN allscale.watch_of(c.store, c.checkout_intent_id) i ON true`)}
 
-// Case returns one, or store.ErrNotFound.
+// Case returns one case, or store.ErrNotFound.
 func (q *Queries) Case(ctx context.Context, id int64) (Case, error) {
 	return CaseList.bySeq(ctx, q, id)
 }
 
-// OpenCases counts those of each kind that has any. It reads only their index.
+// OpenCases counts the open cases by kind, and leaves out kinds that have none. It reads only the index of open cases.
 func (q *Queries) OpenCases(ctx context.Context) (map[store.CaseKind]int64, error) {
 	return store.Value[map[store.CaseKind]int64](ctx, q.db.General, `
 		SELECT json_object_agg(kind, count) FROM (SELECT kind, count(*) FROM allscale.cases WHERE closed_at IS NULL GROUP BY kind) kinds`,

@@ -26,7 +26,8 @@ func (k Kept) Delivery() store.Delivery {
 	return store.Delivery{Store: k.Store, Kind: k.Kind, WebhookID: k.WebhookID, Body: k.Body, ReceivedAt: k.ReceivedAt}
 }
 
-// DeliveryList is allscale.deliveries, without the bodies. An id stands for a seq.
+// DeliveryList lists allscale.deliveries, without the bodies. Where a Filter or a Position has a seq, this list uses
+// the delivery's id.
 var DeliveryList = List[Kept]{at: func(k Kept) Position { return Position{Seq: k.ID} }, fetch: queried[Kept](`
 	SELECT id, store, kind, webhook_id, outcome, coalesce(reason, '') AS reason, event_seq, received_at, NULL::bytea AS body
 	FROM allscale.deliveries

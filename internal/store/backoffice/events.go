@@ -2,7 +2,8 @@ package backoffice
 
 import "github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 
-// EventList is the feed. A payout's reference stands for its order, and its claim link for its intent.
+// EventList lists the feed's events. For a payout, a filter's OrderID selects by reference, and its IntentID by claim
+// link.
 var EventList = List[feed.Event]{at: func(e feed.Event) Position { return Position{Seq: e.Seq} }, fetch: queried[feed.Event](`
 	SELECT id, seq, type, created_at, store, data FROM allscale.feed
 	WHERE seq > @after

@@ -27,11 +27,11 @@ type IntentKey struct {
 	Store            string    `json:"store"`
 }
 
-// intentSet names some checkouts, each by its place in both lists.
+// intentSet names some checkouts, in two parallel lists: Intents[i] belongs to Stores[i].
 type intentSet struct{ Intents, Stores []string }
 
-// IntentList is the watched checkouts. The registered order outranks the one
-// that AllScale reports, as it does in events. It is looked up last, so that a row that is skipped costs little.
+// IntentList lists the watched checkouts. A checkout's registered order takes precedence over the order that AllScale
+// reports, as in events. The outer query looks the registered order up, so that a skipped row costs little.
 var IntentList = List[Intent]{byTime: true, at: func(i Intent) Position { return Position{Intent: i.IntentKey} }, fetch: queried[Intent](`
 	SELECT watched_at, checkout_intent_id, store, status, status_name,
 	       coalesce((SELECT r.order_id FROM allscale.registrations r WHERE (r.checkout_intent_id, r.store) = (page.checkout_intent_id, page.store)), order_id) AS order_id,

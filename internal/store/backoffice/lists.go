@@ -48,7 +48,7 @@ func orNull(t time.Time) *time.Time {
 	return &t
 }
 
-// Position is a row's place in its List. Intents have no seq.
+// Position is a row's place in its List. Intents have no seq, so their list uses Intent, and all other lists use Seq.
 type Position struct {
 	Seq    int64
 	Intent IntentKey
@@ -57,7 +57,8 @@ type Position struct {
 // End lies beyond every row.
 var End = Position{Seq: math.MaxInt64, Intent: IntentKey{WatchedAt: time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)}}
 
-// addTo leaves the arguments NULL for a nil position.
+// addTo adds the position to a query's arguments, under names that begin with name. A nil position leaves those
+// arguments NULL.
 func (p *Position) addTo(args store.Args, name string) {
 	if p == nil {
 		return
@@ -78,7 +79,8 @@ type List[T any] struct {
 
 type fetcher[T any] func(context.Context, *Queries, store.Args) ([]T, error)
 
-// queried runs a query that takes a selection's arguments, and ignores those that its table has no use for.
+// queried returns a fetcher that runs sql. The query is given all of a selection's arguments, and may ignore those that
+// do not apply to its table.
 func queried[T any](sql string) fetcher[T] {
 	return func(ctx context.Context, q *Queries, args store.Args) ([]T, error) {
 		return store.All[T](ctx, q.db.General, sql, args, store.NoJIT)
@@ -125,7 +127,8 @@ func (l List[T]) bySeq(ctx context.Context, q *Queries, seq int64) (none T, _ er
 	return rows[0], nil
 }
 
-// nthNewest returns the position of the match that has n newer ones, if there is one.
+// nthNewest skips the n newest rows that pass the filter, and returns the position of the next. It returns nil if there
+// is no such row.
 func (l List[T]) nthNewest(ctx context.Context, q *Queries, f Filter, before *Position, n int) (at *Position, err error) {
 	rows, err := l.read(ctx, q, selection{Filter: f, before: before, newestFirst: true, skip: n, limit: 1})
 	if len(rows) > 0 {
@@ -134,15 +137,15 @@ func (l List[T]) nthNewest(ctx context.Context, q *Queries, f Filter, before *Po
 	return at, err
 }
 
-// Page returns the first limit matches, oldest first.
+// Page returns the first limit rows that pass the filter, oldest first.
 func (l List[T]) Page(ctx context.Context, q *Queries, f Filter, limit int) ([]T, error) {
 	return l.read(ctx, q, selection{Filter: f, limit: limit})
 }
 
-// Pass moves a filter beyond a row.
+// Pass narrows a filter to the rows after the given row, ready for the next call of Page.
 func (l List[T]) Pass(f *Filter, row T) { f.pass(l.at(row)) }
 
-// SkipToLast moves a filter past all but the last n matches, and reports whether there were more.
+// SkipToLast narrows a filter to the last n rows that pass it, and reports whether that skipped any.
 func (l List[T]) SkipToLast(ctx context.Context, q *Queries, f *Filter, n int) (skipped bool, err error) {
 	before, err := l.nthNewest(ctx, q, *f, nil, n)
 	if before != nil {
@@ -151,7 +154,7 @@ func (l List[T]) SkipToLast(ctx context.Context, q *Queries, f *Filter, n int) (
 	return before != nil, err
 }
 
-// Stores names those that have a payment, a payout or a watched intent.
+// Stores names the stores that have a payment, a payout or a watched intent.
 func (q *Queries) Stores(ctx context.Context) ([]string, error) {
 	return store.Column[string](ctx, q.db.General, `
 		SELECT store FROM allscale.payments

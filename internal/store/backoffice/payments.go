@@ -58,7 +58,8 @@ func (p Payment) Price() string {
 	return price
 }
 
-// PaymentList is allscale.payments. An order finds those that name it, and those that were registered or accepted for it.
+// PaymentList lists allscale.payments. A filter's OrderID finds the payments that name the order, and those that were
+// registered or accepted for it.
 var PaymentList = List[Payment]{at: func(p Payment) Position { return Position{Seq: p.Seq} }, fetch: queried[Payment](`
 	SELECT seq, store, webhook_id, transaction_id, checkout_intent_id, order_id, user_id, user_name,
 	       amount_cents, currency, currency_symbol, amount_coins::text, coin_symbol, coin_contract_address,
@@ -88,7 +89,7 @@ var PaymentList = List[Payment]{at: func(p Payment) Position { return Position{S
 	ORDER BY CASE WHEN @newest_first THEN seq END DESC, CASE WHEN NOT @newest_first THEN seq END
 	OFFSET @skip LIMIT @limit`)}
 
-// Payments returns the first limit matches, in seq order.
+// Payments returns the first limit payments that pass the filter, in seq order.
 func (q *Queries) Payments(ctx context.Context, f Filter, limit int) ([]Payment, error) {
 	return PaymentList.Page(ctx, q, f, limit)
 }
@@ -98,7 +99,8 @@ func (q *Queries) Payment(ctx context.Context, seq int64) (Payment, error) {
 	return PaymentList.bySeq(ctx, q, seq)
 }
 
-// PaymentWithMatch is a payment as it stands now: its OrderID is the registered one, or the one that it was accepted for.
+// PaymentWithMatch is a payment with its current match. Its OrderID is the order that a person accepted it for, or else
+// the registered order, or else the payment's own.
 type PaymentWithMatch struct {
 	Payment
 	Match store.Match
@@ -106,7 +108,7 @@ type PaymentWithMatch struct {
 	Expected *store.Price
 }
 
-// MatchList is PaymentList with each payment's match as it is now.
+// MatchList is PaymentList with each payment's current match.
 var MatchList = List[PaymentWithMatch]{
 	at: func(j PaymentWithMatch) Position { return Position{Seq: j.Seq} },
 	fetch: func(ctx context.Context, q *Queries, args store.Args) ([]PaymentWithMatch, error) {
@@ -118,7 +120,7 @@ var MatchList = List[PaymentWithMatch]{
 	},
 }
 
-// WithMatches adds what stands beside the payments' rows.
+// WithMatches looks up each payment's current match, order and registered price.
 func (q *Queries) WithMatches(ctx context.Context, payments ...Payment) ([]PaymentWithMatch, error) {
 	seqs := make([]int64, len(payments))
 	for i, p := range payments {
@@ -140,7 +142,7 @@ func (q *Queries) WithMatches(ctx context.Context, payments ...Payment) ([]Payme
 	return judged, err
 }
 
-// ErasedAt returns when a payment's payer was erased, if they were.
+// ErasedAt returns when a payment's payer was erased, or nil if they were not.
 func (q *Queries) ErasedAt(ctx context.Context, seq int64) (*time.Time, error) {
 	return store.Value[*time.Time](ctx, q.db.General, `
 		SELECT (SELECT erased_at FROM allscale.erasures WHERE kind = 'payment' AND number = @seq)`, store.Args{"seq": seq})

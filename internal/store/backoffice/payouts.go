@@ -22,7 +22,7 @@ type ClaimLinkEvent struct {
 	ReceivedAt   time.Time  `json:"received_at"`
 }
 
-// PayoutList is allscale.claim_link_events. A payout's reference stands for its order, and its claim link for its intent.
+// PayoutList lists allscale.claim_link_events. A filter's OrderID selects by reference, and its IntentID by claim link.
 var PayoutList = List[ClaimLinkEvent]{at: func(e ClaimLinkEvent) Position { return Position{Seq: e.Seq} }, fetch: queried[ClaimLinkEvent](`
 	SELECT seq, store, webhook_id, event, claim_link_id, reference_id, occurred_at,
 	       amount::text, token_symbol, claim_tx_hash, refund_tx_hash, warnings, received_at

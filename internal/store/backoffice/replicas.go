@@ -15,7 +15,7 @@ type Replica struct {
 	Report  health.Report
 }
 
-// Replicas returns those that have lately reported, the latest first.
+// Replicas returns the replicas that have lately reported, the latest first.
 func (q *Queries) Replicas(ctx context.Context) ([]Replica, error) {
 	return store.All[Replica](ctx, q.db.General, `
 		SELECT heard_at, expires_at > now() AS running, report FROM allscale.replicas ORDER BY heard_at DESC LIMIT 100`, nil)

@@ -14,9 +14,11 @@ import (
 // How far a search goes where there is no index.
 const (
 	searchedPayments = 2 * blockSize
-	// SearchedPayouts is how many of the latest are searched by hash, and in mixed letter case.
+	// SearchedPayouts is how many of the latest payouts are searched by hash, and regardless of letter case. Older
+	// payouts are found only by an exact id.
 	SearchedPayouts = 20_000
-	// SearchedDeliveries is how many of the latest in quarantine are searched, each to its first 8 KiB.
+	// SearchedDeliveries is how many of the latest quarantined deliveries are searched, and how many of the latest
+	// dismissed ones. Only the first 8 KiB of each body is read.
 	SearchedDeliveries = 1000
 	searchedBodyBytes  = 8 << 10
 )
@@ -44,7 +46,7 @@ type Findings[T any] struct {
 	Partial bool
 }
 
-// paymentsWithTerms tries each way in which a payment can be found, and takes the newest that each gives.
+// paymentsWithTerms tries each way in which a payment can be found, and takes the newest payments from each way.
 const paymentsWithTerms = `
 	WITH wanted AS NOT MATERIALIZED (
 		SELECT seq, store, order_id, checkout_intent_id, transaction_id, webhook_id,
@@ -86,8 +88,8 @@ const paymentsWithTerms = `
 		ORDER BY candidate.block DESC FETCH FIRST (@limit::int) ROWS WITH TIES
 	) hit`
 
-// SearchPayments finds an order, intent, transaction, webhook, user, wallet or hash.
-// It takes the filter's store, period, coin and match.
+// SearchPayments finds payments by order, intent, transaction, webhook, user, wallet or hash. Of the filter, it uses
+// the store, period, coin and match.
 func (q *Queries) SearchPayments(ctx context.Context, terms Terms, f Filter, before Position, limit int) (found Findings[Payment], err error) {
 	args, err := q.indexArgs(ctx)
 	if err != nil {
@@ -111,7 +113,8 @@ func (q *Queries) SearchPayments(ctx context.Context, terms Terms, f Filter, bef
 	return found, err
 }
 
-// indexArgs tell a query the shape of the search index, where it ends, and how much to read beyond that.
+// indexArgs returns the query arguments that give the search index's shape, the seq at which the index ends, and how
+// many payments to read beyond that seq.
 func (q *Queries) indexArgs(ctx context.Context) (store.Args, error) {
 	unindexed, err := firstUnindexed(ctx, q.db.General)
 	return store.Args{"block_size": blockSize, "buckets": buckets, "unindexed": unindexed, "scan": searchedPayments}, err
@@ -156,7 +159,7 @@ func (q *Queries) SearchIntents(ctx context.Context, terms Terms, limit int) (Fi
 	return Findings[Intent]{Page: IntentList.page(rows, limit, nil)}, err
 }
 
-// SearchPayouts finds a claim link, reference, webhook or hash.
+// SearchPayouts finds payout events by claim link, reference, webhook or hash.
 func (q *Queries) SearchPayouts(ctx context.Context, terms Terms, limit int) (found Findings[ClaimLinkEvent], err error) {
 	args := terms.args()
 	args["scan"] = SearchedPayouts
@@ -182,7 +185,8 @@ func (q *Queries) SearchPayouts(ctx context.Context, terms Terms, limit int) (fo
 	return found, err
 }
 
-// SearchQuarantine finds open and dismissed deliveries whose body has a term as a value.
+// SearchQuarantine finds quarantined and dismissed deliveries that have a term as a value in their body, or as their
+// webhook id.
 func (q *Queries) SearchQuarantine(ctx context.Context, terms Terms, limit int) (found Findings[Kept], err error) {
 	var matching []Kept
 	for _, outcome := range []store.Outcome{store.Quarantined, store.Dismissed} {

@@ -20,7 +20,8 @@ func firstUnindexed(ctx context.Context, on store.Session) (int64, error) {
 		SELECT (coalesce(max(block), -1) + 1) * @block_size FROM allscale.search_blocks`, store.Args{"block_size": blockSize})
 }
 
-// indexBlocks needs store.SearchLock. It writes every bucket, so that nothing is left of an earlier version.
+// indexBlocks writes the search index for the given blocks. It writes every bucket, even an empty one, so that nothing
+// is left of a block's earlier entries. The caller must hold store.SearchLock.
 func indexBlocks(ctx context.Context, tx pgx.Tx, blocks []int64) error {
 	for _, block := range blocks {
 		first := block * blockSize
@@ -68,7 +69,8 @@ func (u *Upkeep) IndexForSearch(ctx context.Context) (more bool, err error) {
 	return more, err
 }
 
-// Reindex makes the index forget what has been removed from some payments. It needs store.SearchLock.
+// Reindex rebuilds the blocks of the search index that hold the given payments, so that the index forgets what was
+// erased from them. The caller must hold store.SearchLock.
 func Reindex(ctx context.Context, tx pgx.Tx, seqs []int64) error {
 	blocks, err := store.Column[int64](ctx, tx, `
 		SELECT block FROM allscale.search_blocks WHERE block IN (SELECT unnest(@seqs::bigint[]) / @block_size)`,

@@ -15,8 +15,8 @@ type StatusSeen struct {
 	TxHash *string
 }
 
-// Statuses returns those in which a checkout was found, in order. Of one that an
-// older binary checked, only the last is known.
+// Statuses returns the statuses in which a checkout was found, oldest first. If an older release checked the checkout,
+// only the last status that it found is known.
 func (q *Queries) Statuses(ctx context.Context, storeName, intentID string) ([]StatusSeen, error) {
 	return store.All[StatusSeen](ctx, q.db.General, `
 		WITH seen AS (SELECT status, seen_at, tx_hash FROM allscale.checkout_statuses WHERE (checkout_intent_id, store) = (@id, @store))
@@ -26,17 +26,17 @@ func (q *Queries) Statuses(ctx context.Context, storeName, intentID string) ([]S
 		ORDER BY seen_at`, store.Args{"store": storeName, "id": intentID})
 }
 
-// CheckoutEvent is an event, and what each destination has had of it.
+// CheckoutEvent is one of a checkout's events, with its state at each destination.
 type CheckoutEvent struct {
 	Seq       int64
 	ID, Type  string
 	CreatedAt time.Time
-	// Status is that of a checkout's event, and otherwise 0.
+	// Status is the checkout's status in a checkout.* event, and 0 in any other event.
 	Status   payload.Status
 	Sendings []Sending
 }
 
-// Sending is how one event stands with one destination.
+// Sending is the state of one event at one destination.
 type Sending struct {
 	Destination string `json:"destination"`
 	// State is delivered, waiting, parked, dismissed, not wanted or not sent.
@@ -60,7 +60,8 @@ func (q *Queries) CheckoutEvents(ctx context.Context, storeName, intentID string
 		store.Args{"store": storeName, "id": intentID, "limit": limit}, store.NoJIT)
 }
 
-// CheckoutsOfOrder names some of those that were registered, paid, watched or accepted for an order.
+// CheckoutsOfOrder returns the intent ids of up to limit checkouts that were registered, paid, watched or accepted for
+// an order.
 func (q *Queries) CheckoutsOfOrder(ctx context.Context, storeName, orderID string, limit int) ([]string, error) {
 	return store.Column[string](ctx, q.db.General, `
 		SELECT DISTINCT checkout_intent_id FROM (

@@ -9,7 +9,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
-// DayTotal is the exact sum of one coin, in upper case, on one UTC day, real or on test networks.
+// DayTotal is the exact sum of one coin's payments on one UTC day. Payments on test networks have a total of their own.
+// CoinSymbol is in upper case.
 type DayTotal struct {
 	Day         time.Time
 	CoinSymbol  string
@@ -18,8 +19,8 @@ type DayTotal struct {
 	AmountCoins string
 }
 
-// countNext adds the payments that payment_totals has not reached. Because seq
-// is in commit order, none can turn up behind that point.
+// countNext adds the next payments beyond the highest seq in payment_totals. Because seq is in commit order, no payment
+// can turn up later below that seq.
 const countNext = `
 	WITH next AS (
 		SELECT seq, received_at, coin_symbol, amount_coins, allscale.is_test_chain(chain_id) AS test FROM allscale.payments
@@ -39,14 +40,16 @@ const countNext = `
 	)
 	SELECT count(*) = @limit::bigint FROM next`
 
-// unsortChanged marks the days of payments that have turned out to be test coins, or real ones.
+// unsortChanged marks a row of payment_totals for sortNext if one of its payments has turned out to be in test coins
+// rather than real ones, or the reverse.
 const unsortChanged = `
 	WITH changed AS (UPDATE allscale.recounts SET done = true WHERE NOT done RETURNING seq)
 	UPDATE allscale.payment_totals t SET sorted_seq = NULL
 	WHERE (day, coin_symbol) IN (
 		SELECT (received_at AT TIME ZONE 'UTC')::date, coin_symbol FROM allscale.payments WHERE seq = ANY (ARRAY(TABLE changed)))`
 
-// sortNext sets the test coins apart in one row that is marked, or to which an older binary has added.
+// sortNext divides one row of payment_totals into real and test coins afresh. It picks a row that unsortChanged has
+// marked, or that an older release has added to, since such a release counts test coins as real.
 const sortNext = `
 	UPDATE allscale.payment_totals t SET sorted_seq = last_seq, (payments, amount_coins, test_payments, test_amount_coins) = (
 		SELECT t.payments + t.test_payments - count(*), t.amount_coins + t.test_amount_coins - coalesce(sum(p.amount_coins), 0),
@@ -75,7 +78,8 @@ func (u *Upkeep) RollUp(ctx context.Context) (more bool, err error) {
 	return more, err
 }
 
-// DayTotals covers every payment committed so far, oldest day first.
+// DayTotals returns the daily totals, oldest day first. They cover every committed payment, even one that RollUp has
+// not reached.
 func (q *Queries) DayTotals(ctx context.Context) ([]DayTotal, error) {
 	return store.All[DayTotal](ctx, q.db.General, `
 		SELECT day, upper(coin_symbol COLLATE "C") AS coin_symbol, test, sum(n)::bigint AS payments, sum(amount)::text AS amount_coins FROM (
@@ -96,7 +100,7 @@ type Counts struct {
 	LastPayment *time.Time
 }
 
-// Counts reads only small indexes, and is cheap enough to poll.
+// Counts returns the current Counts. It reads only small indexes, and is cheap enough to poll.
 func (q *Queries) Counts(ctx context.Context) (Counts, error) {
 	return store.One[Counts](ctx, q.db.General, `SELECT
 		(SELECT count(*) FROM allscale.deliveries WHERE outcome = 'quarantined') AS quarantined,

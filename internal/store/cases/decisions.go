@@ -1,6 +1,6 @@
-// Package cases changes what needs a person: a Store applies people's decisions, and
-// a Reviewer runs the background checks. Most cases open by themselves, in the
-// transaction that causes them. The back office reads them.
+// Package cases writes to the cases, which are the things that need a person. A Store applies people's decisions, and a
+// Reviewer runs the background checks. Most cases open without this package, in the transaction that causes them.
+// Package backoffice reads the cases.
 package cases
 
 import (
@@ -26,26 +26,26 @@ type Resolution string
 
 // The resolutions.
 const (
-	// Accepted sends payment.matched.
+	// Accepted matches the case's payment, and sends the shop payment.matched.
 	Accepted Resolution = "accepted"
-	// Fulfilled means by hand: no event is sent, and the order counts as paid.
+	// Fulfilled means that the order was fulfilled by hand: no event is sent, and the order counts as paid.
 	Fulfilled Resolution = "fulfilled"
 	Refunded  Resolution = "refunded"
 	Ignored   Resolution = "ignored"
 )
 
-// Decision is a person's word on a case.
+// Decision is how a person closes a case, with their name and their note.
 type Decision struct {
 	Resolution Resolution
-	// Order, if set, is the one that an accepted payment pays instead of its own.
+	// Order, if set, is the order that an accepted payment pays, instead of the payment's own.
 	Order    string
 	By, Note string
 }
 
-// ErrInvalid marks a decision that no case would take.
+// ErrInvalid marks a decision that is not valid for any case.
 var ErrInvalid = errors.New("nothing was changed")
 
-// Check finds what is wrong with a decision, whatever its case.
+// Check returns an error that wraps ErrInvalid if the decision is not valid for any case.
 func (d Decision) Check() error {
 	var problem string
 	switch text := d.Order + d.By + d.Note; {
@@ -67,7 +67,7 @@ func (d Decision) Check() error {
 	return fmt.Errorf("%s; %w", problem, ErrInvalid)
 }
 
-// Refusal is why a case did not take a decision. Nothing was changed.
+// Refusal is why a valid decision could not be applied to its case. Nothing was changed.
 type Refusal string
 
 // The refusals, as allscale.apply_decision names them.
@@ -94,11 +94,11 @@ func (r Refusal) Error() string {
 // Store applies people's decisions. It is safe for concurrent use, also beside payments and other replicas.
 type Store struct{ db *store.DB }
 
-// NewStore asks nothing of the database.
+// NewStore returns a Store that uses db.
 func NewStore(db *store.DB) *Store { return &Store{db} }
 
-// Decide returns once the decision is as durable as a payment. It is for casework.Decide, which knows
-// what each kind of case allows.
+// Decide closes a case, and returns once the decision is as durable as a payment. Call it through casework.Decide,
+// which checks that the kind of case allows the decision.
 func (s *Store) Decide(ctx context.Context, id int64, d Decision) error {
 	if err := d.Check(); err != nil {
 		return err

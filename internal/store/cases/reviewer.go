@@ -7,48 +7,51 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
-// How much one step takes on. That bounds how long it holds the ordering lock.
+// The most rows that one call of a Reviewer handles. These limits bound how long it holds the ordering lock.
 const (
 	registrationsAtOnce = 200
 	paymentsAtOnce      = 2000
 )
 
-// Reviewer does the background work. Any number may share one database.
+// Reviewer runs the background checks: for late registrations, for unregistered payments, and for checkouts that turn
+// out to be paid. Any number of Reviewers may share one database.
 type Reviewer struct{ db *store.DB }
 
-// NewReviewer asks nothing of the database.
+// NewReviewer returns a Reviewer that uses db.
 func NewReviewer(db *store.DB) *Reviewer { return &Reviewer{db} }
 
-// Ignore turns some kinds off for the whole database, and all others on.
+// Ignore stops cases of the given kinds from opening, in the whole database, and lets all other kinds open.
 func (r *Reviewer) Ignore(ctx context.Context, kinds []store.CaseKind) error {
 	_, err := r.db.General.Exec(ctx, `SELECT allscale.ignore_cases(coalesce(@kinds::text[], '{}'))`, store.Args{"kinds": kinds})
 	return err
 }
 
-// JudgeAgain deals with the payments whose registration came after them, and reports whether there may be more.
+// JudgeAgain matches the next payments whose registration came after them, and reports whether there may be more.
 func (r *Reviewer) JudgeAgain(ctx context.Context) (more bool, err error) {
 	step, err := store.Publish[struct{ More bool }](ctx, r.db, `
 		SELECT allscale.match_late_registrations(@most) AS more`, store.Args{"most": registrationsAtOnce})
 	return step.More, err
 }
 
-// Step is how far a look for unregistered payments has come.
+// Step is the result of one call of FindUnregistered.
 type Step struct {
-	// More is true if it should go on at once.
+	// More is true if FindUnregistered should be called again at once.
 	More bool
 	// Waiting is true if a payment's grace time is running.
 	Waiting bool
 }
 
-// FindUnregistered opens a case for the next payments that nobody has registered in time.
+// FindUnregistered reads on through the payments, and opens a case for each that is still unregistered after the grace
+// time.
 func (r *Reviewer) FindUnregistered(ctx context.Context, grace time.Duration) (Step, error) {
 	return store.Publish[Step](ctx, r.db, `
 		SELECT more, waiting FROM allscale.find_unregistered(@grace::interval, @most)`,
 		store.Args{"grace": grace, "most": paymentsAtOnce})
 }
 
-// ConfirmCheckouts follows the payments. A checkout that had ended badly shows as
-// paid, and is asked about again for its fee. One in review is asked about at once.
+// ConfirmCheckouts brings the checkouts of the next new payments up to date, and reports whether there may be more. A
+// checkout that had ended unpaid, or was given up on, is marked as confirmed, and AllScale is asked about it again to
+// learn its fee. A checkout that is still in manual review keeps its status, and AllScale is asked about it at once.
 //
 // The commit of a payment cannot do this, since a shop's transaction may hold the checkout's row.
 func (r *Reviewer) ConfirmCheckouts(ctx context.Context) (more bool, err error) {

@@ -13,8 +13,8 @@ import (
 
 const fullBatch = 64
 
-// ErrTryAlone means that Postgres refused a whole batch, as when a shop's
-// transaction holds one of its rows. Register may still take each of them.
+// ErrTryAlone means that Postgres refused a whole batch of registrations, as when a shop's transaction holds one of the
+// batch's rows. Each registration may still succeed by itself, through Register.
 var ErrTryAlone = errors.New("the batch was refused")
 
 type request struct {
@@ -22,7 +22,7 @@ type request struct {
 	store, intentID string
 }
 
-// receipt is an allscale.receipt.
+// receipt is the SQL type allscale.receipt: what came of one registration.
 type receipt struct {
 	Argument, Refusal         *string
 	Conflict                  bool
@@ -31,8 +31,8 @@ type receipt struct {
 	HasHistory                bool
 }
 
-// RegisterInBatch is Register in a commit that is shared with other callers. It returns the
-// checkout if there is no more to it than its registration, and otherwise nil.
+// RegisterInBatch is like Register, but shares its commit with other callers. It returns the checkout if the
+// registration is all that is known of it. Otherwise it returns nil, and the caller must look the checkout up.
 func (r *Registry) RegisterInBatch(storeName, intentID string, expected Registration) (*Checkout, error) {
 	result := r.batches.Do(request{expected, storeName, intentID})[0]
 	got := result.Value

@@ -7,7 +7,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
-// The young are those of the last hour, and at most so many, which bounds what a lease reads.
+// A watch is young for its first hour, and Lease prefers young watches. It considers only the newest maxYoung of them,
+// which bounds how much it reads.
 const (
 	youth    = time.Hour
 	maxYoung = 2000
@@ -19,20 +20,22 @@ type Key struct{ Store, IntentID string }
 // Turn says which watches to lease.
 type Turn struct {
 	Limit int
-	// Asked are due whatever their schedule says, unless they were checked within AskedPause.
+	// Asked are checkouts that a shop has asked about. They are due whatever their schedule says, unless they were
+	// checked within AskedPause.
 	Asked      []Key
 	AskedPause time.Duration
-	// Resting are stores to leave out.
+	// Resting names the stores whose watches are left out.
 	Resting []string
-	// OverdueFirst sets the priorities aside, so that no watch waits for ever.
+	// OverdueFirst takes the most overdue watches, regardless of Lease's priorities, so that no watch waits for ever.
 	OverdueFirst bool
 }
 
-// Lease takes due watches, and hides them from other replicas for the lease. If this one dies, they simply fall due again.
+// Lease takes watches that are due, and hides them from other replicas for the length of the lease. If this replica
+// dies, the watches simply fall due again.
 //
-// First come those in which money has moved, then those that a shop asked about, then the youngest, and
-// then the most overdue. One whose payment is stored lacks only its fee, and is among the last.
-// Postgres reads each lane only as far as the limit needs.
+// First come the checkouts in which money has moved, then those that a shop asked about, then the youngest, and then
+// the most overdue. A checkout whose payment is already stored lacks only its fee, so it is in the last group. Postgres
+// reads each group only as far as the limit needs.
 func (w *Watches) Lease(ctx context.Context, turn Turn, lease time.Duration) ([]Watch, error) {
 	var askedStores, askedIntents []string
 	for _, key := range turn.Asked {

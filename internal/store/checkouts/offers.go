@@ -6,17 +6,17 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
-// Offer is which checkout a request to create one gets.
+// Offer is the checkout that a shop gets when it asks to create one.
 type Offer struct {
 	Outcome OfferOutcome
-	// Both are set if it is Created or Repeated.
+	// IntentID and URL are set if the outcome is Created or Repeated.
 	IntentID, URL string
 }
 
 // OfferOutcome is what came of asking for an Offer.
 type OfferOutcome string
 
-// The outcomes.
+// The outcomes, which allscale.choose_checkout explains.
 const (
 	OrderIsPaid OfferOutcome = "paid"
 	Needed      OfferOutcome = "needed"
@@ -24,8 +24,9 @@ const (
 	Repeated    OfferOutcome = "repeated"
 )
 
-// Offer gives the checkout that the same request lately got. If there is none, it registers the
-// candidate, or says that one is needed. A URL is returned only once its registration is durable.
+// Offer returns the checkout that the same request recently got. If there is none, it registers and returns the
+// candidate, a checkout that the caller has created at AllScale. With no candidate either, the outcome is Needed. A URL
+// is returned only once its checkout's registration is durable.
 func (r *Registry) Offer(ctx context.Context, storeName string, request []byte, expected Registration, candidate Offer) (Offer, error) {
 	return store.Commit[Offer](ctx, r.db, `
 		SELECT outcome, coalesce(intent, '') AS intent_id, coalesce(url, '') AS url FROM allscale.choose_checkout(

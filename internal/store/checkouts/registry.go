@@ -14,19 +14,19 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
-// How allscale.expect_payment refuses.
+// The SQLSTATE codes with which allscale.expect_payment refuses a registration.
 const (
 	codeInvalidArgument = "22023"
 	codeUniqueViolation = "23505"
 )
 
-// Registry is the shop's side of a checkout.
+// Registry registers what a shop expects of each checkout, and looks checkouts up for the shop.
 type Registry struct {
 	db      *store.DB
 	batches batch.Queue[request, receipt]
 }
 
-// NewRegistry asks nothing of the database.
+// NewRegistry returns a Registry that uses db.
 func NewRegistry(db *store.DB) *Registry {
 	r := &Registry{db: db}
 	r.batches = batch.Queue[request, receipt]{
@@ -45,16 +45,17 @@ type Registration struct {
 	Test    bool         `json:"test"`
 }
 
-// RegistrationError is a registration that is not valid, or differs from an earlier one.
+// RegistrationError reports a registration that is not valid, or that differs from an earlier one for its checkout.
 type RegistrationError struct {
-	Argument string // of allscale.expect_payment; empty for the store or the intent
+	Argument string // the argument of allscale.expect_payment at fault; empty for the store or the intent
 	Message  string
 	Conflict bool
 }
 
 func (e *RegistrationError) Error() string { return e.Message }
 
-// Register returns once the registration is as durable as a payment. It commits alone, and waits for any transaction in its way.
+// Register stores a registration, and returns once it is as durable as a payment. It has a commit to itself, and waits
+// for any transaction that holds the checkout's rows.
 func (r *Registry) Register(ctx context.Context, storeName, intentID string, expected Registration) error {
 	args := store.Args{"store": storeName, "id": intentID, "order": expected.OrderID, "amount": nil, "currency": nil, "test": expected.Test}
 	if expected.Price != nil {
@@ -71,7 +72,7 @@ func (r *Registry) Register(ctx context.Context, storeName, intentID string, exp
 	return err
 }
 
-// Checkout is all that is known of one intent.
+// Checkout is all that is known of one checkout intent.
 type Checkout struct {
 	Store            string `json:"store"`
 	CheckoutIntentID string `json:"checkout_intent_id"`
@@ -79,17 +80,18 @@ type Checkout struct {
 	RegisteredAt *time.Time `json:"registered_at"`
 	Status       *int32     `json:"status"`
 	StatusName   *string    `json:"status_name"`
-	// Paid is true once its order has a matched payment, or was fulfilled by hand.
+	// Paid is true once the checkout's order has a matched payment, or was fulfilled by hand.
 	Paid bool `json:"paid"`
-	// Payments are the data of its first payment events.
+	// Payments is a JSON array of the data of the checkout's first payment.received events.
 	Payments json.RawMessage `json:"payments"`
-	// Open is true while it is watched, and is neither paid nor confirmed.
+	// Open is true while the checkout is watched, has no payment, and is not confirmed.
 	Open bool `json:"-"`
 }
 
 const maxCheckoutPayments = 20
 
-// Checkout returns store.ErrNotFound for an intent that is neither watched nor paid.
+// Checkout looks up one checkout. It returns store.ErrNotFound if the intent is not registered, not watched, and has no
+// payment.
 func (r *Registry) Checkout(ctx context.Context, storeName, intentID string) (Checkout, error) {
 	return store.One[Checkout](ctx, r.db.General, `
 		SELECT store, checkout_intent_id, coalesce(r.order_id, i.order_id) AS order_id,

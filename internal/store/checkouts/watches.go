@@ -10,14 +10,14 @@ import (
 
 const paymentsAtOnce = 500
 
-// Watches are the checkouts that AllScale is asked about.
+// Watches keeps the checkouts that the receiver polls AllScale's API about, and what the API has answered.
 type Watches struct{ db *store.DB }
 
-// NewWatches asks nothing of the database.
+// NewWatches returns a Watches that uses db.
 func NewWatches(db *store.DB) *Watches { return &Watches{db} }
 
-// Watch is an intent that is due for a check. Its times are ages by Postgres's
-// clock, so that replicas agree whatever their own clocks say.
+// Watch is a checkout intent that is due for a check. Its durations are measured by Postgres's clock, so that replicas
+// agree whatever their own clocks say.
 type Watch struct {
 	Store            string
 	CheckoutIntentID string
@@ -28,7 +28,7 @@ type Watch struct {
 	ConfirmedFor     time.Duration // 0 until it has been seen confirmed
 }
 
-// HasPayment reports whether any payment carries the intent.
+// HasPayment reports whether any payment is stored for the intent.
 func (w *Watches) HasPayment(ctx context.Context, storeName, intentID string) (found bool, err error) {
 	err = w.db.General.QueryRow(ctx, `SELECT EXISTS (SELECT FROM allscale.payments WHERE checkout_intent_id = $1 AND store = $2)`,
 		intentID, storeName).Scan(&found)
@@ -46,7 +46,7 @@ const (
 	EndGaveUp   EndReason = "gave_up"
 )
 
-// Next is when to check an intent again, or why not to.
+// Next is how soon to check an intent again or, if End is set, why its watch ends.
 type Next struct {
 	In  time.Duration
 	End EndReason
@@ -54,8 +54,9 @@ type Next struct {
 
 // SaveIntent stores what the API said. If the watch had ended and the answer is not final, the watch starts again.
 //
-// An answer may be slow to arrive. So an older one never replaces a final status, and one
-// that is not final is dropped if the watch has been started again since it was leased.
+// An answer that ends the watch as final or as a conflict is always stored. Any other answer may be stale by the time
+// it arrives. So it is dropped if the watch has been started again since it was leased, and it replaces a final status
+// only if that status is an unpaid one that was saved before askedAt.
 func (w *Watches) SaveIntent(ctx context.Context, watch Watch, intent payload.Intent, askedAt time.Time, next Next) error {
 	args := store.Args{
 		"store": watch.Store, "id": intent.ID, "status": int32(intent.Status), "order": intent.OrderID, "hash": intent.TxHash,
@@ -102,15 +103,16 @@ func (w *Watches) SaveIntentError(ctx context.Context, watch Watch, problem stri
 		WHERE checkout_intent_id = @id AND store = @store AND end_reason IS NULL AND watched_at <= @watched_at`, args)
 }
 
-// CheckSoon makes an open watch due now.
+// CheckSoon makes an intent's next check due at once, unless its watch has ended.
 func (w *Watches) CheckSoon(ctx context.Context, storeName, intentID string) error {
 	_, err := w.db.General.Exec(ctx, `
 		UPDATE allscale.checkout_intents SET next_check_at = now() WHERE (store, checkout_intent_id) = ($1, $2) AND end_reason IS NULL`, storeName, intentID)
 	return err
 }
 
-// WatchPayments has the next new payments checked, for their fees. The first
-// time, it begins with the payments since a moment.
+// WatchPayments schedules a check of the checkouts of the next new payments, to learn their fees, and reports whether
+// there may be more. It keeps a cursor in Postgres. Until that cursor exists, it begins with the payments that were
+// received from since onwards.
 func (w *Watches) WatchPayments(ctx context.Context, since time.Time) (more bool, err error) {
 	step, err := store.Publish[struct{ More bool }](ctx, w.db, `
 		WITH saved AS (

@@ -7,7 +7,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
-// Aged is a payment that is past its time.
+// Aged is a payment that is older than personal data may be kept. Awaited is true if it is not erased, and some
+// destination has yet to accept one of its events.
 type Aged struct {
 	Seq        int64
 	ReceivedAt time.Time
@@ -15,7 +16,8 @@ type Aged struct {
 	Awaited    bool
 }
 
-// AgedPayments returns the next payments, in order of time, that were received before a moment.
+// AgedPayments returns the payments that were received before a moment, oldest first. It continues from after, the last
+// payment of the previous call.
 func (e *Eraser) AgedPayments(ctx context.Context, after Aged, before time.Time, limit int) ([]Aged, error) {
 	return store.All[Aged](ctx, e.db.General, `
 		SELECT seq, received_at, erased, NOT erased AND allscale.is_awaited(seq) AS awaited FROM (
@@ -28,7 +30,8 @@ func (e *Eraser) AgedPayments(ctx context.Context, after Aged, before time.Time,
 		store.Args{"at": after.ReceivedAt, "seq": after.Seq, "before": before, "limit": limit}, store.NoJIT)
 }
 
-// AgedDeliveries returns some that made no payment and are not erased, and counts those that are open in quarantine instead.
+// AgedDeliveries returns the ids of up to limit deliveries that were received before a moment, made no payment, may
+// name a payer, and are not erased. It leaves out those that are still in quarantine, and counts them in open.
 func (e *Eraser) AgedDeliveries(ctx context.Context, before time.Time, limit int) (ids []int64, open int64, err error) {
 	err = e.db.General.QueryRow(ctx, `
 		WITH aged AS NOT MATERIALIZED (

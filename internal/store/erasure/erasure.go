@@ -11,21 +11,21 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
-// Eraser is safe for concurrent use, also by several replicas.
+// Eraser finds and removes personal data. It is safe for concurrent use, also by several replicas.
 type Eraser struct{ db *store.DB }
 
-// New asks nothing of the database.
+// New returns an Eraser that uses db.
 func New(db *store.DB) *Eraser { return &Eraser{db} }
 
-// Personal names rows that may hold personal data. A payment stands for the deliveries that made or repeat it, too.
+// Personal names rows that may hold personal data. Naming a payment includes the deliveries that made or repeat it.
 type Personal struct {
 	PaymentSeqs []int64
 	DeliveryIDs []int64
-	// CaseIDs are those that have a note, even one written after their payment was erased.
+	// CaseIDs are cases that have a note, even a note that was written after the case's payment was erased.
 	CaseIDs []int64
 }
 
-// IsEmpty is true if it names none.
+// IsEmpty is true if p names no rows.
 func (p Personal) IsEmpty() bool { return len(p.PaymentSeqs)+len(p.DeliveryIDs)+len(p.CaseIDs) == 0 }
 
 // CountAwaited counts the payments among seqs that some destination has yet to accept.
@@ -43,15 +43,15 @@ func (e *Eraser) Erase(ctx context.Context, rows Personal) error {
 		UNION ALL SELECT 'delivery', id, store, allscale.checkout_of(body, webhook_id) FROM allscale.deliveries WHERE id = ANY (@ids)
 		ORDER BY 1, 2 ON CONFLICT DO NOTHING`, args)
 	if err == nil {
-		// The ordering lock is taken for an instant. Commits after that know of the
-		// erasure, and what those before it have kept is found in the next step.
+		// Take the ordering lock for an instant. Commits after that see the new rows of erasures, and leave the payer
+		// out. Whatever earlier commits have stored is removed in the next step.
 		_, err = e.db.General.Exec(ctx, `SELECT pg_advisory_xact_lock(@ordering)`, args)
 	}
 	if err != nil {
 		return err
 	}
 	return store.Transact(ctx, e.db.General, func(tx pgx.Tx) error {
-		// It gives up soon on a row that is locked, since a webhook may be waiting for one that it holds.
+		// Give up soon on a locked row, since a webhook may be waiting for a row that this transaction already holds.
 		if _, err := tx.Exec(ctx, `SELECT set_config('lock_timeout', '500ms', true) FROM pg_advisory_xact_lock($1)`, store.SearchLock); err != nil {
 			return err
 		}
@@ -62,19 +62,20 @@ func (e *Eraser) Erase(ctx context.Context, rows Personal) error {
 	}, store.NoJIT)
 }
 
-// EraseNotes removes those of some cases.
+// EraseNotes removes the notes of the given cases.
 func (e *Eraser) EraseNotes(ctx context.Context, caseIDs []int64) error {
 	return store.ExecConfirmed(ctx, e.db.General, `
 		WITH erased AS (UPDATE allscale.cases SET note = NULL WHERE id = ANY (@ids)) SELECT allscale.commit_durably()`, store.Args{"ids": caseIDs})
 }
 
-// ForgetNotes removes those of the cases that were closed before a moment.
+// ForgetNotes removes the notes of the cases that were closed before a moment.
 func (e *Eraser) ForgetNotes(ctx context.Context, before time.Time) error {
 	_, err := e.db.General.Exec(ctx, `UPDATE allscale.cases SET note = NULL WHERE note IS NOT NULL AND closed_at < $1`, before)
 	return err
 }
 
-// ForgetReplies cuts the shop's own words from each destination's last error, if that is older than a moment.
+// ForgetReplies cuts the shop's reply, which may name a payer, from each destination's last error that is older than a
+// moment. The HTTP status stays.
 func (e *Eraser) ForgetReplies(ctx context.Context, before time.Time) error {
 	_, err := e.db.General.Exec(ctx, `
 		WITH forgotten AS (
@@ -84,7 +85,8 @@ func (e *Eraser) ForgetReplies(ctx context.Context, before time.Time) error {
 	return err
 }
 
-// Confirm returns once all that is seen to be erased is so for good. An earlier try may not have reached the standbys.
+// Confirm returns once every erasure that is visible is also durable. An earlier attempt may have committed without
+// reaching the standbys.
 func (e *Eraser) Confirm(ctx context.Context) error {
 	return store.ExecConfirmed(ctx, e.db.General, `SELECT allscale.commit_durably()`, nil)
 }

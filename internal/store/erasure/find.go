@@ -14,23 +14,26 @@ import (
 type Subject struct {
 	UserID, OrderID, Wallet string
 	PaymentSeq, DeliveryID  int64
-	// Store, if set, leaves the others alone.
+	// Store, if set, limits the search to that store.
 	Store string
 }
 
-// Found is what is a subject's, and what only may be. A person decides about the rest.
+// Found is the rows that hold a subject's personal data, in Personal, and the rows that only might. A person decides
+// about the latter.
 type Found struct {
 	Personal
-	// DoubtfulIDs are bodies that are not shaped like a payment, and merely mention
-	// the subject. Erasing leaves nothing of one, and it may be another's money.
+	// DoubtfulIDs are deliveries whose body is not shaped like a payment, and merely mentions the subject. Erasing such
+	// a body leaves nothing of it, and it may be about another person's money.
 	DoubtfulIDs []int64
-	// These are from one of the subject's Wallets, which may be an exchange's.
+	// WalletSeqs and WalletDeliveryIDs are other payments and deliveries from a wallet that the subject paid from, and
+	// Wallets lists those wallets. A wallet may be an exchange's, which many people share.
 	WalletSeqs        []int64
 	WalletDeliveryIDs []int64
 	Wallets           []string
 }
 
-// PersonalDataOf finds what is not erased yet. It reads whole tables, so as to rely on no index being up to date.
+// PersonalDataOf finds a subject's data that is not erased yet. It reads whole tables, so that it does not depend on
+// any index being up to date.
 func (e *Eraser) PersonalDataOf(ctx context.Context, s Subject) (Found, error) {
 	return store.One[Found](ctx, e.db.General, `
 		WITH ordered AS (
@@ -87,7 +90,8 @@ func (e *Eraser) PersonalDataOf(ctx context.Context, s Subject) (Found, error) {
 	}, store.NoJIT)
 }
 
-// asWord is a pattern for an id, in any letter case, in what encode(…, 'escape') gives. It is nil for no id.
+// asWord returns a regular expression that finds an id as a whole word, in any letter case, in the output of Postgres's
+// encode(…, 'escape'). It returns nil for an empty id.
 func asWord(id string) *string {
 	if id == "" {
 		return nil

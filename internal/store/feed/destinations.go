@@ -12,25 +12,28 @@ import (
 // BacklogScan is how many events past a cursor are looked at, to count those that wait.
 const BacklogScan = 100_000
 
-// Destinations is how an operator sees and steers forwarding.
+// Destinations lets an operator inspect and control forwarding.
 type Destinations struct{ db *store.DB }
 
-// NewDestinations asks nothing of the database.
+// NewDestinations returns a Destinations that uses db.
 func NewDestinations(db *store.DB) *Destinations { return &Destinations{db} }
 
-// Destination is how forwarding stands for one destination.
+// Destination is the state of forwarding to one destination.
 type Destination struct {
 	Name   string `json:"name"`
 	Cursor int64  `json:"cursor"`
 	Paused bool   `json:"paused"`
-	// Held is true while a process is sending to it.
+	// Held is true while a process holds the lease to send to the destination.
 	Held bool `json:"held"`
-	// Configured is true while a running replica has it in its settings, and Disputed while they differ in those.
+	// Configured is true while a running replica has the destination in its settings. Disputed is true while running
+	// replicas have different settings for it.
 	Configured bool `json:"configured"`
 	Disputed   bool `json:"disputed"`
-	// FirstPage is the first event that was taken with a web page for an answer.
+	// FirstPage is the seq of the first event that the destination accepted with a web page as its answer. That is a
+	// sign that the shop may not have got the event.
 	FirstPage *int64 `json:"first_page"`
-	// Backlog counts the events that have not been tried. With BacklogCut there may be more.
+	// Backlog counts the events that have not been tried. If BacklogCut is true, counting stopped early and there may
+	// be more.
 	Backlog    int64 `json:"backlog"`
 	BacklogCut bool  `json:"backlog_cut"`
 	Parked     int64 `json:"parked"`
@@ -44,12 +47,12 @@ type Destination struct {
 	LastErrorAt *time.Time `json:"last_error_at"`
 }
 
-// All returns all that were ever enrolled and not removed.
+// All returns every destination that has been enrolled and not removed.
 func (d *Destinations) All(ctx context.Context) ([]Destination, error) {
 	return d.read(ctx, BacklogScan)
 }
 
-// AtAGlance counts less of a long backlog, and so is quick enough for a page.
+// AtAGlance is like All, but counts only a tenth as far into a backlog, and so is quick enough for a web page.
 func (d *Destinations) AtAGlance(ctx context.Context) ([]Destination, error) {
 	return d.read(ctx, BacklogScan/10)
 }
@@ -90,7 +93,8 @@ type Undelivered struct {
 	LastError     string     `json:"last_error"`
 }
 
-// Undelivered returns the oldest of a destination's parked and waiting events, or else of its dismissed ones.
+// Undelivered returns a destination's oldest parked and waiting events or, if dismissed is true, its oldest dismissed
+// events.
 func (d *Destinations) Undelivered(ctx context.Context, name string, dismissed bool, limit int) ([]Undelivered, error) {
 	return store.All[Undelivered](ctx, d.db.General, `
 		SELECT name AS destination, e.*, coalesce(attempts, 0) AS attempts, next_attempt_at, coalesce(p.last_error, '') AS last_error,
@@ -121,7 +125,8 @@ func (d *Destinations) schedule(ctx context.Context, name string, seqs []int64, 
 		RETURNING seq`, store.Args{"name": name, "seqs": seqs, "due": due})
 }
 
-// order carries out an operator's, as durably as a payment is stored. It gives the seqs that the statement returns, if any.
+// order runs the statement for an operator's command, and commits it as durably as a payment. It returns the seqs that
+// the statement returns, if any.
 func (d *Destinations) order(ctx context.Context, sql string, args store.Args) (seqs []int64, err error) {
 	err = store.Transact(ctx, d.db.General, func(tx pgx.Tx) error {
 		seqs, err = store.Column[int64](ctx, tx, sql, args)
@@ -133,7 +138,7 @@ func (d *Destinations) order(ctx context.Context, sql string, args store.Args) (
 	return seqs, err
 }
 
-// DismissPages forgets that a destination has answered with web pages.
+// DismissPages clears a destination's FirstPage, and with it the warning that events were answered with web pages.
 func (d *Destinations) DismissPages(ctx context.Context, name string) error {
 	_, err := d.order(ctx, `UPDATE allscale.destinations SET first_page = NULL WHERE name = @name`, store.Args{"name": name})
 	return err
@@ -145,7 +150,7 @@ func (d *Destinations) Remove(ctx context.Context, name string) error {
 	return err
 }
 
-// Pause stops a destination's sending, or lets it go on. Its events wait meanwhile.
+// Pause stops sending to a destination, or resumes it if paused is false. The events wait meanwhile.
 func (d *Destinations) Pause(ctx context.Context, name string, paused bool) error {
 	_, err := d.order(ctx, `UPDATE allscale.destinations SET paused = @paused WHERE name = @name`, store.Args{"name": name, "paused": paused})
 	return err
@@ -159,7 +164,8 @@ func (d *Destinations) CountReplay(ctx context.Context, name string, after int64
 	return count, err
 }
 
-// Replay moves a cursor back, never forward. What was parked beyond it gets a fresh start.
+// Replay moves a destination's cursor back to after, so that later events are sent again. It never moves the cursor
+// forward. Parked events beyond the new cursor are unparked, and are sent like the rest.
 func (d *Destinations) Replay(ctx context.Context, name string, after int64) error {
 	_, err := d.order(ctx, `
 		WITH moved AS (

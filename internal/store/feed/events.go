@@ -28,8 +28,8 @@ type Event struct {
 // A page ends with the event that takes it past this many bytes.
 const maxPageBytes = 1 << 20
 
-// AppendJSON writes the event as every way out shows it. Data is Postgres's own
-// JSON, and is not read again.
+// AppendJSON appends the event as JSON, in the one form that all readers get. Data is JSON that Postgres wrote, so it
+// is copied without being parsed.
 func (e Event) AppendJSON(out []byte) []byte {
 	quote := func(out []byte, text string) []byte {
 		out, _ = jsontext.AppendQuote(out, text) // Postgres's text is valid UTF-8
@@ -54,21 +54,21 @@ type Reader struct {
 	gaps map[string]gap // by store
 }
 
-// gap is a stretch of the feed with no event of some store. It saves a quiet store's
-// shop from reading through the others' events again at each poll.
+// gap is a stretch of the feed in which one store has no event. Remembering it saves a quiet store's shop from reading
+// through the other stores' events again at each poll.
 type gap struct {
 	after, upTo int64
 	foundAt     time.Time
 }
 
-// A gap is not trusted for long, since rows may have been put back by hand.
+// gapLasts is how long a gap is trusted. It is short, since rows may have been put back into the gap by hand.
 const gapLasts = time.Minute
 
-// NewReader asks nothing of the database.
+// NewReader returns a Reader that uses db.
 func NewReader(db *store.DB) *Reader { return &Reader{db: db, gaps: map[string]gap{}} }
 
-// NextEvent is closed once there may be a new event: at once if this process
-// commits it, and otherwise at the next health check. Take it before reading.
+// NextEvent returns a channel that is closed once there may be a new event: at once if this process commits the event,
+// and otherwise at the next health check. Call it before reading the feed, so as to miss no event in between.
 func (r *Reader) NextEvent() <-chan struct{} { return r.db.Seen.Risen() }
 
 // Events returns the first events after a seq: at most limit, and fewer if they are large.
@@ -106,7 +106,7 @@ func (r *Reader) skipOthers(ctx context.Context, storeName string, after int64) 
 		return 0, err
 	}
 	if known.upTo > after {
-		r.GivenOut(known.upTo) // or a database that went back could put an event of this store in the gap
+		r.GivenOut(known.upTo) // otherwise a database that went back could put an event of this store in the gap
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -114,7 +114,8 @@ func (r *Reader) skipOthers(ctx context.Context, storeName string, after int64) 
 	return known.upTo, nil
 }
 
-// HasReached reports whether this database has given out a seq, if only before it was restored.
+// HasReached reports whether this database's feed has ever got as far as seq, even if a restore has since taken it
+// back.
 func (r *Reader) HasReached(ctx context.Context, seq int64) (bool, error) {
 	if seq <= r.db.Seen.Marks().Payment {
 		return true, nil

@@ -10,17 +10,18 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
-// ErrLeaseLost means that another process sends now, or that a replay or a restore has moved the cursor.
+// ErrLeaseLost means that another process has taken the destination over, or that a replay or a restore has moved the
+// destination's cursor.
 var ErrLeaseLost = errors.New("the destination's lease or cursor has changed")
 
-// Outboxes is the sender's side of the destinations.
+// Outboxes is what the forwarder uses to enrol destinations, and to take the lease on each.
 type Outboxes struct{ db *store.DB }
 
-// NewOutboxes asks nothing of the database.
+// NewOutboxes returns an Outboxes that uses db.
 func NewOutboxes(db *store.DB) *Outboxes { return &Outboxes{db} }
 
-// Enrol makes sure that a destination has a cursor, and notes what it wants. A
-// new cursor is at the present, or at latest if that is earlier. It returns the cursor.
+// Enrol makes sure that a destination has a cursor, stores its filters, and returns the cursor. A new cursor starts at
+// the end of the feed, or at the seq latest if that is lower.
 func (o *Outboxes) Enrol(ctx context.Context, d keyring.Destination, latest int64) (cursor int64, err error) {
 	ctx, cancel := context.WithTimeout(ctx, o.db.Timeouts.Statement)
 	defer cancel()
@@ -35,14 +36,16 @@ func (o *Outboxes) Enrol(ctx context.Context, d keyring.Destination, latest int6
 // Sender is one replica's settings for a destination.
 type Sender struct {
 	keyring.Destination
-	// ID tells it from all others.
+	// ID is unique to this sender, among all replicas.
 	ID string
 }
 
-// Linger is how long the wishes of a sender that has stopped still count.
+// Linger is how long a sender's filters still count after it has stopped. Events that only that sender wants are set
+// aside for so long, and not skipped.
 const Linger = 10 * time.Minute
 
-// Declare tells the others what a sender wants, for how long it has, and when to take it for stopped.
+// Declare publishes a sender's settings to the other replicas. The sender has had those settings for age, and counts as
+// stopped after lasts, unless it declares them again.
 func (o *Outboxes) Declare(ctx context.Context, s Sender, age, lasts time.Duration) error {
 	ctx, cancel := context.WithTimeout(ctx, o.db.Timeouts.Statement)
 	defer cancel()
@@ -51,8 +54,8 @@ func (o *Outboxes) Declare(ctx context.Context, s Sender, age, lasts time.Durati
 	return err
 }
 
-// Outbox is one process's hold on a destination. It is a lease in a row, so it
-// works through a pooler and needs no open transaction.
+// Outbox is one process's lease on a destination. The lease is kept in a row, so it works through a pooler and needs no
+// open transaction.
 type Outbox struct {
 	db          *store.DB
 	sender      Sender
@@ -62,7 +65,7 @@ type Outbox struct {
 	revision    int64
 }
 
-// args are what every query of an Outbox may name, and more.
+// args returns the arguments that every query of an Outbox may name, together with those in more.
 func (o *Outbox) args(more store.Args) store.Args {
 	args := store.Args{
 		"name": o.sender.Name, "holder": o.sender.ID, "lease": o.lease, "fingerprint": o.fingerprint,
@@ -72,12 +75,14 @@ func (o *Outbox) args(more store.Args) store.Args {
 	return args
 }
 
-// Cursor is as last saved.
+// Cursor returns the destination's cursor, as it was last saved.
 func (o *Outbox) Cursor() int64 { return o.cursor }
 
-// Hold returns a nil Outbox if the destination is paused, or is another process's to send
-// to, and store.ErrNotFound if it is not enrolled. What was lately set aside and this sender
-// wants becomes due. Older events do not, since history could fulfil old orders again.
+// Hold takes the lease on a destination. It returns a nil Outbox if the destination is paused, another process has the
+// lease, or a replica has newer settings. It returns store.ErrNotFound if the destination is not enrolled.
+//
+// Events that were set aside within the last day become due, if this sender's filters select them. Older events do not,
+// since sending them could fulfil old orders again.
 func (o *Outboxes) Hold(ctx context.Context, s Sender, lease time.Duration) (*Outbox, error) {
 	ctx, cancel := context.WithTimeout(ctx, o.db.Timeouts.Statement)
 	defer cancel()
@@ -108,16 +113,17 @@ func (o *Outboxes) Hold(ctx context.Context, s Sender, lease time.Duration) (*Ou
 type Outgoing struct {
 	// Event has no Data if the destination does not want it.
 	Event
-	// Attempts is 0 unless it is parked.
+	// Attempts is how often a parked event has been tried. It is 0 for any other event.
 	Attempts int
 	// OthersAccepted is true if the shop has taken another event since it last refused this one.
 	OthersAccepted bool
 }
 
-// NextEvent is as a Reader's.
+// NextEvent returns a channel that is closed once there may be a new event, as Reader.NextEvent does.
 func (o *Outbox) NextEvent() <-chan struct{} { return o.db.Seen.Risen() }
 
-// Next returns the events after a seq, wanted or not, so that the cursor can pass both.
+// Next returns the events after a seq. It includes those that the destination does not want, with no Data, so that the
+// cursor can move past them.
 func (o *Outbox) Next(ctx context.Context, after int64, limit int) (page []Outgoing, err error) {
 	var row Outgoing
 	err = readPage(ctx, o.db, `SELECT * FROM allscale.feed_page(@after, @limit, @stores, @types, @prefix)`,
@@ -136,9 +142,10 @@ func MayHaveMore(page []Outgoing, limit int) bool {
 	return len(page) == limit || size >= maxPageBytes
 }
 
-// Due returns the parked events whose time has come, but for those given. It sets aside those that are no longer wanted.
+// Due returns the parked events that are due for a retry, leaving out the seqs in except. A due event that the filters
+// no longer select is set aside instead.
 func (o *Outbox) Due(ctx context.Context, except []int64, limit int) (due []Outgoing, err error) {
-	// Usually there is none, and the query below takes long to plan.
+	// Usually no event is due, and the main query below takes long to plan.
 	anyDue, err := store.Value[bool](ctx, o.db.General, `
 		SELECT EXISTS (SELECT FROM allscale.parked_events WHERE destination = @name AND next_attempt_at <= now())`, o.args(nil))
 	if !anyDue {
@@ -179,13 +186,16 @@ type Progress struct {
 	LastError Refusal
 	// FirstPage is the lowest seq that was answered with a web page, or 0.
 	FirstPage int64
-	// Release ends the hold.
+	// Release gives up the lease.
 	Release bool
 }
 
-// Save writes progress as one, renews the lease, and reports whether to stop: the destination is paused, a replica
-// has newer settings, or events in hand were dismissed or erased. What the cursor passes and only another
-// replica wants is set aside. It does not wait for the disk: to lose it only sends some events again.
+// Save writes progress in one statement, and renews the lease. It reports whether the sender must stop: because the
+// destination is paused, a replica has newer settings, or events that the sender may have in memory were dismissed or
+// erased.
+//
+// An event that the cursor passes is set aside if only another replica's filters select it. Save does not wait for the
+// disk, since a lost save only means that some events are sent again.
 func (o *Outbox) Save(ctx context.Context, p Progress) (stop bool, err error) {
 	seqs := make([]int64, len(p.Refused))
 	problems := make([]string, len(p.Refused))
@@ -193,7 +203,7 @@ func (o *Outbox) Save(ctx context.Context, p Progress) (stop bool, err error) {
 	for i, r := range p.Refused {
 		seqs[i] = r.Seq
 		problems[i] = r.Error
-		waits[i] = time.Until(r.RetryAt) // by Postgres's clock from here on
+		waits[i] = time.Until(r.RetryAt) // sent as a duration, so that Postgres's clock times the retry
 	}
 	stop, err = store.Value[bool](ctx, o.db.General, `
 		WITH held AS (

@@ -14,27 +14,29 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/schema"
 )
 
-// With synchronous standbys, this often a commit shows that they still answer.
+// With synchronous standbys, Check makes an empty commit this often, to show that they still answer.
 const standbyInterval = 5 * time.Second
 
 var errReadOnly = errors.New("the database is read-only")
 
 // Identity tells one database from another.
 type Identity struct {
-	// Address is where the URL leads. The rest is empty until it has been reached.
+	// Address is the host, port and database that the URL names. The other fields are empty until the database has been
+	// reached.
 	Address string
-	// Instance is shared only with standbys, and Lineage with every copy.
+	// Instance is the same only in a database and its standbys. Lineage is the same in every copy, such as a restored
+	// dump.
 	Instance, Lineage string
 }
 
 // Status is what the database last said of itself.
 type Status struct {
 	Identity
-	// Current is false once a later look has failed.
+	// Current is false if the latest attempt to read the Status failed. The other fields are then from an earlier one.
 	Current bool
 	// Has is the highest seq in each table.
 	Has store.Marks
-	// Rewinds are the latest of each table.
+	// Rewinds holds the latest Rewind of each table that has gone back.
 	Rewinds []Rewind
 	// NotifyQueueFull is true while commits leave out their NOTIFY.
 	NotifyQueueFull bool
@@ -52,13 +54,13 @@ func (s Status) ReadOnly() error {
 	return nil
 }
 
-// Status asks nothing.
+// Status returns the Status that Look or Check last read. It does not query the database.
 func (m *Monitor) Status() Status { return *m.status.Load() }
 
 // Look renews the Status, and changes nothing in the database.
 func (m *Monitor) Look(ctx context.Context) error { return m.survey(ctx, new(pgx.Batch)) }
 
-// survey renews the Status at the end of a round trip.
+// survey adds the queries for the Status to the end of trip, sends it, and stores the new Status.
 func (m *Monitor) survey(ctx context.Context, trip *pgx.Batch) error {
 	ctx, cancel := context.WithTimeout(ctx, m.db.Timeouts.Statement)
 	defer cancel()
@@ -96,9 +98,9 @@ func (m *Monitor) survey(ctx context.Context, trip *pgx.Batch) error {
 	return err
 }
 
-// Check returns nil if a webhook that came now would be committed. It is also how
-// a database that was moved or went back is mended before any webhook comes.
-// It is for one goroutine.
+// Check returns nil if a webhook that arrived at this moment would be committed. If the database was moved or has gone
+// back, Check also advances its sequences, so that this is done before any webhook comes. Only one goroutine may call
+// Check.
 func (m *Monitor) Check(ctx context.Context) error {
 	seen := m.Seen()
 	trip := new(pgx.Batch)
@@ -133,7 +135,7 @@ func (m *Monitor) Check(ctx context.Context) error {
 	return m.failures.judge(err, doubted)
 }
 
-// AwaitStandbys commits nothing, as durably as a payment.
+// AwaitStandbys makes an empty commit as durably as a payment's, to show that the synchronous standbys answer.
 func (m *Monitor) AwaitStandbys(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, m.db.Timeouts.Statement)
 	defer cancel()
@@ -144,11 +146,11 @@ func (m *Monitor) AwaitStandbys(ctx context.Context) error {
 	return err
 }
 
-// ErrRehearsalRefused means that a trigger or constraint of the operator's refused
-// the made-up payment. That says nothing of real ones.
+// ErrRehearsalRefused means that a trigger or constraint that the operator added refused Rehearse's made-up payment.
+// Real payments may still be accepted.
 var ErrRehearsalRefused = errors.New("a local rule refuses a made-up payment")
 
-// Rehearse writes a made-up payment and takes it back. It draws no seq.
+// Rehearse tests that a payment can be written: it inserts a made-up payment, and rolls it back. It draws no seq.
 func (m *Monitor) Rehearse(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, m.db.Timeouts.Statement)
 	defer cancel()
@@ -158,7 +160,7 @@ func (m *Monitor) Rehearse(ctx context.Context) error {
 	}
 	defer tx.Rollback(ctx) //nolint:errcheck // If that fails, the connection is closed.
 
-	// Larger than a page and beyond compression, so that it needs new room on the disk.
+	// The body is larger than a page and cannot be compressed, so that writing it needs new space on the disk.
 	body := make([]byte, 9<<10)
 	_, _ = rand.Read(body) // never fails
 	_, err = tx.Exec(ctx, `

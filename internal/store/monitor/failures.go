@@ -11,18 +11,20 @@ import (
 )
 
 const (
-	// Longer than the drain waits between tries, so that health does not flap.
+	// failureCountsFor is how long a failed commit can keep Check failing. It is longer than the wait between tries at
+	// draining the rescue stream, so that health does not flap.
 	failureCountsFor = 10 * time.Second
-	// A local rule that refuses this many in a row, and the rehearsal too, refuses all.
+	// If an operator's trigger or constraint refuses this many different webhooks in a row, and the rehearsal too, it
+	// is taken to refuse every payment.
 	refusalsInARow = 3
 )
 
 // ErrCommitsFail means that Postgres answers, but has lately refused what it was sent.
 var ErrCommitsFail = errors.New("commits are failing")
 
-// failures is what commits have lately shown of Postgres's health. A failed
-// commit raises a doubt, which a rehearsal settles: so one odd row does not
-// count, and health returns even if no webhook does.
+// failures is what recent commits have shown of Postgres's health. A failed commit only sets doubted, and the next
+// Check then runs Rehearse to find out more. So one bad row does not make the database unhealthy, and health can return
+// even if no further webhook comes.
 type failures struct {
 	mu      sync.Mutex
 	doubted bool
@@ -34,7 +36,7 @@ type failures struct {
 	rehearsalRefused bool
 }
 
-// CommitSucceeded is how the recorder reports one.
+// CommitSucceeded tells the monitor that the recorder has committed a batch.
 func (m *Monitor) CommitSucceeded() {
 	f := &m.failures
 	f.mu.Lock()
@@ -43,7 +45,7 @@ func (m *Monitor) CommitSucceeded() {
 	f.refused = nil
 }
 
-// CommitFailed is how the recorder reports one, with the first webhook of its batch.
+// CommitFailed tells the monitor that the recorder could not commit a batch. webhookID is the batch's first webhook.
 func (m *Monitor) CommitFailed(err error, webhookID string) {
 	f := &m.failures
 	f.mu.Lock()
@@ -64,7 +66,8 @@ func (f *failures) takeDoubt() (doubted bool) {
 	return doubted
 }
 
-// judge weighs the result of a trial write, if there was one, against real commits.
+// judge returns an error if the database should count as unable to commit. It goes by the result of Check's trial
+// write, if there was one, and by how real commits have lately failed.
 func (f *failures) judge(trial error, rehearsed bool) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()

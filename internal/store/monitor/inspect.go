@@ -27,7 +27,7 @@ type Facts struct {
 	// MissingPolicies are the statements that would let each role that may read a
 	// table see its rows, where row-level security hides them all.
 	MissingPolicies []string `db:"-"`
-	// Unconfined are the roles that read events, though row-level security is meant to confine them.
+	// Unconfined are the roles that can read every event through the views, though payments has row-level security.
 	Unconfined []string `db:"-"`
 	Clock      time.Time
 }
@@ -43,7 +43,8 @@ const missingPolicies = `
 		  AND CASE subject WHEN 0 THEN true ELSE pg_has_role(r.oid, subject, 'USAGE') END)
 	ORDER BY 1`
 
-// A view reads with its owner's rights.
+// unconfinedReaders finds Facts.Unconfined. A view reads with its owner's rights, so the row-level security of payments
+// does not restrict the view's readers.
 const unconfinedReaders = `
 	SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
 	FROM pg_class c, aclexplode(relacl) granted
@@ -52,7 +53,7 @@ const unconfinedReaders = `
 	  AND EXISTS (SELECT FROM pg_class WHERE relnamespace = c.relnamespace AND relname = 'payments' AND relrowsecurity)
 	ORDER BY 1`
 
-// Inspect changes nothing, and works before the schema exists.
+// Inspect gathers the Facts. It changes nothing, and works before the schema exists.
 func (m *Monitor) Inspect(ctx context.Context) (Facts, error) {
 	ctx, cancel := context.WithTimeout(ctx, m.db.Timeouts.Statement)
 	defer cancel()

@@ -1,5 +1,5 @@
-// Package monitor knows whether a webhook that came now would be committed, and
-// mends a database that was moved or went back. It leaves no row of its own.
+// Package monitor checks whether a webhook that arrived at this moment would be committed. It also advances the
+// sequences of a database that was moved or has gone back, as after a restore. Its trial writes leave no rows behind.
 package monitor
 
 import (
@@ -13,18 +13,18 @@ import (
 
 // Monitor watches one database.
 type Monitor struct {
-	// BeforeRecording are called by Prepare, in order, once the database has named
-	// itself. Nothing is recorded until all have succeeded.
+	// BeforeRecording are called by Prepare, in order, once Status has the database's Identity. Nothing is recorded
+	// until all have succeeded.
 	BeforeRecording []func(context.Context) error
 
 	db              *store.DB
 	prepared        atomic.Bool
 	status          atomic.Pointer[Status]
 	failures        failures
-	standbysHeardAt time.Time // by Check
+	standbysHeardAt time.Time // used only by Check
 }
 
-// New asks nothing of the database.
+// New returns a Monitor of db. Its Status holds only the address until Look or Check has run.
 func New(db *store.DB) *Monitor {
 	m := &Monitor{db: db}
 	m.status.Store(&Status{Identity: Identity{Address: db.Address}})
@@ -62,7 +62,7 @@ func (m *Monitor) Prepare(ctx context.Context, migrate bool) (schema.Version, er
 // Prepared reports whether Prepare has succeeded.
 func (m *Monitor) Prepared() bool { return m.prepared.Load() }
 
-// Version reads the schema's, and changes nothing.
+// Version returns the database's schema version beside this binary's. It migrates nothing.
 func (m *Monitor) Version(ctx context.Context) (schema.Version, error) {
 	return schema.ReadVersion(ctx, m.db)
 }
@@ -70,5 +70,5 @@ func (m *Monitor) Version(ctx context.Context) (schema.Version, error) {
 // Seen returns the highest seqs that this process knows of.
 func (m *Monitor) Seen() store.Marks { return m.db.Seen.Marks() }
 
-// Remember adds marks that were kept elsewhere.
+// Remember raises this process's high-water marks to ones that were kept elsewhere, such as in Redis.
 func (m *Monitor) Remember(marks store.Marks) { m.db.Seen.Raise(marks) }

@@ -10,7 +10,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
 )
 
-// Rewind is a row of allscale.rewinds.
+// Rewind is a row of allscale.rewinds: one time that a table was found to have gone back, as after a restore.
 type Rewind struct {
 	TableName    string    `json:"table_name"`
 	ResumedAbove int64     `json:"resumed_above"`
@@ -26,8 +26,8 @@ func (r Rewind) String() string {
 	return fmt.Sprintf("allscale.%s had reached seq %d but ended at %d, and new rows start above %d", r.TableName, r.LastSeen, r.LastKept, r.ResumedAbove)
 }
 
-// ResumeAbove is for a database that is known to have gone back. It leaves a
-// wide gap above the given marks, those that were seen, and the tables' own rows.
+// ResumeAbove advances the sequences of a database that is known to have gone back, and returns the rewinds that it
+// noted. New seqs start far above the given marks, the marks that this process has seen, and the tables' own rows.
 func (m *Monitor) ResumeAbove(ctx context.Context, given store.Marks) (rewinds []Rewind, err error) {
 	marks := m.Seen().Max(given)
 	err = store.Transact(ctx, m.db.Recording, func(tx pgx.Tx) error {

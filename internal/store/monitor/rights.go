@@ -1,12 +1,13 @@
 package monitor
 
-// right is one that the receiver uses. Without a vital one, no payment is stored.
+// right is a database privilege that the receiver uses. If a vital one is missing, no payment can be stored.
 type right struct {
 	Name  string
 	Vital bool
 }
 
-// deniedRights goes through the catalog, which needs no right on the schema.
+// deniedRights lists the rights that the current role lacks. It reads only the catalogue, so it works with no right on
+// the schema.
 const deniedRights = `
 	WITH tables (name, privileges, vital) AS (VALUES
 		('payments', '{SELECT,INSERT}'::text[], true),

@@ -15,17 +15,17 @@ type Arrival struct {
 	Event payload.Event
 }
 
-// Recorded is the committed fate of an arrival.
+// Recorded is the outcome that was committed for an arrival.
 type Recorded struct {
 	Outcome store.Outcome
 	Reason  string
-	// Seq is the row that the arrival made, repeats or conflicts with; 0 if none.
+	// Seq is the seq of the row that the arrival made, repeats or conflicts with, or 0 if there is no such row.
 	Seq int64
-	// News is false if Postgres already had this very delivery, with this fate.
+	// News is false if Postgres already had this very delivery, and its outcome has not changed.
 	News bool
 }
 
-// Fault says what is wrong with an invalid body, and is empty for any other.
+// Fault says what is wrong with an invalid body. It is empty if the body was valid.
 func (v Recorded) Fault() string {
 	if fault, invalid := strings.CutPrefix(v.Reason, store.ReasonInvalid+": "); invalid {
 		return fault
@@ -36,7 +36,7 @@ func (v Recorded) Fault() string {
 const (
 	sourceWebhook = "webhook"
 	sourceAPI     = "api"
-	// A webhook that a person has found to be a payment of its own.
+	// sourceAccepted marks a quarantined webhook that a person has found to be a separate payment.
 	sourceAccepted = "accepted"
 )
 
@@ -46,7 +46,8 @@ type row struct {
 	source string
 }
 
-// appendTo writes the fields of the SQL type allscale.arrival, in its order.
+// appendTo encodes the row as the SQL type allscale.arrival, field by field in that type's order. The type's file
+// explains plain.
 func (a row) appendTo(wire []byte, plain bool) (_ []byte, err error) {
 	var outcome store.Outcome
 	var reason string

@@ -1,8 +1,7 @@
 // Package record is all the Go code that can write a payment. Its other half is
 // schema/functions/record_batch.sql.
 //
-// Record returns only after a durable commit, never doubles an event, and draws
-// seq in commit order.
+// Record returns only after a durable commit, never stores an event twice, and draws seq in commit order.
 package record
 
 import (
@@ -22,7 +21,7 @@ import (
 
 var errUnprepared = errors.New("the database has not been reached since the start")
 
-// Result is what became of an arrival. With an error, it may or may not have been committed.
+// Result is what became of an arrival. If it holds an error, the arrival may or may not have been committed.
 type Result = batch.Result[Recorded]
 
 // Recorder commits arrivals. It is safe for concurrent use.
@@ -53,13 +52,14 @@ func (r *Recorder) Record(arrivals ...Arrival) []Result {
 	return r.record(sourceWebhook, arrivals)
 }
 
-// Accept commits a conflict that a person has found to be a transaction of its own: under a
-// reused webhook id, or in another coin than a recovered payment. Every other rule against doubling still applies.
+// Accept commits a conflicting webhook that a person has found to be a separate payment: it reuses another payment's
+// webhook id, or is in a different coin from the payment that was recovered for its checkout. Every other check against
+// storing a payment twice still applies.
 func (r *Recorder) Accept(arrival Arrival) Result {
 	return r.record(sourceAccepted, []Arrival{arrival})[0]
 }
 
-// Recover commits a payment learnt from the API, unless its intent has one.
+// Recover commits a payment learnt from AllScale's API, unless its checkout already has a payment.
 func (r *Recorder) Recover(storeName string, payment *payload.Payment, now time.Time) (Recorded, error) {
 	result := r.record(sourceAPI, []Arrival{{
 		Delivery: store.Delivery{Store: storeName, Kind: payload.KindPayment, ReceivedAt: now},
@@ -90,8 +90,8 @@ func (r *Recorder) record(source string, arrivals []Arrival) []Result {
 	return r.commits.Do(rows...)
 }
 
-// commit writes one batch. If Postgres refuses it, halving finds the row to
-// blame, so that the others are still stored.
+// commit writes one batch. If Postgres refuses the batch, commit halves it until the row at fault stands alone, so that
+// the other rows are still stored.
 func (r *Recorder) commit(ctx context.Context, rows []row) []Result {
 	results, err := r.send(ctx, rows)
 	if store.Outdated(err) {
@@ -116,7 +116,8 @@ func (r *Recorder) commit(ctx context.Context, rows []row) []Result {
 	}
 }
 
-// asRefused is for a value that no retry will get past Postgres. It keeps the bytes where an operator sees them.
+// asRefused turns a row with a value that Postgres will never accept into an invalid delivery. Its bytes are then kept
+// in quarantine, where an operator sees them.
 func asRefused(original row, err error) row {
 	refusal, _ := errors.AsType[*pgconn.PgError](err)
 	fault := &payload.Fault{Field: "body", Problem: "has a value that Postgres refuses (SQLSTATE " + refusal.Code + ")"}

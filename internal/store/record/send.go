@@ -22,7 +22,7 @@ const (
 // send makes one round trip, and returns results only once they are committed.
 func (r *Recorder) send(ctx context.Context, rows []row) (_ []Result, err error) {
 	start := time.Now()
-	if cap(r.wire) > 8*fullBatch { // not worth keeping for ordinary rows
+	if cap(r.wire) > 8*fullBatch { // free a buffer that has grown far beyond what ordinary rows need
 		r.wire = nil
 	}
 	r.wire, err = appendArrivals(r.wire[:0], rows)
@@ -57,7 +57,8 @@ func (r *Recorder) send(ctx context.Context, rows []row) (_ []Result, err error)
 	return results, nil
 }
 
-// callRecord reads to the end of Postgres's reply, which comes after the commit.
+// callRecord calls allscale.record_batch, and returns its rows. It reads to the end of Postgres's reply, which comes
+// only after the commit.
 func callRecord(ctx context.Context, conn *pgx.Conn, arrivals []byte, seen store.Marks) (outcomes [][][]byte, err error) {
 	direct, err := prepareIfDirect(ctx, conn)
 	if err != nil {
@@ -82,8 +83,9 @@ func callRecord(ctx context.Context, conn *pgx.Conn, arrivals []byte, seen store
 	return replies[1].Rows, nil
 }
 
-// prepareIfDirect sets up a session that is ours alone. Behind a pooler it is
-// not, and a pooler gives itself away by making up the process id that it announces.
+// prepareIfDirect reports whether the connection goes straight to Postgres, and if so sets the session's isolation
+// level and prepares the statement, once. Behind a pooler the session is shared, and must be left alone. A pooler is
+// recognised by the process id that it announces, which is made up and so differs from pg_backend_pid().
 func prepareIfDirect(ctx context.Context, conn *pgx.Conn) (direct bool, err error) {
 	notes := conn.PgConn().CustomData()
 	if direct, known := notes["direct"].(bool); known {
@@ -108,7 +110,8 @@ func prepareIfDirect(ctx context.Context, conn *pgx.Conn) (direct bool, err erro
 
 func appendArrivals(wire []byte, rows []row) (_ []byte, err error) {
 	wire = appendArrayHeader(wire, pgtype.RecordOID, len(rows))
-	// Ids of every sort share one set: a false match only takes the slower way.
+	// Webhook, transaction and checkout ids share one set. If ids of different sorts happen to be equal, the payment is
+	// merely not marked as plain, and takes record_batch's slower path.
 	seen := make(map[string]bool, 3*len(rows))
 	for _, r := range rows {
 		plain := false

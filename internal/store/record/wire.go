@@ -7,24 +7,24 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 )
 
-// Postgres's binary formats for a composite value and an array. Arrivals travel
-// this way because parsing them as JSON took a sixth of Postgres's time, and
-// pgx's own codecs need the type's OID, which differs from database to database.
+// This file writes Postgres's binary formats for a composite value and an array. Arrivals are sent this way because
+// parsing them as JSON took a sixth of Postgres's time, and pgx's own codecs need the type's OID, which differs from
+// database to database.
 
 const (
 	nullLength        = -1
 	arrayHeaderLength = 20
 )
 
-// Timestamps count microseconds from here.
+// postgresEpoch is the moment from which Postgres's binary timestamps count microseconds.
 var postgresEpoch = time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC).UnixMicro()
 
 func appendInt32(wire []byte, n int) []byte { return binary.BigEndian.AppendUint32(wire, uint32(n)) } //nolint:gosec // Two's complement is meant.
 
 func appendInt64(wire []byte, n int64) []byte { return binary.BigEndian.AppendUint64(wire, uint64(n)) } //nolint:gosec // As above.
 
-// composite is an array's element: its length, a count of fields, and then each
-// field's type, length and bytes.
+// composite encodes a composite value as an array's element: its length, a count of fields, and then each field's type,
+// length and bytes.
 type composite struct {
 	wire          []byte
 	start, fields int
@@ -109,8 +109,8 @@ func (c *composite) texts(values []string) {
 	}
 }
 
-// appendArrayHeader starts an array of one dimension. From version 14, Postgres
-// does not check elementOID unless the type that it expects is a built-in one.
+// appendArrayHeader starts an array of one dimension. From version 14, Postgres checks elementOID only if it expects a
+// built-in type, so the caller need not know the OID of allscale.arrival.
 func appendArrayHeader(wire []byte, elementOID, length int) []byte {
 	const dimensions, hasNulls, firstIndex = 1, 0, 1
 	for _, n := range [...]int{dimensions, hasNulls, elementOID, length, firstIndex} {

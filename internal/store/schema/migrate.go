@@ -1,5 +1,5 @@
-// Package schema brings a database up to date. The folders beside it hold today's tables,
-// functions and views. New migrations are generated from those files, and a test holds the two equal.
+// Package schema brings a database up to date. Its folders hold the current tables, functions and views as SQL files.
+// New migrations are generated from those files, and a test checks that a migrated database equals them.
 package schema
 
 import (
@@ -20,8 +20,8 @@ import (
 // ErrBehind means that migrations are waiting to be applied.
 var ErrBehind = errors.New("the allscale schema is missing or out of date: run `receiver migrate`")
 
-// Version compares the database's schema with this binary's. Applied is the
-// higher during a rolling upgrade, and that is fine: migrations only add.
+// Version is the schema version that the database has (Applied), and the one that this binary migrates to (Known).
+// Applied is the higher during a rolling upgrade, and that is fine: migrations only add.
 type Version struct{ Applied, Known int64 }
 
 // Known is the version that this binary migrates to.
@@ -30,12 +30,12 @@ func Known() int64 {
 	return int64(len(files))
 }
 
-// ReadVersion changes nothing.
+// ReadVersion returns the database's schema version beside this binary's. It migrates nothing.
 func ReadVersion(ctx context.Context, db *store.DB) (Version, error) {
 	version := Version{Known: Known()}
 	ctx, cancel := context.WithTimeout(ctx, db.Timeouts.Statement)
 	defer cancel()
-	// Asked first, so that a first start leaves no error in Postgres's log.
+	// Check that the table exists before reading it, so that a first start leaves no error in Postgres's log.
 	var logged bool
 	err := db.Recording.QueryRow(ctx, `SELECT to_regclass('allscale.migrations') IS NOT NULL`).Scan(&logged)
 	if err == nil && logged {
@@ -51,13 +51,13 @@ type Policy int
 const (
 	Never Policy = iota
 	Always
-	// OnceRestored is for a schema that falls behind under a running replica, which
-	// means a restore. One of an older dump is migrated once it is complete. A
-	// missing schema is not made anew, since the restore would collide with it.
+	// OnceRestored is for a schema that falls behind while a replica is running, which means that a dump is being
+	// restored. An older dump's schema is migrated once the restore is complete. A missing schema is not created, since
+	// the restore would collide with it.
 	OnceRestored
 )
 
-// Ensure returns ErrBehind unless the schema is up to date, or may be made so.
+// Ensure migrates a schema that is behind, if the policy allows. If the policy does not, it returns ErrBehind.
 func Ensure(ctx context.Context, db *store.DB, policy Policy) (Version, error) {
 	for {
 		version, err := ReadVersion(ctx, db)
@@ -77,7 +77,8 @@ func Ensure(ctx context.Context, db *store.DB, policy Policy) (Version, error) {
 	}
 }
 
-// isWhole goes by the primary keys, which a restore adds after the rows.
+// isWhole reports whether a restore is complete, by whether every table has its primary key. A restore adds the keys
+// after the rows.
 func isWhole(ctx context.Context, db *store.DB) bool {
 	ctx, cancel := context.WithTimeout(ctx, db.Timeouts.Statement)
 	defer cancel()
@@ -89,9 +90,9 @@ func isWhole(ctx context.Context, db *store.DB) bool {
 
 // tryMigrate migrates, or pauses if another replica is doing so.
 //
-// goose's session lock does not survive PgBouncer, so an open transaction holds
-// the lock while goose works on a second connection. Those who wait hold no
-// connection, and so cannot starve that second one in a small pool.
+// goose's session lock does not survive PgBouncer, so an open transaction holds the lock while goose works on a second
+// connection. Replicas that wait for the lock hold no connection, and so cannot keep goose from getting one in a small
+// pool.
 func tryMigrate(ctx context.Context, db *store.DB) error {
 	var locked bool
 	err := store.Transact(ctx, db.Recording, func(tx pgx.Tx) error {
@@ -114,8 +115,9 @@ func tryMigrate(ctx context.Context, db *store.DB) error {
 }
 
 func migrate(ctx context.Context, db *store.DB) error {
-	// CREATE SCHEMA IF NOT EXISTS would demand a right that the owner of a
-	// ready-made schema may lack. A move by logical replication leaves the log's sequence behind.
+	// CREATE SCHEMA IF NOT EXISTS would demand a right that the owner of a ready-made schema may lack.
+	// The setval is for a database that was moved by logical replication, which copies the rows of allscale.migrations
+	// but does not advance the table's sequence.
 	_, err := db.Recording.Exec(ctx, `DO $$ BEGIN
 		IF to_regnamespace('allscale') IS NULL THEN
 			CREATE SCHEMA allscale;

@@ -1,4 +1,4 @@
--- Wakes those who listen for events, and for payments alone. Postgres folds equal
+-- Notifies the listeners on allscale_events and, if payments is true, those on allscale_payments. Postgres folds equal
 -- notifications of one transaction into one.
 CREATE FUNCTION allscale.announce(payments boolean) RETURNS void
 LANGUAGE plpgsql AS $$

@@ -6,7 +6,8 @@ DECLARE
     d    allscale.deliveries;
     rest bytea;
 BEGIN
-    -- A sender may have these events in hand. Its save locks this row first, and so must we.
+    -- A sender may have these events in memory, with their payer, and a new revision makes it drop them. Outbox.Save
+    -- locks the destination's row before any other, so this function must too.
     UPDATE allscale.destinations SET revision = revision + 1 WHERE EXISTS (SELECT FROM unnest(seqs) seq WHERE allscale.is_awaited(seq));
 
     UPDATE allscale.payments SET user_id = NULL, user_name = NULL, tx_from = NULL, extra_obj = NULL WHERE seq = ANY (seqs);
@@ -16,7 +17,8 @@ BEGIN
         WHERE id = ANY (ids) OR event_seq = ANY (seqs) AND kind = 'payment' AND outcome IN ('stored', 'duplicate')
     LOOP
         rest := allscale.without_payer(d.body);
-        -- Bodies that differed only in the payer must still differ.
+        -- Bodies that differed only in the payer must still differ, for the unique index deliveries_content. So pad
+        -- with spaces.
         WHILE d.outcome <> 'stored' AND EXISTS (
             SELECT FROM allscale.deliveries
             WHERE (webhook_id, store, kind, sha256(body)) = (d.webhook_id, d.store, d.kind, sha256(rest)) AND outcome <> 'stored' AND id <> d.id
@@ -26,7 +28,7 @@ BEGIN
         UPDATE allscale.deliveries SET body = rest WHERE id = d.id;
     END LOOP;
 
-    -- An error may quote a reply, which may quote the payer.
+    -- A stored error may quote a reply from the shop or AllScale, which may name the payer.
     WITH checkouts AS MATERIALIZED (
         SELECT checkout_intent_id, store FROM allscale.payments WHERE seq = ANY (seqs)
         UNION SELECT checkout, store FROM allscale.erasures WHERE kind = 'delivery' AND number = ANY (ids)

@@ -1,24 +1,28 @@
--- The small rules of the feed. Postgres inlines them, and a view's reader must be able to run them.
+-- The functions that compute an event's fields. Postgres inlines them. They are granted to PUBLIC, since whoever reads
+-- a view must be able to run the functions in it.
 
--- A store's name has no colon, and the rest of the key ends in the only part that is free text.
+-- An event's id, which is a hash of its store and a key. Different events cannot give the same text to hash: a store's
+-- name has no colon, and free text in a key comes last, or after its own length.
 CREATE FUNCTION allscale.event_id(store text, key text) RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT 'evt_' || left(encode(sha256(convert_to(store || ':' || key, 'UTF8')), 'hex'), 32)
 $$;
 
--- How the ids of a checkout's payments begin. The search index needs only this, and not each one's rank.
+-- The prefix that the ids of a checkout's payment.received events share. The search index holds only this prefix, and
+-- so need not work out each payment's rank.
 CREATE FUNCTION allscale.event_id_start(intent text) RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT 'evt_' || encode(substring(sha256(convert_to(intent, 'UTF8')) FOR 4), 'hex')
 $$;
 
--- In UTC whatever the session's zone, and as Go writes it.
+-- Formats a time as Go's RFC3339Nano does, in UTC whatever the session's time zone.
 CREATE FUNCTION allscale.rfc3339(at timestamptz) RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT rtrim(rtrim(to_char(at AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.US'), '0'), '.') || 'Z'
 $$;
 
--- NULL if the order was priced in its coin. AllScale's number outranks its symbol.
+-- The code of a payment's fiat currency, or NULL if the order was priced in its coin. AllScale's number for the
+-- currency, if it is a known one, takes precedence over the symbol.
 CREATE FUNCTION allscale.fiat_currency(cents bigint, number integer, symbol text) RETURNS text
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT CASE WHEN cents IS NOT NULL THEN CASE number

@@ -1,5 +1,5 @@
--- It does not take the ordering lock, so a shop may call it in a transaction of
--- its own, however long, and hold up no webhook. Errors name their argument as the column.
+-- Registers one checkout. It does not take the ordering lock, so a shop may call it in a transaction of its own,
+-- however long, and hold up no webhook. An error names the argument at fault in its COLUMN field.
 CREATE FUNCTION allscale.expect_payment(
     store text, intent_id text, order_id text DEFAULT NULL, amount numeric DEFAULT NULL, currency text DEFAULT NULL, test boolean DEFAULT false
 ) RETURNS void

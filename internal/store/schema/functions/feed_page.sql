@@ -1,5 +1,5 @@
--- The events after a seq, with no data for those that the filters leave out. It is a function
--- so that its plan is kept: to make one takes longer than to read fifty events.
+-- The events after a seq. An event that the filters leave out is returned with NULL data. This is a function so that
+-- Postgres caches its plan: planning the query takes longer than reading fifty events.
 CREATE FUNCTION allscale.feed_page(after bigint, most integer, stores text[], types text[], order_prefix text)
 RETURNS TABLE (id text, seq bigint, type text, created_at timestamptz, store text, data json)
 LANGUAGE plpgsql STABLE

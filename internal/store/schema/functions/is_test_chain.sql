@@ -1,5 +1,5 @@
--- AllScale's test stores accept Sepolia. The others are the public test networks
--- of the chains that it supports, in case it comes to accept those too.
+-- AllScale's test stores accept Sepolia. The other ids are the public test networks of the chains that AllScale
+-- supports, in case it comes to accept those too.
 CREATE FUNCTION allscale.is_test_chain(chain_id bigint) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
     SELECT coalesce(chain_id IN (

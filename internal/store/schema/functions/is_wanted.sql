@@ -1,4 +1,4 @@
--- Whether filters select an event. Postgres inlines this and the next.
+-- Whether a destination's filters select an event. Postgres inlines this function and is_wanted.
 CREATE FUNCTION allscale.selects(stores text[], types text[], order_prefix text, store text, type text, order_id text) RETURNS boolean
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT (stores IS NULL OR store = ANY (stores))

@@ -7,7 +7,7 @@ DECLARE
 BEGIN
     SELECT * INTO known FROM allscale.claim_link_events WHERE webhook_id = e.webhook_id AND store || '' = a.store;
     IF NOT FOUND THEN
-        -- A resend may come under a new id.
+        -- AllScale may send the same event again under a new webhook id.
         SELECT * INTO known FROM allscale.claim_link_events
         WHERE claim_link_id = e.claim_link_id AND store || '' = a.store
           AND event = e.event AND occurred_at IS NOT DISTINCT FROM e.occurred_at;

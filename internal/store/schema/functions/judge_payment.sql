@@ -12,7 +12,7 @@ LANGUAGE plpgsql AS $$
 DECLARE
     amount   numeric := p.amount_coins;
     coin     text := upper(p.coin_symbol COLLATE "C");
-    -- A person has found a quarantined webhook to be a payment of its own.
+    -- True if a person has found this quarantined webhook to be a separate payment.
     accepted boolean := p.source = 'accepted';
     known    allscale.payments;
     same     boolean;
@@ -39,7 +39,7 @@ BEGIN
         p.warnings := p.warnings || 'chain_id is missing, so it is judged as real money'::text;
     END IF;
 
-    -- The API and a webhook share only the intent. Either may lack the fiat price,
+    -- A recovered payment and its webhook have only the checkout intent to link them. Either may lack the fiat price,
     -- and they may name different transactions of one payment.
     IF known.seq IS NULL THEN
         SELECT * INTO known FROM allscale.payments k
@@ -72,7 +72,8 @@ BEGIN
     END IF;
 
     IF known.seq IS NOT NULL THEN
-        -- A recovered payment's webhook. Readers may have acted on seq and the amount, so those stay.
+        -- This is the late webhook of a recovered payment, so fill in that payment's row. Readers may have acted on its
+        -- seq and its amount, so those stay.
         UPDATE allscale.payments SET
             webhook_id            = p.webhook_id,
             transaction_id        = p.transaction_id,
@@ -106,7 +107,8 @@ BEGIN
     v.outcome := 'stored';
 
     IF erased THEN
-        -- A recovered payment may still hold what the API said, so its erasure is left unfinished.
+        -- A recovered payment's row may still hold what the API said of the payer. So its erased_at stays NULL, which
+        -- marks the erasure as unfinished.
         INSERT INTO allscale.erasures (kind, number, store, checkout, erased_at)
         VALUES ('payment', v.event_seq, p.store, left(p.checkout_intent_id, 250), CASE WHEN known.seq IS NULL THEN now() END)
         ON CONFLICT DO NOTHING;

@@ -1,5 +1,5 @@
--- False while a restore is under way. A restore adds a table's key only after its rows, and until
--- then a payment that is already stored would look new.
+-- Whether the tables have their keys, which is false while a restore is under way. A restore adds a table's key only
+-- after its rows, and until then a payment that is already stored would look new.
 CREATE FUNCTION allscale.is_whole() RETURNS boolean
 LANGUAGE sql STABLE AS $$
     SELECT num_nulls(
@@ -9,9 +9,8 @@ LANGUAGE sql STABLE AS $$
         to_regclass('allscale.cases_subject_kind_key'), to_regclass('allscale.late_matches_pkey')) = 0
 $$;
 
--- Makes sure that no number is drawn at or below one that a reader may have seen.
--- The arguments are the highest that the caller knows of. It writes nothing, and
--- takes no lock, unless the database was moved or went back.
+-- Makes sure that no seq is drawn at or below one that a reader may have seen. The arguments are the highest seqs that
+-- the caller knows of. It writes nothing, and takes no lock, unless the database was moved or has gone back.
 CREATE FUNCTION allscale.keep_ahead(seen_payment bigint, seen_payout bigint) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
 -- A plan cached while the tables were empty must still suit them when full.
@@ -28,7 +27,8 @@ BEGIN
 
     FOR c IN SELECT * FROM allscale.counters LOOP
         seen := CASE c.table_name WHEN 'payments' THEN seen_payment WHEN 'claim_link_events' THEN seen_payout END;
-        -- If seen is the last number drawn here, the newest rows were merely deleted.
+        -- A seq beyond the table's rows means that the database went back, unless this very database drew that seq
+        -- last. In that case the newest rows were merely deleted.
         IF seen > c.taken AND NOT (seen = c.drawn AND c.drawn_here) THEN
             PERFORM allscale.resume_above(c.table_name, seen);
         ELSIF c.taken > c.drawn THEN

@@ -1,6 +1,6 @@
--- The only way in which a case opens. There is one of a kind for each subject: a
--- payment's seq, a delivery's id, or a store and its checkout. What a person has
--- closed stays closed, and what had closed by itself opens again.
+-- The only way in which a case opens. A subject has at most one case of each kind. The subject is what the case is
+-- about, such as a payment's seq, a delivery's id, or a store and its checkout. A case that a person has closed stays
+-- closed, and a case that had closed by itself opens again.
 CREATE FUNCTION allscale.open_case(
     kind text, subject text, store text DEFAULT NULL, order_id text DEFAULT NULL, intent text DEFAULT NULL,
     payment_seq bigint DEFAULT NULL, delivery_id bigint DEFAULT NULL, detail text DEFAULT NULL
@@ -20,7 +20,7 @@ BEGIN
         RETURN;
     END IF;
 
-    LOOP -- a move by logical replication leaves the sequence behind the rows
+    LOOP -- skip ids in use: a move by logical replication copies the rows, but does not advance the sequence
         new_id := nextval('allscale.cases_id_seq');
         EXIT WHEN NOT EXISTS (SELECT FROM allscale.cases c WHERE c.id = new_id);
     END LOOP;

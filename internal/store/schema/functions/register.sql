@@ -1,5 +1,5 @@
--- Registers and watches some checkouts, and gives a receipt for each, in order. One that
--- is refused changes nothing, and does not fail the others.
+-- Registers and watches some checkouts, and returns a receipt for each, in order. A registration that is refused
+-- changes nothing, and does not fail the others.
 CREATE FUNCTION allscale.register(stores text[], intents text[], orders text[], amounts numeric[], currencies text[], tests boolean[])
 RETURNS SETOF allscale.receipt
 LANGUAGE plpgsql AS $$
@@ -24,7 +24,7 @@ BEGIN
                 END AS fault
             FROM unnest(stores, intents, orders, amounts, currencies, tests) WITH ORDINALITY AS g (store, intent, order_id, amount, currency, test, place)
         ), added AS (
-            -- In the order of the key, so that two batches cannot deadlock.
+            -- Insert in the order of the primary key, so that two batches cannot deadlock.
             INSERT INTO allscale.registrations (store, checkout_intent_id, order_id, amount, currency, test)
             SELECT store, intent, order_id, amount, currency, test FROM given WHERE fault IS NULL ORDER BY intent, store, place
             ON CONFLICT DO NOTHING RETURNING *
@@ -64,13 +64,13 @@ BEGIN
     RETURN QUERY SELECT * FROM unnest(receipts);
 END $$;
 
--- register as the receiver calls it, for requests that share a commit.
+-- The receiver calls register through this function, for registrations that share a commit.
 CREATE FUNCTION allscale.register_batch(stores text[], intents text[], orders text[], amounts numeric[], currencies text[], tests boolean[])
 RETURNS SETOF allscale.receipt
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
 -- A plan cached while the tables were empty must still suit them when full.
 SET enable_seqscan = off SET enable_bitmapscan = off SET plan_cache_mode = force_generic_plan SET jit = off
--- A row that a shop's transaction holds must not keep the others waiting.
+-- A row that a shop's transaction holds must not keep the rest of the batch waiting.
 SET lock_timeout = '200ms'
 AS $$
 BEGIN

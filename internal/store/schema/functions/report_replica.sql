@@ -1,7 +1,7 @@
 CREATE FUNCTION allscale.report_replica(replica text, lasts interval, said json) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    -- To lose one costs nothing, and a standby that is away must not hold it up.
+    -- Losing a report costs nothing, and an unreachable standby must not hold the report up.
     SET LOCAL synchronous_commit = off;
     INSERT INTO allscale.replicas (id, heard_at, expires_at, report) VALUES (replica, now(), now() + lasts, said)
     ON CONFLICT (id) DO UPDATE SET heard_at = excluded.heard_at, expires_at = excluded.expires_at, report = excluded.report;

@@ -2,7 +2,7 @@ CREATE FUNCTION allscale.declare_sender(
     sender text, name text, settings text, its_stores text[], its_types text[], its_prefix text, age interval, lasts interval) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    -- It is soon said again, and a standby that is away must not hold it up.
+    -- A lost declaration is soon repeated, and an unreachable standby must not hold it up.
     SET LOCAL synchronous_commit = off;
     INSERT INTO allscale.senders (id, destination, fingerprint, stores, types, order_prefix, configured_at, heard_at, expires_at)
     VALUES (sender, name, settings, its_stores, its_types, its_prefix, now() - age, now(), now() + lasts)
@@ -11,7 +11,8 @@ BEGIN
         SELECT id FROM allscale.senders WHERE expires_at < now() - interval '1 hour' FOR UPDATE SKIP LOCKED);
 END $$;
 
--- Whether the replica with the newest settings for a destination has other ones. One that sleeps does not count.
+-- Whether the newest settings that any replica has for a destination differ from the given fingerprint. A replica that
+-- has not been heard from within heard_within, such as an idling one, does not count.
 CREATE FUNCTION allscale.is_superseded(name text, settings text, heard_within interval) RETURNS boolean
 LANGUAGE sql STABLE AS $$
     SELECT coalesce((

@@ -1,4 +1,4 @@
--- SECURITY DEFINER lets an app that can only read the tables call it.
+-- SECURITY DEFINER lets an app call this function even if the app can only read the tables.
 CREATE FUNCTION allscale.watch_intent(store text, checkout_intent_id text) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN

@@ -1,5 +1,5 @@
--- A body as a JSON object whose fields can be read, or NULL. Text that Postgres
--- cannot hold is bent rather than refused, so that it does not hide the rest.
+-- Returns a body as a JSON object whose fields can be read, or NULL if it is not one. A body that is not UTF-8 is read
+-- as Latin-1, and an escape that Postgres cannot hold becomes U+FFFD, so that one bad character hides no other field.
 CREATE FUNCTION allscale.readable(body bytea) RETURNS json
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
@@ -33,9 +33,9 @@ LANGUAGE sql STABLE AS $$
         webhook_id), 250)
 $$;
 
--- Keeps only the fields that are known to be about the sale, since an unknown one
--- may be about the person. A list or an object is emptied and not dropped, so that
--- it stays the fault that it was.
+-- Returns a body with only the fields that are known to be about the sale, since an unknown field may be about the
+-- payer. If a kept field holds an array or an object, its value becomes {}. The field is not dropped, so that a body
+-- that was invalid because of it stays invalid in the same way.
 CREATE FUNCTION allscale.without_payer(body bytea) RETURNS bytea
 LANGUAGE sql STABLE AS $$
     SELECT convert_to('{' || coalesce(string_agg(

@@ -43,7 +43,7 @@ COMMENT ON COLUMN allscale.cases.subject IS 'What it is about, so that it opens 
 COMMENT ON COLUMN allscale.cases.logged IS 'True once a receiver has written it to its log.';
 COMMENT ON COLUMN allscale.cases.told IS 'True once a message to NOTIFY_URL has had it.';
 
--- In a table, since cases open inside Postgres, whichever program causes them.
+-- The setting is copied into a table because cases are opened inside Postgres, whichever program causes them.
 CREATE TABLE allscale.ignored_cases (
     kind text PRIMARY KEY
 );

@@ -23,7 +23,7 @@ CREATE TABLE allscale.checkout_intents (
 );
 
 CREATE INDEX checkout_intents_due ON allscale.checkout_intents (next_check_at) WHERE next_check_at IS NOT NULL;
--- Those in which money has moved.
+-- The watched checkouts in which money has moved, which are those past PAYING (2). They are polled first.
 CREATE INDEX checkout_intents_moved ON allscale.checkout_intents (next_check_at) WHERE next_check_at IS NOT NULL AND status > 2;
 CREATE INDEX checkout_intents_watched ON allscale.checkout_intents (watched_at, checkout_intent_id, store);
 CREATE INDEX checkout_intents_status ON allscale.checkout_intents (status, watched_at);

@@ -1,5 +1,5 @@
--- An event's id comes from its payment's rank in its checkout. So a payment that
--- is deleted by hand must go on counting, or its id would pass to another.
+-- A payment's event id is made from the payment's rank among those of its checkout. So a payment that is deleted by
+-- hand must still count towards that rank, or its event id would pass to another payment.
 CREATE TABLE allscale.deleted_payments (
     store              text COLLATE "C" NOT NULL,
     checkout_intent_id text COLLATE "C" NOT NULL,

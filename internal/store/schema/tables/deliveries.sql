@@ -10,8 +10,8 @@ CREATE TABLE allscale.deliveries (
     body        bytea NOT NULL
 );
 
--- A stored delivery is found through its event, and only the others by content.
--- So a new payment adds to no index here but the two that grow at their end.
+-- A stored delivery is found by its event_seq, and only the other deliveries are indexed by content. So a new payment
+-- adds to just two indexes here, the primary key and deliveries_event, and both grow at their end, which is cheap.
 CREATE INDEX deliveries_event ON allscale.deliveries (event_seq);
 CREATE UNIQUE INDEX deliveries_content ON allscale.deliveries (webhook_id, store, kind, sha256(body)) WHERE outcome <> 'stored';
 CREATE INDEX deliveries_quarantine ON allscale.deliveries (outcome, id) WHERE outcome IN ('quarantined', 'dismissed');

@@ -1,4 +1,5 @@
--- A row is written before the data is removed, so that nothing which arrives in between brings it back.
+-- A row is written here before the payer's data is removed, so that a webhook which arrives in between cannot bring the
+-- data back.
 CREATE TABLE allscale.erasures (
     kind      text NOT NULL,
     number    bigint NOT NULL,

@@ -23,7 +23,7 @@ CREATE TABLE allscale.payments (
     warnings              text[] NOT NULL DEFAULT '{}',
     source                text NOT NULL DEFAULT 'webhook',
     received_at           timestamptz NOT NULL DEFAULT now(),
-    -- The id comes first, so that these also serve a look-up without the store.
+    -- The id comes before the store, so that these indexes also serve a look-up by id alone.
     UNIQUE (webhook_id, store),
     UNIQUE (transaction_id, store)
 );

@@ -20,8 +20,8 @@ COMMENT ON COLUMN allscale.registrations.currency IS 'A code such as USD, or a c
 COMMENT ON COLUMN allscale.registrations.test IS 'True if test coins may pay it.';
 COMMENT ON COLUMN allscale.registrations.registered_at IS 'When it was registered.';
 
--- A registration and a payment that commit at the same moment do not see each
--- other. So each registration waits here, until it is looked at under the ordering lock.
+-- A registration and a payment that commit at the same moment do not see each other. So each registration waits here
+-- until match_late_registrations has looked for its payments, under the ordering lock.
 CREATE TABLE allscale.new_registrations (
     store              text COLLATE "C" NOT NULL,
     checkout_intent_id text COLLATE "C" NOT NULL,

@@ -1,4 +1,4 @@
--- The conditions keep an ordinary webhook, and an ordinary registration, from calling any.
+-- The WHEN conditions keep an ordinary webhook, and an ordinary registration, from calling any trigger function.
 
 CREATE TRIGGER publish AFTER INSERT ON allscale.checkout_intents
 FOR EACH ROW WHEN (NEW.status < 0 OR NEW.status = 4 OR NEW.end_reason <> 'final' OR NEW.actual_paid_amount > NEW.amount_coins)

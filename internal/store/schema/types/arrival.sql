@@ -1,19 +1,19 @@
 -- A webhook, or a payment recovered from the API, on its way to record_batch.
--- It is sent in binary, by position. So this type never changes: a release that needs
--- other fields adds a new type and function beside these.
+-- The receiver sends the fields in binary, by position, so this type must never change. A release that needs other
+-- fields adds a new type, and a new function that takes it.
 CREATE TYPE allscale.arrival AS (
-    plain                 boolean, -- a webhook's payment with no hold, sharing no id with an earlier arrival
+    plain                 boolean, -- a webhook's payment with no hold, and no id in common with an earlier one of the batch
     store                 text,
     kind                  text,
     source                text,
     received_at           timestamptz,
-    header_id             text,    -- NULL for what the API told us, which came in no delivery
+    header_id             text,    -- the X-Webhook-Id header; NULL for a recovered payment, which has no delivery
     body                  bytea,
-    hold                  text,    -- a reason to quarantine an event that would be new
-    outcome               text,    -- already known, with its reason, if the body is no event
+    hold                  text,    -- a reason to quarantine an event that would otherwise be stored
+    outcome               text,    -- set by the receiver, with reason, if the body is neither a payment nor a payout
     reason                text,
-    claim_link            jsonb,   -- a payout event, under its table's column names
-    -- A payment.
+    claim_link            jsonb,   -- a payout event, keyed by the column names of claim_link_events
+    -- The remaining fields describe a payment.
     webhook_id            text,
     transaction_id        text,
     checkout_intent_id    text,
@@ -39,5 +39,5 @@ CREATE TYPE allscale.outcome AS (
     outcome   text,
     reason    text,
     event_seq bigint,
-    news      boolean  -- false if deliveries already said all this
+    news      boolean  -- false if deliveries already had this delivery, and its row did not change
 );

@@ -1,14 +1,14 @@
 -- What came of a registration.
 CREATE TYPE allscale.receipt AS (
-    -- Both are NULL unless it was refused.
+    -- The argument at fault, and the message. Both are NULL unless the registration was refused.
     argument      text,
     refusal       text,
     conflict      boolean,
-    -- As they are stored.
+    -- The checkout's registration, as it is stored.
     order_id      text COLLATE "C",
     amount        numeric,
     currency      text,
     registered_at timestamptz,
-    -- True if more may be known of the checkout, or of its order, than this.
+    -- True if more may be known than the registration: the checkout has a status or a payment, or its order is paid.
     has_history   boolean
 );

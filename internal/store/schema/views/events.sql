@@ -1,17 +1,18 @@
 -- The one definition of an event, for SQL, pull and push.
 --
--- Each half reads one table, and looks up the rest in subqueries. Only so does
--- Postgres page through both by a merge of two index scans.
+-- Each half of the UNION ALL reads one table, and looks up everything else in subqueries. Only in that form does
+-- Postgres page through the view by merging two index scans.
 CREATE VIEW allscale.feed AS
 SELECT seq,
-    -- Its rank in its intent is all that a recovered payment, its late webhook and a restore agree on.
+    -- The id is made from the payment's rank among those of its checkout. Only that rank is the same for a recovered
+    -- payment, for its late webhook, and after a restore.
     allscale.event_id_start(checkout_intent_id) || right(allscale.event_id(store, 'payment:' || (
         SELECT count(*) FROM allscale.payments earlier
         WHERE earlier.checkout_intent_id = p.checkout_intent_id AND earlier.store || '' = p.store AND earlier.seq + 0 < p.seq
     ) + (
         SELECT count(*) FROM allscale.deleted_payments gone
         WHERE (gone.checkout_intent_id, gone.store) = (p.checkout_intent_id, p.store) AND gone.seq < p.seq
-          AND (SELECT seq FROM allscale.payments WHERE seq = gone.seq) IS NULL -- or else it was put back
+          AND (SELECT seq FROM allscale.payments WHERE seq = gone.seq) IS NULL -- a row that was put back is counted above
     ) || ':' || checkout_intent_id), 24) AS id,
     'payment.received' AS type, store, received_at AS created_at,
     coalesce((SELECT order_id FROM allscale.payment_matches WHERE seq = p.seq), order_id) AS order_id,
