@@ -41,7 +41,7 @@ generate: ## Rewrite the unreleased migrations from the schema's files, and the 
 
 test: ## Run the tests, installing the servers that they start
 	@scripts/install postgres redis nginx cc
-	$(WITH_SERVERS) $(GO_TEST) -race ./...
+	GORACE=atexit_sleep_ms=0 $(WITH_SERVERS) $(GO_TEST) -race ./...
 
 test-slow: $(RELEASES:%=bin/receiver-%) ## Run the scenarios that take long: random histories, failovers, restores, time-outs, memory
 	@scripts/install postgres redis caddy nginx pgbouncer cc

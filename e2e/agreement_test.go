@@ -112,7 +112,6 @@ func TestANarrowedFilterStopsWhatIsParked(t *testing.T) {
 func TestADismissedEventIsNotSentFromMemory(t *testing.T) {
 	s := newShop(t)
 	d := deploy(t, append(s.settings(), "FORWARD_CONCURRENCY=1", "FORWARD_TIMEOUT=2m")...)
-	d.ok("migrate")
 	d.fill(5)
 	d.pg.Run(t, `INSERT INTO allscale.destinations (name, cursor, began_after) VALUES ('default', 5, 0);
 		INSERT INTO allscale.parked_events (destination, seq, attempts, next_attempt_at, last_error) SELECT 'default', seq, 1, now(), '' FROM allscale.payments`)

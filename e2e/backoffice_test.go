@@ -76,7 +76,6 @@ func TestSearchTakesWhatACustomerPastes(t *testing.T) {
 
 func TestACheckoutsStoryAndWhatNeedsAttention(t *testing.T) {
 	d, api := deployWithAPI(t, "RECONCILE_GRACE=1h")
-	d.ok("migrate")
 	d.pg.Run(t, `INSERT INTO allscale.payments (store, checkout_intent_id, amount_coins, coin_symbol) VALUES ('default', 'early', 1, 'USDT')`)
 	shop := newShop(t)
 	shop.answers(func(e event, _ http.ResponseWriter, _ *http.Request) int {

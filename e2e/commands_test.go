@@ -168,7 +168,6 @@ func TestHelpFitsItsJobAndReleasedNamesStillWork(t *testing.T) {
 	d := deploy(t)
 	require.Less(t, strings.Count(d.ok("dev", "--help"), "\n"), 30)
 	require.NotContains(t, d.ok("payments", "--help"), "<list>")
-	d.ok("migrate")
 	d.pg.Run(t, `INSERT INTO allscale.checkout_intents (store, checkout_intent_id, status, end_reason) VALUES ('default', 'a', -5, 'final')`)
 	require.Regexp(t, `CHECKOUT.*\n.* expired `, d.ok("checkouts", "--checkout", "a"))
 	require.Equal(t, d.ok("checkouts"), d.ok("intents", "list", "--intent", "a", "--status", "TIMEOUT"))

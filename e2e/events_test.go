@@ -148,7 +148,6 @@ func TestALateWebhookLeavesARecoveredPaymentsEventAsItWas(t *testing.T) {
 
 func TestAPageOfEventsComesFromIndexes(t *testing.T) {
 	d := deploy(t)
-	d.ok("migrate")
 	d.pg.Run(t, `
 		INSERT INTO allscale.payments (store, checkout_intent_id, amount_coins, coin_symbol) SELECT 'default', n, 1, 'USDT' FROM generate_series(1, 20000) n;
 		INSERT INTO allscale.checkout_intents (store, checkout_intent_id, status) SELECT 'default', -n, -5 FROM generate_series(1, 1000) n;

@@ -20,7 +20,6 @@ func (r *receiver) awaitUnfit() {
 
 func TestHealthAndDoctorFindEachRightThatARedisUserLacks(t *testing.T) {
 	d, server := ownRedis(t)
-	d.ok("migrate")
 	allow := func(rules ...any) {
 		rules = append([]any{"ACL", "SETUSER", "shop", "on", ">hush", "resetkeys", "-@all", "~allscale:*", "+@scripting", "+@stream", "+get", "+set", "+del"}, rules...)
 		require.NoError(t, d.redis.Do(t.Context(), rules...).Err())
@@ -106,7 +105,6 @@ func TestAFaultOfTheServerIsNeverTheBodys(t *testing.T) {
 
 func TestALostRightCountsAgainstHealthBeforeAnyWebhookComes(t *testing.T) {
 	d := deploy(t, "REDIS_URL=none")
-	d.ok("migrate")
 	role := "receiver_" + d.pg.Name
 	d.pg.Run(t, `CREATE ROLE `+role+` LOGIN;`+strings.ReplaceAll(documented(t, "deploying.md", "A role that owns nothing", "sql"), "receiver", role))
 	d.shell = d.with("DATABASE_URL=" + d.as(role))

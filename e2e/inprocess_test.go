@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/alecthomas/kong"
 	"github.com/stretchr/testify/require"
@@ -18,7 +19,7 @@ import (
 )
 
 // serveInProcess does what `receiver serve` does, with the shell's settings and the tests' time-outs.
-// Its background loops take a turn whenever the test waits.
+// Its background loops take a turn whenever the test waits, and otherwise only every few seconds.
 func (s shell) serveInProcess() *process {
 	s.t.Helper()
 	current := config.NewReloader(s.dotenv(), s.settings)
@@ -30,7 +31,7 @@ func (s shell) serveInProcess() *process {
 	ctx, stop := context.WithCancel(context.Background())
 	server, err := service.Start(ctx, service.Options{
 		Settings: settings, Timeouts: testenv.Timeouts, Reload: reload, Version: "test", Log: log, DroppedLines: output.Dropped,
-		LoadKeys: current.Keys,
+		LoadKeys: current.Keys, ShortestPause: 5 * time.Second,
 	})
 	if err != nil {
 		stop()

@@ -210,7 +210,6 @@ func TestAWebhookCompletesOnlyWhatItCanBe(t *testing.T) {
 
 func TestAnOverpaymentIsACaseAndInTheBooks(t *testing.T) {
 	d, api := deployWithAPI(t)
-	d.ok("migrate")
 	api.SetIntent("much", 20, askedFor1234, `"actual_paid_amount":"100"`)
 	api.SetIntent("rounded", 20, askedFor1234, `"actual_paid_amount":"12.46"`)
 	d.ok("reconcile", "much", "rounded")

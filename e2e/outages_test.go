@@ -96,7 +96,7 @@ func ownRedis(t *testing.T, env ...string) (deployment, testenv.Server) {
 	t.Helper()
 	t.Parallel()
 	server, redis := testenv.OwnRedis(t)
-	return deployOn(t, testenv.NewDatabase(t), redis, env...), server
+	return deployOn(t, testenv.NewMigrated(t), redis, env...), server
 }
 
 func TestRequestsGoOnWhileRedisIsFrozen(t *testing.T) {

@@ -141,7 +141,6 @@ func TestRetentionSparesWhatIsStillNeeded(t *testing.T) {
 	for _, age := range []string{"90", "3m", "-1d", "0d", "999y"} {
 		require.Contains(t, d.with("RETAIN_PERSONAL_DATA="+age).fails("serve"), "RETAIN_PERSONAL_DATA")
 	}
-	d.ok("migrate")
 	d.fill(2100) // more than one page of a sweep
 	shop := newShop(t)
 	shop.answers(func(e event, _ http.ResponseWriter, _ *http.Request) int {

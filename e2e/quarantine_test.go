@@ -45,7 +45,6 @@ func TestQuarantineCommands(t *testing.T) {
 
 func TestRetryUsesTodaysDecoderAndTheFirstArrivalTime(t *testing.T) {
 	d := deploy(t)
-	d.ok("migrate")
 	body := sample.Payment()
 	d.pg.Run(t, `INSERT INTO allscale.deliveries (store, webhook_id, outcome, reason, body, received_at)
 		VALUES ('default', $1, 'quarantined', 'invalid_payload: refused by an older decoder', $2, '2026-01-02T03:04:05Z')`, sample.WebhookID(body), body)

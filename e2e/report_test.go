@@ -32,7 +32,6 @@ var november = []string{"report", "--month", "2026-11", "--tz", "Europe/Berlin"}
 
 func TestTheMonthsBooks(t *testing.T) {
 	d := deploy(t)
-	d.ok("migrate")
 	d.pg.Run(t, books)
 	const period = ",2026-11-01T00:00:00+01:00,2026-12-01T00:00:00+01:00,Europe/Berlin,received_at"
 	rows := func(args ...string) string {
@@ -66,7 +65,6 @@ payouts,,a,USDT,false,claimed,1,5.00,,,,
 
 func TestTheWorkbookRoundsNothingAndRunsNothing(t *testing.T) {
 	d := deploy(t)
-	d.ok("migrate")
 	d.pg.Run(t, books)
 	d.ok(append(november, "-o", "books.xlsx")...)
 	workbook, err := excelize.OpenFile(d.dir + "/books.xlsx")

@@ -81,9 +81,12 @@ func TestAReplacedDatabaseTakesOver(t *testing.T) {
 }
 
 func TestADatabaseMadeAnewAtTheSameAddressTakesOverByItself(t *testing.T) {
-	d := deploy(t)
+	t.Parallel()
+	// A server of its own, since dropping a database first writes every other one to the disk.
+	server, admin := testenv.OwnPostgres(t)
+	admin.Run(t, `CREATE DATABASE shop`)
+	d := deployOn(t, testenv.Connect(t, server.Addr(), "shop"), testenv.NewRedis(t))
 	r := d.serve()
-	admin := testenv.NewDatabase(t)
 	admin.Run(t, `DROP DATABASE `+d.pg.Name+` WITH (FORCE)`)
 	w := r.payment()
 	r.expect(unavailable, w)

@@ -24,7 +24,6 @@ func TestMisspeltSettingsAreNamed(t *testing.T) {
 
 func TestListsWarnOfWhatTheyLeaveOut(t *testing.T) {
 	d := deploy(t)
-	d.ok("migrate")
 	d.fill(66)
 	run := func(args string) string {
 		p := d.start(strings.Fields(args)...)
@@ -66,7 +65,6 @@ func TestSendDoesWhatWasMeant(t *testing.T) {
 
 func TestReconcileReadsAnExport(t *testing.T) {
 	d, api := deployWithAPI(t)
-	d.ok("migrate")
 	statuses := []int{1, 2, 3, 4, 5, 10, 20, -1, -2, -3, -4, -5}
 	export := "Orders;;\n\nCustomer;Checkout intent ID\n"
 	for i, status := range statuses {

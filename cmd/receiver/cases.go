@@ -128,13 +128,13 @@ func (c *casesShowCmd) Run(ctx context.Context, parent *casesCmd) error {
 	})
 }
 
-// signed holds the flags that say who made a decision, and why.
-type signed struct {
+// decisionFlags holds the flags that say who made a decision, and why.
+type decisionFlags struct {
 	Note string `placeholder:"TEXT" help:"Why, in at most 1000 characters. It is kept with the case."`
 	By   string `placeholder:"NAME" help:"Who decides. Default: your user name on this machine."`
 }
 
-func (s signed) decision(resolution cases.Resolution) cases.Decision {
+func (s decisionFlags) decision(resolution cases.Resolution) cases.Decision {
 	if current, err := user.Current(); err == nil {
 		s.By = cmp.Or(s.By, current.Username)
 	}
@@ -150,7 +150,7 @@ func decideEach(ctx context.Context, db *store.DB, ids []int64, decision cases.D
 type casesAcceptCmd struct {
 	ID    int64   `arg:"" help:"From the list."`
 	Order *string `placeholder:"ID" help:"Put the money to this order, and not to its own."`
-	signed
+	decisionFlags
 }
 
 func (c *casesAcceptCmd) Run(ctx context.Context, parent *casesCmd) error {
@@ -173,7 +173,7 @@ type casesCloseCmd struct {
 	Kind kindFlag `placeholder:"KIND" help:"With --all: every open case of this kind."`
 	All  bool     `help:"Every open case of --kind."`
 	Yes  bool     `short:"y" help:"Do it. Without this, --all only says how many it would close."`
-	signed
+	decisionFlags
 }
 
 func (c *casesCloseCmd) Run(ctx context.Context, parent *casesCmd) error {

@@ -19,6 +19,6 @@ It takes every setting of "receiver help serve", such as FORWARD_URL to tell a s
 }
 
 func (c *devCmd) Run(ctx context.Context) error {
-	defer runtime.KeepAlive(tuneCollector(int64(c.MaxInflightBytes)))
+	defer runtime.KeepAlive(tuneGC(int64(c.MaxInflightBytes)))
 	return dev.Run(ctx, c.Service, reloader(func(cli *commands) config.Service { return cli.Dev.Service }), version())
 }

@@ -60,7 +60,7 @@ func (c *eraseCmd) Run(ctx context.Context) error {
 		}
 		// List the related rows even after a failure: once the payer's wallet is erased, a second run could not find
 		// them.
-		return errors.Join(err, privacy.DescribeLeads(ctx, queries, found, os.Stdout))
+		return errors.Join(err, privacy.DescribeRelated(ctx, queries, found, os.Stdout))
 	})
 }
 

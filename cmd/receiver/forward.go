@@ -143,7 +143,7 @@ func (c *forwardDismissCmd) Run(ctx context.Context, parent *forwardCmd) error {
 		return errors.New("--pages takes no seqs and no --all")
 	}
 	return parent.withOne(ctx, func(all *feed.Destinations, name string) error {
-		err := all.DismissPages(ctx, name)
+		err := all.DismissHTMLReplies(ctx, name)
 		if err == nil {
 			fmt.Println("The web pages from", name, "are dismissed. The next one is reported again.")
 		}

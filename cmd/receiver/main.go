@@ -90,7 +90,7 @@ func parse() (*commands, *kong.Context, error) {
 		return nil, nil, err
 	}
 	completeIfAsked(parser)
-	args := asMeant(os.Args[1:])
+	args := normaliseArgs(os.Args[1:])
 	command, err := parser.Parse(withoutListWord(parser, args))
 	if bad, ok := errors.AsType[*config.Error](err); ok {
 		return nil, nil, bad
@@ -100,9 +100,9 @@ func parse() (*commands, *kong.Context, error) {
 	return &cli, command, nil
 }
 
-// asMeant rewrites the other usual ways to ask for help or the version, such as "help" and "-v", as the parser expects
+// normaliseArgs rewrites the other usual ways to ask for help or the version, such as "help" and "-v", as the parser expects
 // them.
-func asMeant(args []string) []string {
+func normaliseArgs(args []string) []string {
 	switch {
 	case len(args) == 0:
 		return []string{"--help"}

@@ -5,8 +5,8 @@ import (
 	"runtime/debug"
 )
 
-// tuneCollector sets up the garbage collector for serving. The caller must keep the result alive.
-func tuneCollector(maxInflightBytes int64) (ballast [12][]byte) {
+// tuneGC sets up the garbage collector for serving. The caller must keep the result alive.
+func tuneGC(maxInflightBytes int64) (ballast [12][]byte) {
 	// A large body is copied several times on its way to Postgres. Without a memory limit, the garbage from a burst of
 	// large bodies would double the heap before it was collected.
 	if os.Getenv("GOMEMLIMIT") == "" {

@@ -21,7 +21,7 @@ SIGTERM stops it gracefully. Stores and secrets reload on SIGHUP, and when their
 }
 
 func (c *serveCmd) Run(ctx context.Context) error {
-	defer runtime.KeepAlive(tuneCollector(int64(c.MaxInflightBytes)))
+	defer runtime.KeepAlive(tuneGC(int64(c.MaxInflightBytes)))
 	log, output := logging.ToStandardError(c.LogFormat, c.LogLevel)
 	defer output.Flush()
 	reload := make(chan os.Signal, 1)

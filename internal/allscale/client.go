@@ -40,7 +40,7 @@ type Client struct {
 	limiter *rate.Limiter
 
 	mu             sync.Mutex
-	quietUntil     map[string]time.Time // by store, from Retry-After
+	throttledUntil map[string]time.Time // by store, from Retry-After
 	responseNonces map[string]time.Time
 }
 
@@ -73,8 +73,8 @@ func New(baseURL string, count int, per time.Duration) (*Client, error) {
 			// On a reused connection net/http repeats a failed GET by itself, nonce and all.
 			Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true, DisableCompression: true},
 		},
-		limiter:    rate.NewLimiter(limit, 1),
-		quietUntil: map[string]time.Time{}, responseNonces: map[string]time.Time{},
+		limiter:        rate.NewLimiter(limit, 1),
+		throttledUntil: map[string]time.Time{}, responseNonces: map[string]time.Time{},
 	}, nil
 }
 
@@ -137,7 +137,7 @@ func (c *Client) get(ctx context.Context, store keyring.Store, path string, atte
 		r, err := c.attempt(ctx, store, http.MethodGet, path, nil)
 		again, retry := errors.AsType[temporary](err)
 		if retry {
-			c.keepQuiet(store.Name, again.retryAfter)
+			c.throttle(store.Name, again.retryAfter)
 		}
 		if !retry || attempt == attempts || again.retryAfter > maxWait {
 			return r, err
@@ -147,9 +147,9 @@ func (c *Client) get(ctx context.Context, store keyring.Store, path string, atte
 	}
 }
 
-// Room returns how many calls the rate limit allows in the coming period within, capped at most, and how long it is
+// CallsAllowed returns how many calls the rate limit allows in the coming period within, capped at most, and how long it is
 // until the first call is allowed.
-func (c *Client) Room(within time.Duration, most int) (calls int, wait time.Duration) {
+func (c *Client) CallsAllowed(within time.Duration, most int) (calls int, wait time.Duration) {
 	if c.limiter.Limit() == rate.Inf {
 		return most, 0
 	}
@@ -159,11 +159,11 @@ func (c *Client) Room(within time.Duration, most int) (calls int, wait time.Dura
 	return calls, time.Duration(max(1-tokens, 0) / perSecond * float64(time.Second))
 }
 
-// QuietStores returns the stores whose Retry-After from AllScale has not yet passed.
-func (c *Client) QuietStores() (names []string) {
+// ThrottledStores returns the stores whose Retry-After from AllScale has not yet passed.
+func (c *Client) ThrottledStores() (names []string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for name, until := range c.quietUntil {
+	for name, until := range c.throttledUntil {
 		if time.Now().Before(until) {
 			names = append(names, name)
 		}
@@ -171,17 +171,17 @@ func (c *Client) QuietStores() (names []string) {
 	return names
 }
 
-func (c *Client) keepQuiet(store string, period time.Duration) {
+func (c *Client) throttle(store string, period time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if until := time.Now().Add(period); until.After(c.quietUntil[store]) {
-		c.quietUntil[store] = until
+	if until := time.Now().Add(period); until.After(c.throttledUntil[store]) {
+		c.throttledUntil[store] = until
 	}
 }
 
 func (c *Client) wait(ctx context.Context, store string, backoff time.Duration) error {
 	c.mu.Lock()
-	quiet := time.Until(c.quietUntil[store])
+	quiet := time.Until(c.throttledUntil[store])
 	c.mu.Unlock()
 	if quiet > maxWait {
 		return fmt.Errorf("AllScale asked for no calls for another %s", quiet.Round(time.Second))

@@ -56,7 +56,7 @@ func (c *Client) Create(ctx context.Context, store keyring.Store, order Order) (
 			return readCheckout(r.payload)
 		}
 		again, retry := errors.AsType[temporary](err)
-		c.keepQuiet(store.Name, again.retryAfter) // holds back polling, but not the next Create
+		c.throttle(store.Name, again.retryAfter) // holds back polling, but not the next Create
 		if !retry || attempt == createAttempts || again.retryAfter > createMaxWait {
 			return Checkout{}, err
 		}

@@ -43,7 +43,7 @@ func (s *Service) loops() []loop {
 		s.poll,
 	}
 	loops = append(loops, s.reviewLoops()...)
-	loops = append(loops, s.tellingLoops()...)
+	loops = append(loops, s.notifyLoops()...)
 	if s.Settings.WatchPayments {
 		watchNew := func(ctx context.Context) (bool, error) {
 			return checkouts.NewWatches(s.db).WatchPayments(ctx, s.startedAt)

@@ -117,9 +117,9 @@ func (s *Service) probeRedis(ctx context.Context) {
 
 func (s *Service) reportOwnership(ownership rescue.Ownership) {
 	if !ownership.Guest() {
-		s.guestOf = ""
-	} else if s.guestOf != ownership.Owner {
-		s.guestOf = ownership.Owner
+		s.streamOwner = ""
+	} else if s.streamOwner != ownership.Owner {
+		s.streamOwner = ownership.Owner
 		s.Log.Warn(ownership.Explain())
 	}
 }

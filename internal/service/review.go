@@ -22,7 +22,7 @@ func (s *Service) reviewLoops() []loop {
 		return step.More, err
 	}
 	return []loop{
-		s.every(workInterval, s.task("judge late registrations", bounded(reviewer.JudgeAgain))),
+		s.every(workInterval, s.task("judge late registrations", bounded(reviewer.MatchLateRegistrations))),
 		s.every(workInterval, s.task("find unregistered payments", bounded(findUnregistered))),
 		s.every(workInterval, s.task("confirm paid checkouts", bounded(reviewer.ConfirmCheckouts))),
 	}

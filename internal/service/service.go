@@ -40,6 +40,8 @@ import (
 type Options struct {
 	Settings config.Service
 	Timeouts config.Timeouts
+	// ShortestPause slows the background loops down, for a test that calls Turn when it needs them.
+	ShortestPause time.Duration
 	// LoadKeys reads the stores and secrets afresh, at the start and to reload them.
 	LoadKeys func() (keyring.Keys, error)
 	// Reload triggers a call of LoadKeys at once. `receiver serve` sends SIGHUP to it.
@@ -75,7 +77,7 @@ type Service struct {
 
 	// What the probes have already logged.
 	rewinds         []monitor.Rewind
-	guestOf         string
+	streamOwner     string
 	notifyQueueFull bool
 }
 
@@ -107,6 +109,7 @@ func (s *Service) start(ctx context.Context) error {
 	recorder := record.New(s.db, s.monitor, s.metrics)
 	s.metrics.CountDroppedLines(s.DroppedLines)
 	s.pacer = idle.New(settings.IdleInterval, s.db.Disconnect)
+	s.pacer.ShortestPause = s.ShortestPause
 	s.ring = keyring.New(keys)
 	s.announceStores()
 	s.allScale = client

@@ -68,9 +68,9 @@ func RefusedStatement(err error) bool {
 	return answered && !connecting
 }
 
-// MayBlameARow is true if Postgres refused a batch for what may be one row's fault, so that the other rows might
+// MayBeRowError is true if Postgres refused a batch for what may be one row's fault, so that the other rows might
 // succeed without that row.
-func MayBlameARow(err error) bool {
+func MayBeRowError(err error) bool {
 	return RefusedStatement(err) && (!Unreachable(err) || hasCode(err, codeInternal))
 }
 
@@ -82,8 +82,8 @@ func Exhausted(err error) bool {
 	return hasCode(err, classNoResources, classLimitExceeded, classSystem) && !hasCode(err, codeTooManyConnections) && !RefusesRow(err)
 }
 
-// Outdated is true of an error that a new connection may cure, as after a failover or a restore: see DB.Disconnect.
-func Outdated(err error) bool {
+// NeedsReconnect is true of an error that a new connection may cure, as after a failover or a restore: see DB.Disconnect.
+func NeedsReconnect(err error) bool {
 	return RefusedStatement(err) && hasCode(err, codeReadOnly, codeInternal, codeNotSupported, codeNoFunction)
 }
 

@@ -110,7 +110,7 @@ func (r resolver) lookup(ctx *kong.Context, flag *kong.Flag) (value, source stri
 		return "", "", err
 	}
 	source = fmt.Sprintf("%s line %d: %s", r.path, e.line, name)
-	value, err = e.read(isChosenFreely(name))
+	value, err = e.read(mayContainHash(name))
 	if err != nil {
 		return "", "", &Error{fmt.Errorf("%s %w", source, err)}
 	}

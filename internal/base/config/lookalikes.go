@@ -64,14 +64,14 @@ func variables() (set map[string]bool, others []string) {
 func Misspellings() (warnings []string) {
 	set, others := variables()
 	for _, name := range others {
-		if setting := meantBy(name, !set["STORES_FILE"]); setting != "" && !set[setting] {
+		if setting := intendedSetting(name, !set["STORES_FILE"]); setting != "" && !set[setting] {
 			warnings = append(warnings, fmt.Sprintf("%s is not a setting, and is ignored: did you mean %s?", name, setting))
 		}
 	}
 	return warnings
 }
 
-func meantBy(name string, needsStore bool) string {
+func intendedSetting(name string, needsStore bool) string {
 	for _, setting := range settingNames() {
 		if isMisspelt(name, setting) {
 			return setting
@@ -128,7 +128,7 @@ func isMisspelt(name, setting string) bool {
 		return false
 	}
 	for _, word := range typed { // in any order
-		i := slices.IndexFunc(meant, func(other string) bool { return isSlip(word, other) })
+		i := slices.IndexFunc(meant, func(other string) bool { return isTypo(word, other) })
 		if i < 0 {
 			return false
 		}
@@ -137,7 +137,7 @@ func isMisspelt(name, setting string) bool {
 	return true
 }
 
-func isSlip(typed, meant string) bool {
+func isTypo(typed, meant string) bool {
 	sameLetters := slices.Equal(slices.Sorted(slices.Values([]byte(typed))), slices.Sorted(slices.Values([]byte(meant))))
 	return sameLetters || sameWords[typed] == meant || typed == meant+"S" ||
 		len(meant) > 4 && levenshtein.ComputeDistance(typed, meant) <= 1+len(meant)/9 ||

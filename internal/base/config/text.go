@@ -72,9 +72,9 @@ func checkSecret(value string) error {
 	}
 }
 
-// isChosenFreely is true of the settings in which " #" may be part of the value.
+// mayContainHash is true of the settings in which " #" may be part of the value.
 // In a key, a URL or a path it can only start a comment.
-func isChosenFreely(name string) bool {
+func mayContainHash(name string) bool {
 	name = strings.ToUpper(name)
 	return !strings.HasSuffix(name, fileSuffix) && (strings.Contains(name, "SECRET") || strings.Contains(name, "TOKEN"))
 }
@@ -89,7 +89,7 @@ func ReadSecret(name, path string) (secret.Text, error) {
 	}
 	value := Unquote(text)
 	if entry, assigned := parseDotenv(text).entries[name]; assigned {
-		value, err = entry.read(isChosenFreely(name))
+		value, err = entry.read(mayContainHash(name))
 		if err != nil {
 			return secret.Text{}, err
 		}

@@ -146,7 +146,7 @@ func (f yamlFile) secret(item *yaml.Node, values map[string]*yaml.Node, key stri
 		return secret.Text{}, at(item, fmt.Errorf("%s is missing or %w", key, errBlank))
 	}
 
-	return secretValue(node, key, isChosenFreely(key))
+	return secretValue(node, key, mayContainHash(key))
 }
 
 // pathIn returns the path that node holds, resolved against the YAML file's folder. It returns "" for a nil node.

@@ -11,19 +11,19 @@ import (
 // so it holds no secret, and nothing that a stranger could have written.
 type Report struct {
 	// When a webhook's signature last failed to verify, and when a signature last verified.
-	SignatureFailedAt time.Time `json:"signature_failed_at,omitzero"`
-	SignatureHeldAt   time.Time `json:"signature_held_at,omitzero"`
+	SignatureFailedAt   time.Time `json:"signature_failed_at,omitzero"`
+	SignatureVerifiedAt time.Time `json:"signature_held_at,omitzero"`
 	// When AllScale's API last refused, and last accepted, each store's credentials.
 	RefusedAt  map[string]time.Time `json:"refused_at,omitempty"`
 	AcceptedAt map[string]time.Time `json:"accepted_at,omitempty"`
 	// When a shop last pulled events with a stray cursor, which is a seq that this database has not reached, and when
 	// with a good cursor. The key is the store of the shop's token, or "" for API_TOKEN.
-	StrayCursorAt map[string]time.Time `json:"stray_cursor_at,omitempty"`
-	GoodCursorAt  map[string]time.Time `json:"good_cursor_at,omitempty"`
+	UnknownCursorAt map[string]time.Time `json:"stray_cursor_at,omitempty"`
+	GoodCursorAt    map[string]time.Time `json:"good_cursor_at,omitempty"`
 	// Failing has an entry for each Part that is failing.
 	Failing map[Part]Failure `json:"failing,omitempty"`
-	// Sleeps is the replica's IDLE_INTERVAL.
-	Sleeps time.Duration `json:"sleeps,omitempty"`
+	// IdleInterval is the replica's IDLE_INTERVAL.
+	IdleInterval time.Duration `json:"sleeps,omitempty"`
 }
 
 // Part names something that can fail: one of the constants below, or a background task.
@@ -47,18 +47,18 @@ type Reporter struct {
 	// These are Unix seconds, and atomic, so that the write made by every webhook takes no lock.
 	signatureFailed, signatureHeld atomic.Int64
 
-	mu                    sync.Mutex
-	refusedAt, acceptedAt map[string]time.Time
-	strayAt, goodAt       map[string]time.Time
-	strayCursor           map[string]int64
-	failing               map[Part]Failure
+	mu                      sync.Mutex
+	refusedAt, acceptedAt   map[string]time.Time
+	unknownCursorAt, goodAt map[string]time.Time
+	unknownCursor           map[string]int64
+	failing                 map[Part]Failure
 }
 
 // NewReporter returns a Reporter with nothing recorded.
 func NewReporter() *Reporter {
 	return &Reporter{
 		refusedAt: map[string]time.Time{}, acceptedAt: map[string]time.Time{},
-		strayAt: map[string]time.Time{}, goodAt: map[string]time.Time{}, strayCursor: map[string]int64{},
+		unknownCursorAt: map[string]time.Time{}, goodAt: map[string]time.Time{}, unknownCursor: map[string]int64{},
 		failing: map[Part]Failure{},
 	}
 }
@@ -89,12 +89,12 @@ func (r *Reporter) Cursor(store string, after int64, good bool, at time.Time) {
 	defer r.mu.Unlock()
 	switch {
 	case !good:
-		r.strayAt[store] = at
-		r.strayCursor[store] = after
+		r.unknownCursorAt[store] = at
+		r.unknownCursor[store] = after
 	// Two shops may share a token, and the other's good cursor does not mend this one's.
-	case after < r.strayCursor[store] && at.Sub(r.strayAt[store]) < time.Minute:
+	case after < r.unknownCursor[store] && at.Sub(r.unknownCursorAt[store]) < time.Minute:
 	// Record a success at most once a minute, unless it ends a failure, since each change is a write to Postgres.
-	case r.strayAt[store].After(r.goodAt[store]) || at.Sub(r.goodAt[store]) > time.Minute:
+	case r.unknownCursorAt[store].After(r.goodAt[store]) || at.Sub(r.goodAt[store]) > time.Minute:
 		r.goodAt[store] = at
 	}
 }
@@ -121,13 +121,13 @@ func (r *Reporter) Report() Report {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return Report{
-		SignatureFailedAt: unixOrZero(r.signatureFailed.Load()),
-		SignatureHeldAt:   unixOrZero(r.signatureHeld.Load()),
-		RefusedAt:         maps.Clone(r.refusedAt),
-		AcceptedAt:        maps.Clone(r.acceptedAt),
-		StrayCursorAt:     maps.Clone(r.strayAt),
-		GoodCursorAt:      maps.Clone(r.goodAt),
-		Failing:           maps.Clone(r.failing),
+		SignatureFailedAt:   unixOrZero(r.signatureFailed.Load()),
+		SignatureVerifiedAt: unixOrZero(r.signatureHeld.Load()),
+		RefusedAt:           maps.Clone(r.refusedAt),
+		AcceptedAt:          maps.Clone(r.acceptedAt),
+		UnknownCursorAt:     maps.Clone(r.unknownCursorAt),
+		GoodCursorAt:        maps.Clone(r.goodAt),
+		Failing:             maps.Clone(r.failing),
 	}
 }
 

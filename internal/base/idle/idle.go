@@ -13,6 +13,9 @@ const After = 10 * time.Second
 
 // Pacer spaces the rounds of background loops. It is safe for concurrent use.
 type Pacer struct {
+	// ShortestPause, if set, lengthens every pause to at least this.
+	ShortestPause time.Duration
+
 	interval time.Duration
 	onSleep  func()
 
@@ -71,7 +74,7 @@ func (p *Pacer) Wait(ctx context.Context, pause time.Duration) bool {
 	select {
 	case <-ctx.Done():
 	case <-p.Hurried():
-	case <-time.After(pause):
+	case <-time.After(max(pause, p.ShortestPause)):
 		if left, woken := p.sleep(); woken != nil {
 			p.onSleep()
 			select {

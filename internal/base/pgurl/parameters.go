@@ -30,7 +30,7 @@ var libpqNames = func() map[string]string {
 
 var (
 	// These tune another client's pool, sockets or statements. The receiver has its own, and always uses its own schema.
-	othersOwn = regexp.MustCompile(`^(pgbouncer|supa|workaround|schema|currentschema|charset|encoding|serverversion|driver|` +
+	otherClientParameters = regexp.MustCompile(`^(pgbouncer|supa|workaround|schema|currentschema|charset|encoding|serverversion|driver|` +
 		`connectionlimit|pool|pooling|poolsize|pooltimeout|max|min|maxlifetime|connmaxage|connhealthchecks|reapingfrequency|` +
 		`max(idle)?connectionlifetime|(socket|checkout|command|connection|idle|login|query|tcpuser|pool)?timeout|keepalives.*|tcpkeepalive|` +
 		`prepare(d?statements?.*|threshold)?|statementcachesize|binaryparameters|advisorylocks|xmigrations.*|` +
@@ -43,7 +43,7 @@ var (
 
 func (a address) translate() (kept []parameter, notes []string, err error) {
 	var ignored []string
-	security := tlsWishes{jdbc: a.jdbc}
+	security := tlsOptions{jdbc: a.jdbc}
 	for _, p := range a.parameters {
 		name := fold(p.name)
 		value := fold(p.value)
@@ -57,7 +57,7 @@ func (a address) translate() (kept []parameter, notes []string, err error) {
 			kept = append(kept, parameter{libpqName, p.value})
 		case name == "targetservertype" && (value == "primary" || value == "master"):
 			kept = append(kept, parameter{"target_session_attrs", "read-write"})
-		case othersOwn.MatchString(name), name == "gssencmode" && value != "require", name == "sslminprotocolversion" && value <= "tlsv1.2":
+		case otherClientParameters.MatchString(name), name == "gssencmode" && value != "require", name == "sslminprotocolversion" && value <= "tlsv1.2":
 			ignored = append(ignored, p.name)
 		case strings.Contains(name, "."): // an extension's setting
 			kept = append(kept, p)

@@ -99,8 +99,8 @@ func parseURL(text string, a address) (address, error) {
 		name, encoded, hasValue := strings.Cut(pair, "=")
 		value, err := unescape(encoded)
 		// An @ this late suggests a password with an unescaped /, whose start was parsed as the host's port.
-		strayAt := afterUser == 0 && strings.Contains(hostAndPath, ":") && strings.Contains(encoded, "@") && !mayHoldAt(name)
-		if err != nil || strayAt || !plainName.MatchString(name) || !hasValue && name != "ssl" {
+		unknownCursorAt := afterUser == 0 && strings.Contains(hostAndPath, ":") && strings.Contains(encoded, "@") && !mayHoldAt(name)
+		if err != nil || unknownCursorAt || !plainName.MatchString(name) || !hasValue && name != "ssl" {
 			return address{}, errForm
 		}
 		a.parameters = append(a.parameters, parameter{name, value})

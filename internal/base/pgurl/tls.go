@@ -11,8 +11,8 @@ var sslModes = []string{"", "disable", "allow", "prefer", "require", "verify-ca"
 
 var errValue = errors.New("has a value that is not understood: use sslmode, with one of " + strings.Join(sslModes[1:], ", "))
 
-// tlsWishes collects the parameters by which different clients ask for TLS, and picks the strongest mode asked for.
-type tlsWishes struct {
+// tlsOptions collects the parameters by which different clients ask for TLS, and picks the strongest mode asked for.
+type tlsOptions struct {
 	jdbc          bool
 	sslmode       string // as libpq's own parameter gave it
 	strongest     int
@@ -21,7 +21,7 @@ type tlsWishes struct {
 }
 
 // add takes a folded parameter, and reports whether it is about TLS.
-func (w *tlsWishes) add(name, value string) (isWish bool, err error) {
+func (w *tlsOptions) add(name, value string) (isWish bool, err error) {
 	on := slices.Contains([]string{"true", "1", "yes", "on", ""}, value)
 	off := slices.Contains([]string{"false", "0", "no", "off"}, value)
 	mode := slices.IndexFunc(sslModes, func(mode string) bool { return fold(mode) == value })
@@ -72,10 +72,10 @@ func (w *tlsWishes) add(name, value string) (isWish bool, err error) {
 	return true, nil
 }
 
-func (w *tlsWishes) want(mode string) { w.strongest = max(w.strongest, slices.Index(sslModes, mode)) }
+func (w *tlsOptions) want(mode string) { w.strongest = max(w.strongest, slices.Index(sslModes, mode)) }
 
 // mode returns the sslmode to use, or "" if no parameter asked for one.
-func (w *tlsWishes) mode() string {
+func (w *tlsOptions) mode() string {
 	// To JDBC, ssl=true by itself means that the certificate is checked.
 	if w.jdbc && w.switchedOn && w.sslmode == "" && !w.nonValidating {
 		return "verify-full"

@@ -13,7 +13,7 @@ import (
 )
 
 // These parameters tune other clients' sockets and replies, and are ignored.
-var othersOwn = []string{
+var otherClientParameters = []string{
 	"family", "decode_responses", "encoding", "health_check_interval", "retry_on_timeout", "max_connections",
 	"socket_timeout", "socket_connect_timeout", "socket_keepalive",
 }
@@ -54,7 +54,7 @@ func translate(given secret.Text) (_ *url.URL, notes []string, err error) {
 			return nil, nil, errURL
 		}
 	}
-	if ignored := slices.DeleteFunc(slices.Clone(othersOwn), func(name string) bool { return !query.Has(name) }); len(ignored) > 0 {
+	if ignored := slices.DeleteFunc(slices.Clone(otherClientParameters), func(name string) bool { return !query.Has(name) }); len(ignored) > 0 {
 		maps.DeleteFunc(query, func(name string, _ []string) bool { return slices.Contains(ignored, name) })
 		notes = append(notes, "these parameters are for other clients, and are ignored: "+strings.Join(ignored, ", "))
 	}

@@ -38,7 +38,7 @@ type Intake struct {
 	Metrics       *metrics.Metrics
 	Pacer         *idle.Pacer
 
-	replays replayRation
+	replays replayLimiter
 }
 
 // Request is a webhook whose signature has been verified.

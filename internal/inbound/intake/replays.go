@@ -16,17 +16,17 @@ const (
 	maxKept = 10_000
 )
 
-// replayRation limits the work caused by requests whose timestamp is out of range. A request that is new to Postgres is
+// replayLimiter limits the work caused by requests whose timestamp is out of range. A request that is new to Postgres is
 // not charged, so a wrong clock loses nothing however busy the shop. A repeat of a request that was just kept is
 // skipped and not charged either, so repeating one request cannot use up the allowance.
-type replayRation struct {
+type replayLimiter struct {
 	mu        sync.Mutex
 	stores    map[string]*rate.Limiter
 	kept      map[string]bool
 	keptSince time.Time
 }
 
-func (r *replayRation) allows(store, fingerprint string) bool {
+func (r *replayLimiter) allows(store, fingerprint string) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if time.Since(r.keptSince) > keptFor || len(r.kept) >= maxKept {
@@ -42,13 +42,13 @@ func (r *replayRation) allows(store, fingerprint string) bool {
 	return !r.kept[store+fingerprint] && r.stores[store].Tokens() >= 1
 }
 
-func (r *replayRation) note(store, fingerprint string, result Result) {
+func (r *replayLimiter) note(store, fingerprint string, result Result) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if result.Kept != Lost {
 		r.kept[store+fingerprint] = true
 	}
-	if !result.Recorded.News {
+	if !result.Recorded.Changed {
 		r.stores[store].Reserve() // may go below zero, if many requests were let in at once
 	}
 }

@@ -61,7 +61,7 @@ func (a *attempt) commit(ctx context.Context) Result {
 // has it, since the earlier try may have died before its commit.
 func (a *attempt) commitAgain(ctx context.Context) Result {
 	result := a.commit(ctx)
-	if result.Kept == InPostgres && !result.Recorded.News {
+	if result.Kept == InPostgres && !result.Recorded.Changed {
 		result.Outcome = answer.NonceReplayed
 	}
 	return result
@@ -79,7 +79,7 @@ func (a *attempt) quarantine(ctx context.Context, hold string, refusal answer.Ou
 }
 
 // quarantineUnlessReplayed keeps a request whose timestamp is out of range, since it may be a late retry, or a clock
-// may be wrong. But anyone who has ever seen a request can send it again like this, so replayRation limits how many are
+// may be wrong. But anyone who has ever seen a request can send it again like this, so replayLimiter limits how many are
 // kept.
 func (a *attempt) quarantineUnlessReplayed(ctx context.Context) Result {
 	if !a.in.replays.allows(a.Store, a.fingerprint) {

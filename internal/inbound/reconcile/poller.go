@@ -34,9 +34,9 @@ type Poller struct {
 	checks sync.WaitGroup
 	ended  chan struct{}
 
-	mu     sync.Mutex
-	turns  *turns
-	unsaid error // the error of a check that has ended since the last Step, for Step to return
+	mu         sync.Mutex
+	turns      *turns
+	pendingErr error // the error of a check that has ended since the last Step, for Step to return
 }
 
 // NewPoller returns a Poller, which does nothing until its first Step.
@@ -54,7 +54,7 @@ func (p *Poller) CheckSoon(storeName, intentID string) {
 // Step starts the next checks, and reports whether it should be called again at once. The checks run in the background
 // until they finish or ctx ends, so that a slow check holds up no other.
 func (p *Poller) Step(ctx context.Context) (more bool, err error) {
-	room, wait := p.reconciler.Client.Room(lead, watchesAtOnce)
+	room, wait := p.reconciler.Client.CallsAllowed(lead, watchesAtOnce)
 	if room == 0 {
 		if wait > longestStep+lead {
 			return false, nil
@@ -66,7 +66,7 @@ func (p *Poller) Step(ctx context.Context) (more bool, err error) {
 	turn := p.turns.next(room, time.Now())
 	wasBusy := p.turns.anyUnderWay()
 	p.mu.Unlock()
-	turn.Resting = append(turn.Resting, p.reconciler.Client.QuietStores()...)
+	turn.Resting = append(turn.Resting, p.reconciler.Client.ThrottledStores()...)
 	leaseCtx, cancel := context.WithTimeout(ctx, lease-checkTimeout)
 	defer cancel()
 	watches, err := p.reconciler.Watches.Lease(leaseCtx, turn, lease)
@@ -76,8 +76,8 @@ func (p *Poller) Step(ctx context.Context) (more bool, err error) {
 		p.turns.began(checkouts.Key{Store: w.Store, IntentID: w.CheckoutIntentID}, time.Now())
 		p.checks.Go(func() { p.poll(ctx, w) })
 	}
-	err = errors.Join(err, p.unsaid)
-	p.unsaid = nil
+	err = errors.Join(err, p.pendingErr)
+	p.pendingErr = nil
 	p.mu.Unlock()
 
 	switch {
@@ -118,7 +118,7 @@ func (p *Poller) poll(ctx context.Context, w checkouts.Watch) {
 	defer p.mu.Unlock()
 	p.turns.ended(w.Store, allscale.AffectsStore(checkErr), time.Now())
 	if err != nil {
-		p.unsaid = err
+		p.pendingErr = err
 	}
 	select {
 	case p.ended <- struct{}{}:

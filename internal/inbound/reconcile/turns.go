@@ -9,7 +9,7 @@ import (
 
 const (
 	// A store with this many checks under way is left out of the next lease.
-	checksOfAStore = 16
+	maxChecksPerStore = 16
 	// After this many failures in a row, a store gets one check at a time, with restPause after each.
 	failuresToRest = 3
 	restPause      = 5 * time.Second
@@ -45,7 +45,7 @@ func (s storeState) rests(now time.Time) bool {
 	if s.failures >= failuresToRest {
 		return s.underWay > 0 || now.Sub(s.failedAt) < restPause
 	}
-	return s.underWay >= checksOfAStore
+	return s.underWay >= maxChecksPerStore
 }
 
 func (t *turns) ask(key checkouts.Key, now time.Time) {

@@ -45,7 +45,7 @@ func TestAsksAreBounded(t *testing.T) {
 
 func TestASlowStoreIsPassedOver(t *testing.T) {
 	turns := newTurns()
-	for range checksOfAStore {
+	for range maxChecksPerStore {
 		require.Empty(t, turns.next(1, start).Resting)
 		turns.began(one, start)
 	}

@@ -29,13 +29,13 @@ func (s *Stream) Ping(ctx context.Context) error {
 // Check runs Rehearse if rehearsalInterval has passed, or an operation has failed, since the last run. It is not safe
 // for concurrent use.
 func (s *Stream) Check(ctx context.Context) error {
-	if !s.doubted.Swap(false) && time.Since(s.rehearsedAt) < rehearsalInterval {
+	if !s.needsCheck.Swap(false) && time.Since(s.rehearsedAt) < rehearsalInterval {
 		return nil
 	}
 	s.rehearsedAt = time.Now()
 	err := s.Rehearse(ctx)
 	if err != nil {
-		s.doubted.Store(true)
+		s.needsCheck.Store(true)
 	}
 	return err
 }
@@ -45,32 +45,32 @@ func (s *Stream) Check(ctx context.Context) error {
 func (s *Stream) Rehearse(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, 5*s.timeouts.Redis)
 	defer cancel()
-	l := s.scratch
-	defer s.client.Del(ctx, l.stream(), l.aside(), l.key("kept:"))
+	name := s.scratch
+	defer s.client.Del(ctx, name.stream(), name.aside(), name.key("kept:"))
 	// Add the entry twice, since the second call runs the commands that recognise a retry.
 	for range 2 {
-		if _, err := s.add(ctx, l, "", []string{"v", ""}); err != nil {
+		if _, err := s.add(ctx, name, "", []string{"v", ""}); err != nil {
 			return err
 		}
 	}
-	if err := s.rehearseDrain(ctx, l); err != nil {
+	if err := s.rehearseDrain(ctx, name); err != nil {
 		return fmt.Errorf("%w: %w", ErrCannotDrain, err)
 	}
 	return nil
 }
 
-func (s *Stream) rehearseDrain(ctx context.Context, l streamName) error {
-	if err := s.createGroup(ctx, l); err != nil {
+func (s *Stream) rehearseDrain(ctx context.Context, name streamName) error {
+	if err := s.createGroup(ctx, name); err != nil {
 		return err
 	}
-	if _, err := s.readNew(ctx, l); err != nil {
+	if _, err := s.readNew(ctx, name); err != nil {
 		return err
 	}
-	entries, _, err := s.takeOver(ctx, l, "", 0)
+	entries, _, err := s.takeOver(ctx, name, "", 0)
 	for _, entry := range entries {
 		err = cmp.Or(err,
-			moveEntry.Run(ctx, s.client, []string{l.stream(), l.aside()}, group, entry.ID).Err(),
-			deleteEntries.Run(ctx, s.client, []string{l.stream()}, group, entry.ID).Err())
+			moveEntry.Run(ctx, s.client, []string{name.stream(), name.aside()}, group, entry.ID).Err(),
+			deleteEntries.Run(ctx, s.client, []string{name.stream()}, group, entry.ID).Err())
 	}
 	return err
 }

@@ -117,7 +117,7 @@ func (l list) takeOver(old, instance string) {
 func (l list) ownership(id monitor.Identity) Ownership {
 	owner := l.lastSuccessor(l.Streams[mainStream])
 	me := l.lastSuccessor(cmp.Or(id.Instance, l.Addresses[id.Address], owner))
-	s := Ownership{Owner: owner, Remembered: l.Databases[id.Instance].Seen, Others: map[string]string{}}
+	s := Ownership{Owner: owner, HighWater: l.Databases[id.Instance].Seen, Others: map[string]string{}}
 	s.Own = []string{me}
 	if me == owner {
 		s.Own = []string{mainStream}

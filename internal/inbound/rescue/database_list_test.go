@@ -19,12 +19,12 @@ func TestACopyStartsAboveItsOriginalAndThenGoesItsOwnWay(t *testing.T) {
 	staging := reached("s", "shop", "there")
 	l.enrol(production, store.Marks{Payment: 9}, "")
 	l.enrol(staging, store.Marks{Payment: 3}, "")
-	require.EqualValues(t, 9, l.ownership(staging.Identity).Remembered.Payment)
+	require.EqualValues(t, 9, l.ownership(staging.Identity).HighWater.Payment)
 	require.Equal(t, []string{"s"}, l.ownership(staging.Identity).Own)
 
 	l.enrol(staging, store.Marks{Payment: 2_000_001}, "")
 	l.enrol(production, store.Marks{}, "")
-	require.EqualValues(t, 9, l.ownership(production.Identity).Remembered.Payment)
+	require.EqualValues(t, 9, l.ownership(production.Identity).HighWater.Payment)
 }
 
 func TestADatabaseThatOnlySeemedReplacedGetsItsStreamBack(t *testing.T) {
@@ -67,6 +67,6 @@ func TestADamagedListDoesNoHarm(t *testing.T) {
 		l.enrol(me, store.Marks{Payment: 1}, "")
 		ownership := l.ownership(me.Identity)
 		require.Equal(t, []string{mainStream}, ownership.Own, stored)
-		require.EqualValues(t, 1, ownership.Remembered.Payment)
+		require.EqualValues(t, 1, ownership.HighWater.Payment)
 	}
 }

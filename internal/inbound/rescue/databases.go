@@ -30,8 +30,8 @@ type Ownership struct {
 	// Others are the remaining streams, each with its database.
 	Others map[string]string
 	// Owner is the database of the main stream.
-	Owner      string
-	Remembered store.Marks
+	Owner     string
+	HighWater store.Marks
 }
 
 // Guest reports whether the main stream belongs to another database.
@@ -71,7 +71,7 @@ func NewDatabases(client redis.UniversalClient, timeout time.Duration, db *monit
 func (d *Databases) Sync(ctx context.Context) (Ownership, error) {
 	ownership, err := d.update(ctx, func(list, string) {})
 	if ownership.Own != nil {
-		d.db.Remember(ownership.Remembered)
+		d.db.Remember(ownership.HighWater)
 		return ownership, nil
 	}
 	return ownership, err

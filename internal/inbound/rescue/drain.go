@@ -63,42 +63,42 @@ func (d *Drainer) DrainOnce(ctx context.Context) (more bool, err error) {
 	return more, err
 }
 
-func (d *Drainer) drainStream(ctx context.Context, l streamName) (found bool, err error) {
-	entries, err := d.next(ctx, l)
+func (d *Drainer) drainStream(ctx context.Context, name streamName) (found bool, err error) {
+	entries, err := d.next(ctx, name)
 	if err != nil {
 		return false, d.redisFailed(err)
 	}
-	strangers, err := d.deliver(ctx, l.stream(), entries)
-	for _, entry := range strangers {
-		err = errors.Join(err, d.setAside(ctx, l, entry.ID))
+	unauthenticated, err := d.deliver(ctx, name.stream(), entries)
+	for _, entry := range unauthenticated {
+		err = errors.Join(err, d.setAside(ctx, name, entry.ID))
 	}
 	return len(entries) > 0, err
 }
 
-func (d *Drainer) next(ctx context.Context, l streamName) (entries []redis.XMessage, err error) {
-	if depth, err := d.client.XLen(ctx, l.stream()).Result(); err != nil || depth == 0 {
+func (d *Drainer) next(ctx context.Context, name streamName) (entries []redis.XMessage, err error) {
+	if depth, err := d.client.XLen(ctx, name.stream()).Result(); err != nil || depth == 0 {
 		return nil, err
 	}
-	entries, d.takeOverFrom[l], err = d.takeOver(ctx, l, d.takeOverFrom[l], takeOverAfter)
+	entries, d.takeOverFrom[name], err = d.takeOver(ctx, name, d.takeOverFrom[name], takeOverAfter)
 	if redis.HasErrorPrefix(err, "NOGROUP") { // the entries were put there by hand
-		err = d.createGroup(ctx, l)
+		err = d.createGroup(ctx, name)
 	}
 	if err != nil || len(entries) > 0 {
 		return entries, err
 	}
-	return d.readNew(ctx, l)
+	return d.readNew(ctx, name)
 }
 
-func (s *Stream) createGroup(ctx context.Context, l streamName) error {
-	if err := s.client.XGroupCreate(ctx, l.stream(), group, "0").Err(); !redis.HasErrorPrefix(err, "BUSYGROUP") {
+func (s *Stream) createGroup(ctx context.Context, name streamName) error {
+	if err := s.client.XGroupCreate(ctx, name.stream(), group, "0").Err(); !redis.HasErrorPrefix(err, "BUSYGROUP") {
 		return err
 	}
 	return nil
 }
 
-func (s *Stream) readNew(ctx context.Context, l streamName) ([]redis.XMessage, error) {
+func (s *Stream) readNew(ctx context.Context, name streamName) ([]redis.XMessage, error) {
 	streams, err := s.client.XReadGroup(ctx, &redis.XReadGroupArgs{
-		Streams: []string{l.stream(), ">"}, Group: group, Consumer: consumer, Count: drainBatch, Block: -1,
+		Streams: []string{name.stream(), ">"}, Group: group, Consumer: consumer, Count: drainBatch, Block: -1,
 	}).Result()
 	if err != nil || len(streams) == 0 {
 		return nil, ignoreNil(err)
@@ -108,9 +108,9 @@ func (s *Stream) readNew(ctx context.Context, l streamName) ([]redis.XMessage, e
 
 // takeOver claims pending entries that have been idle for at least idle, as XAUTOCLAIM does from Redis 7 on. Redis 6.0
 // lacks that command, and 6.2 mishandles an entry that was deleted while it was pending.
-func (s *Stream) takeOver(ctx context.Context, l streamName, from string, idle time.Duration) (entries []redis.XMessage, nextFrom string, err error) {
+func (s *Stream) takeOver(ctx context.Context, name streamName, from string, idle time.Duration) (entries []redis.XMessage, nextFrom string, err error) {
 	pending, err := s.client.XPendingExt(ctx, &redis.XPendingExtArgs{
-		Stream: l.stream(), Group: group, Start: cmp.Or(from, "-"), End: "+", Count: 10 * drainBatch,
+		Stream: name.stream(), Group: group, Start: cmp.Or(from, "-"), End: "+", Count: 10 * drainBatch,
 	}).Result()
 	var abandoned []string
 	for _, entry := range pending {
@@ -130,12 +130,12 @@ func (s *Stream) takeOver(ctx context.Context, l streamName, from string, idle t
 	}
 
 	claimed, err := s.client.XClaimJustID(ctx, &redis.XClaimArgs{
-		Stream: l.stream(), Group: group, Consumer: consumer, MinIdle: idle, Messages: abandoned,
+		Stream: name.stream(), Group: group, Consumer: consumer, MinIdle: idle, Messages: abandoned,
 	}).Result()
 	for _, id := range claimed {
-		found, err := s.client.XRange(ctx, l.stream(), id, id).Result()
+		found, err := s.client.XRange(ctx, name.stream(), id, id).Result()
 		if err == nil && len(found) == 0 {
-			err = s.client.XAck(ctx, l.stream(), group, id).Err()
+			err = s.client.XAck(ctx, name.stream(), group, id).Err()
 		}
 		if err != nil {
 			return nil, nextFrom, err
@@ -159,7 +159,7 @@ var (
 )
 
 // deliver commits and deletes the authentic entries, and returns the others.
-func (d *Drainer) deliver(ctx context.Context, key string, entries []redis.XMessage) (strangers []redis.XMessage, err error) {
+func (d *Drainer) deliver(ctx context.Context, key string, entries []redis.XMessage) (unauthenticated []redis.XMessage, err error) {
 	var ids []string
 	var deliveries []store.Delivery
 	for _, entry := range entries {
@@ -167,11 +167,11 @@ func (d *Drainer) deliver(ctx context.Context, key string, entries []redis.XMess
 			ids = append(ids, entry.ID)
 			deliveries = append(deliveries, delivery)
 		} else {
-			strangers = append(strangers, entry)
+			unauthenticated = append(unauthenticated, entry)
 		}
 	}
 	if len(deliveries) == 0 {
-		return strangers, nil
+		return unauthenticated, nil
 	}
 
 	var committed []string
@@ -188,14 +188,14 @@ func (d *Drainer) deliver(ctx context.Context, key string, entries []redis.XMess
 		d.metrics.RescueEntries.WithLabelValues("drained").Add(float64(removed))
 		err = errors.Join(err, d.redisFailed(deleteErr))
 	}
-	return strangers, err
+	return unauthenticated, err
 }
 
-func (d *Drainer) setAside(ctx context.Context, l streamName, id string) error {
-	moved, err := moveEntry.Run(ctx, d.client, []string{l.stream(), l.aside()}, group, id).Bool()
+func (d *Drainer) setAside(ctx context.Context, name streamName, id string) error {
+	moved, err := moveEntry.Run(ctx, d.client, []string{name.stream(), name.aside()}, group, id).Bool()
 	if moved {
 		d.metrics.RescueEntries.WithLabelValues("set_aside").Inc()
-		d.log.Error("no configured secret authenticates a rescue entry; it was set aside", "entry", id, "redis_key", l.aside())
+		d.log.Error("no configured secret authenticates a rescue entry; it was set aside", "entry", id, "redis_key", name.aside())
 	}
 	return d.redisFailed(err)
 }
@@ -212,14 +212,14 @@ func (d *Drainer) ReviewAside(ctx context.Context) error {
 	return err
 }
 
-func (d *Drainer) reviewPage(ctx context.Context, l streamName, from string) (nextFrom string, err error) {
+func (d *Drainer) reviewPage(ctx context.Context, name streamName, from string) (nextFrom string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, d.timeouts.Drain)
 	defer cancel()
-	entries, err := d.client.XRangeN(ctx, l.aside(), from, "+", drainBatch).Result()
+	entries, err := d.client.XRangeN(ctx, name.aside(), from, "+", drainBatch).Result()
 	if err != nil || len(entries) == 0 {
 		return "", d.redisFailed(err)
 	}
-	_, err = d.deliver(ctx, l.aside(), entries)
+	_, err = d.deliver(ctx, name.aside(), entries)
 	return parseID(entries[len(entries)-1].ID).after(), err
 }
 

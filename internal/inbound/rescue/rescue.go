@@ -37,15 +37,15 @@ const (
 // streamName is one database's stream, by its name in the list of databases.
 type streamName string
 
-func (l streamName) key(part string) string {
-	if l == mainStream {
+func (name streamName) key(part string) string {
+	if name == mainStream {
 		return keyPrefix + part
 	}
-	return keyPrefix + string(l) + ":" + part
+	return keyPrefix + string(name) + ":" + part
 }
 
-func (l streamName) stream() string { return l.key("stream") }
-func (l streamName) aside() string  { return l.key("aside") }
+func (name streamName) stream() string { return name.key("stream") }
+func (name streamName) aside() string  { return name.key("aside") }
 
 // ErrFull means that the stream is at its cap. Old entries are never trimmed.
 var ErrFull = errors.New("the rescue stream is full")
@@ -63,7 +63,7 @@ type Stream struct {
 
 	scratch     streamName // for rehearsals
 	rehearsedAt time.Time
-	doubted     atomic.Bool
+	needsCheck  atomic.Bool
 }
 
 // New returns a stream that holds at most maxEntries.
@@ -82,7 +82,7 @@ func (s *Stream) ownership(ctx context.Context) (Ownership, error) {
 func (s *Stream) failed(operation string, err error) error {
 	if err != nil {
 		s.metrics.RedisErrors.WithLabelValues(operation).Inc()
-		s.doubted.Store(true)
+		s.needsCheck.Store(true)
 	}
 	return err
 }
@@ -121,9 +121,9 @@ func (s *Stream) Keep(ctx context.Context, d store.Delivery, fingerprint string,
 	return nil
 }
 
-func (s *Stream) add(ctx context.Context, l streamName, request string, fields []string) (result string, err error) {
+func (s *Stream) add(ctx context.Context, name streamName, request string, fields []string) (result string, err error) {
 	args := append([]string{strconv.FormatInt(s.maxEntries, 10), group}, fields...)
-	return addEntry.Run(ctx, s.client, []string{l.stream(), l.key("kept:" + request)}, args).Text()
+	return addEntry.Run(ctx, s.client, []string{name.stream(), name.key("kept:" + request)}, args).Text()
 }
 
 // Backlog returns how many entries wait in this database's streams and in other databases', and since when in its own.
@@ -140,11 +140,11 @@ func (s *Stream) Measure(ctx context.Context, ownership Ownership) (backlog heal
 	ctx, cancel := context.WithTimeout(ctx, s.timeouts.Redis)
 	defer cancel()
 	for i, name := range ownership.Own {
-		l := streamName(name)
+		name := streamName(name)
 		pipe := s.client.Pipeline()
-		depth := pipe.XLen(ctx, l.stream())
-		aside := pipe.XLen(ctx, l.aside())
-		first := pipe.XRangeN(ctx, l.stream(), "-", "+", 1)
+		depth := pipe.XLen(ctx, name.stream())
+		aside := pipe.XLen(ctx, name.aside())
+		first := pipe.XRangeN(ctx, name.stream(), "-", "+", 1)
 		if _, err := pipe.Exec(ctx); err != nil {
 			return health.Backlog{}, err
 		}

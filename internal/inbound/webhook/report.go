@@ -47,15 +47,15 @@ func newRequestLog(status *health.Status, reporter *health.Reporter, m *metrics.
 	}
 }
 
-func (rp *requestLog) report(x *exchange) {
+func (l *requestLog) report(x *exchange) {
 	elapsed := time.Since(x.arrived)
 	storeName := cmp.Or(x.store.Name, keyring.UnknownStore)
-	rp.metrics.Requests.WithLabelValues(storeName, string(x.Outcome)).Inc()
-	rp.metrics.RequestDuration.Observe(elapsed.Seconds())
+	l.metrics.Requests.WithLabelValues(storeName, string(x.Outcome)).Inc()
+	l.metrics.RequestDuration.Observe(elapsed.Seconds())
 
 	// A replay does not count as a good signature: it proves nothing about the current secret, and anyone can send one.
 	if x.authentic && !x.isReplay() || x.Outcome == answer.SignatureMismatch {
-		rp.reporter.Signature(x.authentic, x.arrived)
+		l.reporter.Signature(x.authentic, x.arrived)
 	}
 
 	status := x.Outcome.Status()
@@ -73,19 +73,19 @@ func (rp *requestLog) report(x *exchange) {
 	if status != http.StatusOK {
 		// Anyone can send a forgery, or replay what they have seen.
 		strangers := !x.authentic || x.isReplay()
-		if strangers && !rp.refusals.Allow() {
-			rp.suppressed.Add(1)
+		if strangers && !l.refusals.Allow() {
+			l.suppressed.Add(1)
 			return
 		}
 		level = slog.LevelWarn
 		if x.Kept == intake.Lost {
 			level = slog.LevelError
 		}
-		fields = append(fields, rp.remember(x, storeName)...)
+		fields = append(fields, l.remember(x, storeName)...)
 	}
 	// Call the handler directly, since slog.Logger would walk the stack for a source line that is not shown.
 	ctx := x.r.Context()
-	handler := rp.log.Handler()
+	handler := l.log.Handler()
 	if handler.Enabled(ctx, level) {
 		line := slog.NewRecord(x.arrived.Add(elapsed), level, "webhook", 0)
 		line.AddAttrs(fields...)
@@ -94,7 +94,7 @@ func (rp *requestLog) report(x *exchange) {
 }
 
 // remember adds a refusal to the console's list, and returns its log fields.
-func (rp *requestLog) remember(x *exchange, storeName string) (fields []slog.Attr) {
+func (l *requestLog) remember(x *exchange, storeName string) (fields []slog.Attr) {
 	// The query is left out, since some merchants put a token in it.
 	path, _ := sentTarget(x.r)
 	refusal := health.Refusal{
@@ -109,8 +109,8 @@ func (rp *requestLog) remember(x *exchange, storeName string) (fields []slog.Att
 		fields = append(fields, lostFields(x)...)
 	}
 
-	rp.status.Refused(refusal)
-	if suppressed := rp.suppressed.Swap(0); suppressed > 0 {
+	l.status.Refused(refusal)
+	if suppressed := l.suppressed.Swap(0); suppressed > 0 {
 		fields = append(fields, slog.Int64("earlier_refusals_not_logged", suppressed))
 	}
 	return fields
@@ -118,18 +118,18 @@ func (rp *requestLog) remember(x *exchange, storeName string) (fields []slog.Att
 
 func (x *exchange) isReplay() bool {
 	untimely := x.Outcome == answer.TimestampOutOfRange && (x.Kept == 0 || x.Kept == intake.InPostgres)
-	return (untimely || x.Outcome == answer.NonceReplayed) && !x.Recorded.News
+	return (untimely || x.Outcome == answer.NonceReplayed) && !x.Recorded.Changed
 }
 
 func (x *exchange) explanation() string {
-	fate := x.fate()
+	fate := x.storageNote()
 	if fate != "" && x.Outcome == answer.TimestampOutOfRange {
 		return x.message + "; " + fate
 	}
 	return cmp.Or(fate, x.message)
 }
 
-func (x *exchange) fate() string {
+func (x *exchange) storageNote() string {
 	switch {
 	case x.authentic && x.Kept == 0:
 		return "not looked at: it was just kept, or old requests have used up their ration"

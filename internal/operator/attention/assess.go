@@ -12,7 +12,7 @@ import (
 
 const (
 	// A delay or a failure that has lasted less than this is normal, and is not reported.
-	momentary = time.Minute
+	reportAfter = time.Minute
 	// Polling counts as behind once the check of a checkout is overdue by this much.
 	pollingSlack = 2 * time.Minute
 	// A check that AllScale refuses is repeated at least hourly, so a refusal older than this no longer applies.
@@ -82,7 +82,7 @@ func (c Concern) Summary() string {
 func Assess(f Facts, now time.Time) []Concern {
 	seen, running := f.together()
 	return slices.Concat(
-		f.storage(seen, now), f.stopped(running), f.cases(), f.shops(running, now), strayCursors(seen, now),
+		f.storage(seen, now), f.stopped(running), f.cases(), f.shops(running, now), unknownCursors(seen, now),
 		credentials(seen, now), f.signatures(seen, now), f.polling(seen, running), failingParts(seen, now))
 }
 
@@ -123,7 +123,7 @@ func (f Facts) storage(seen health.Report, now time.Time) (found []Concern) {
 	}
 
 	backlog := state.Backlog
-	if backlog.Depth > 0 && (state.Postgres != nil || now.Sub(backlog.Oldest) > momentary) {
+	if backlog.Depth > 0 && (state.Postgres != nil || now.Sub(backlog.Oldest) > reportAfter) {
 		found = append(found, Concern{
 			Topic: Rescue, Name: "waiting", Count: backlog.Depth, What: plural(backlog.Depth, "rescued webhook") + " waiting in Redis",
 			Advice:  "Their orders are fulfilled once a receiver can store them in Postgres.",
@@ -164,7 +164,7 @@ func (f Facts) cases() (found []Concern) {
 
 func credentials(seen health.Report, now time.Time) (found []Concern) {
 	for _, name := range slices.Sorted(maps.Keys(seen.RefusedAt)) {
-		if at := seen.RefusedAt[name]; at.After(seen.AcceptedAt[name]) && now.Sub(at) < refusalCountsFor+seen.Sleeps {
+		if at := seen.RefusedAt[name]; at.After(seen.AcceptedAt[name]) && now.Sub(at) < refusalCountsFor+seen.IdleInterval {
 			found = append(found, Concern{
 				Topic: Credentials, Name: name, What: "AllScale refuses the credentials of store " + name,
 				Advice:  "Lost webhooks and failed checkouts go unnoticed. Check the key, the secret and the store's IP allowlist.",
@@ -176,8 +176,8 @@ func credentials(seen health.Report, now time.Time) (found []Concern) {
 }
 
 func (f Facts) signatures(seen health.Report, now time.Time) []Concern {
-	failing := seen.SignatureFailedAt.After(seen.SignatureHeldAt) && now.Sub(seen.SignatureFailedAt) < signatureCountsFor
-	if !failing || now.Sub(seen.SignatureHeldAt) < quietPeriods*f.NotifyAfter || !f.Sees(Signatures) {
+	failing := seen.SignatureFailedAt.After(seen.SignatureVerifiedAt) && now.Sub(seen.SignatureFailedAt) < signatureCountsFor
+	if !failing || now.Sub(seen.SignatureVerifiedAt) < quietPeriods*f.NotifyAfter || !f.Sees(Signatures) {
 		return nil
 	}
 	return []Concern{{
@@ -189,7 +189,7 @@ func (f Facts) signatures(seen health.Report, now time.Time) []Concern {
 }
 
 func (f Facts) polling(seen health.Report, running int) []Concern {
-	if f.PollingLag <= pollingSlack+seen.Sleeps || running == 0 {
+	if f.PollingLag <= pollingSlack+seen.IdleInterval || running == 0 {
 		return nil
 	}
 	return []Concern{{
@@ -213,7 +213,7 @@ func failingParts(seen health.Report, now time.Time) (found []Concern) {
 				Topic: Heartbeat, What: "Calls to HEARTBEAT_URL fail", Advice: "Correct the setting, or the service behind it.",
 				Detail: failure.Why, Over: "Calls to HEARTBEAT_URL get through again.",
 			})
-		case now.Sub(failure.Since) > momentary:
+		case now.Sub(failure.Since) > reportAfter:
 			found = append(found, Concern{
 				Topic: Task, Name: string(part), What: fmt.Sprintf("The receiver cannot %s", part), Advice: "Its log says why.",
 				Command: "receiver doctor", Over: fmt.Sprintf("The receiver can %s again.", part),

@@ -32,7 +32,7 @@ type Facts struct {
 type Collector struct {
 	Queries      *backoffice.Queries
 	Destinations interface {
-		AtAGlance(context.Context) ([]feed.Destination, error)
+		AllQuickly(context.Context) ([]feed.Destination, error)
 	}
 	NotifyAfter time.Duration
 	// Reporter is set only in a running replica, whose report in memory may be newer than the copy in Postgres.
@@ -45,7 +45,7 @@ func (c Collector) Collect(ctx context.Context, state health.State) (f Facts, er
 	if state.Postgres == nil {
 		var casesErr, destinationsErr, lagErr error
 		f.OpenCases, casesErr = c.Queries.OpenCases(ctx)
-		f.Destinations, destinationsErr = c.Destinations.AtAGlance(ctx)
+		f.Destinations, destinationsErr = c.Destinations.AllQuickly(ctx)
 		f.PollingLag, lagErr = c.Queries.PollingLag(ctx)
 		f.Replicas, err = c.Queries.Replicas(ctx)
 		err = errors.Join(casesErr, destinationsErr, lagErr, err)
@@ -64,14 +64,14 @@ func (f Facts) together() (all health.Report, running int) {
 	for _, replica := range f.Replicas {
 		r := replica.Report
 		all.SignatureFailedAt = later(all.SignatureFailedAt, r.SignatureFailedAt)
-		all.SignatureHeldAt = later(all.SignatureHeldAt, r.SignatureHeldAt)
+		all.SignatureVerifiedAt = later(all.SignatureVerifiedAt, r.SignatureVerifiedAt)
 		all.RefusedAt = laterOfEach(all.RefusedAt, r.RefusedAt)
 		all.AcceptedAt = laterOfEach(all.AcceptedAt, r.AcceptedAt)
-		all.StrayCursorAt = laterOfEach(all.StrayCursorAt, r.StrayCursorAt)
+		all.UnknownCursorAt = laterOfEach(all.UnknownCursorAt, r.UnknownCursorAt)
 		all.GoodCursorAt = laterOfEach(all.GoodCursorAt, r.GoodCursorAt)
 		if replica.Running {
 			running++
-			all.Sleeps = max(all.Sleeps, r.Sleeps)
+			all.IdleInterval = max(all.IdleInterval, r.IdleInterval)
 			maps.Copy(all.Failing, r.Failing)
 		}
 	}

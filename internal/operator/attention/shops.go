@@ -14,7 +14,7 @@ import (
 
 // A stray cursor is a seq that a shop pulls from, but that this database has not reached. A shop that pulls keeps
 // asking, so a stray cursor last seen longer ago than this is no longer in use.
-const strayCursorCountsFor = 24 * time.Hour
+const unknownCursorCountsFor = 24 * time.Hour
 
 func (f Facts) shops(running int, now time.Time) (found []Concern) {
 	for _, d := range f.Destinations {
@@ -22,19 +22,19 @@ func (f Facts) shops(running int, now time.Time) (found []Concern) {
 		if d.Name == keyring.DefaultDestination {
 			shop = "shop"
 		}
-		late := d.OldestAt != nil && now.Sub(*d.OldestAt) > momentary
+		late := d.OldestAt != nil && now.Sub(*d.OldestAt) > reportAfter
 		if waiting := d.Backlog + d.Parked; waiting > 0 && (d.Parked > 0 || late || forwarding.Stalled(d)) {
 			found = append(found, Concern{
 				Topic: Shop, Name: d.Name, Count: waiting, AtLeast: d.BacklogCut, What: plural(waiting, "event") + " undelivered to the " + shop,
 				Advice: whyUndelivered(d, running), Command: "receiver forward status", Link: "/forwarding", Over: "The " + shop + " has caught up.",
 			})
 		}
-		if d.FirstPage != nil {
+		if d.FirstHTMLReply != nil {
 			found = append(found, Concern{
-				Topic: Pages, Name: d.Name, What: fmt.Sprintf("The %s answered with a web page, from seq %d on", shop, *d.FirstPage),
+				Topic: Pages, Name: d.Name, What: fmt.Sprintf("The %s answered with a web page, from seq %d on", shop, *d.FirstHTMLReply),
 				Advice: "A bot wall or a maintenance page may have swallowed these events. Let the receiver through, and replay them. " +
 					"If the shop did get them: receiver forward dismiss --pages -d " + d.Name,
-				Command: fmt.Sprintf("receiver forward replay -d %s --after %d", d.Name, *d.FirstPage-1), Link: "/forwarding",
+				Command: fmt.Sprintf("receiver forward replay -d %s --after %d", d.Name, *d.FirstHTMLReply-1), Link: "/forwarding",
 			})
 		}
 		if d.Disputed {
@@ -61,10 +61,10 @@ func whyUndelivered(d feed.Destination, running int) string {
 	}
 }
 
-func strayCursors(seen health.Report, now time.Time) (found []Concern) {
-	for _, name := range slices.Sorted(maps.Keys(seen.StrayCursorAt)) {
-		at := seen.StrayCursorAt[name]
-		if !at.After(seen.GoodCursorAt[name]) || now.Sub(at) > strayCursorCountsFor {
+func unknownCursors(seen health.Report, now time.Time) (found []Concern) {
+	for _, name := range slices.Sorted(maps.Keys(seen.UnknownCursorAt)) {
+		at := seen.UnknownCursorAt[name]
+		if !at.After(seen.GoodCursorAt[name]) || now.Sub(at) > unknownCursorCountsFor {
 			continue
 		}
 		shop := "A shop"

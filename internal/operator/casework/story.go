@@ -87,7 +87,7 @@ func (r StoryReader) OfCheckout(ctx context.Context, storeName, intentID string)
 	for _, p := range payments {
 		c.OrderID = cmp.Or(c.OrderID, p.OrderID)
 	}
-	steps := slices.Concat(c.beginning(), toldSteps(statuses, payments, events), caseSteps(cases))
+	steps := slices.Concat(c.beginning(), eventSteps(statuses, payments, events), caseSteps(cases))
 	for i := range steps {
 		steps[i].Intent = intentID
 	}
@@ -115,9 +115,9 @@ var remarks = map[string]string{
 	"checkout.not_found": "AllScale does not know this checkout",
 }
 
-// toldSteps makes a step of each status and each payment, with the event that told the shop of it. An event that
+// eventSteps makes a step of each status and each payment, with the event that told the shop of it. An event that
 // neither a status nor a payment caused (see remarks) becomes a step of its own.
-func toldSteps(statuses []backoffice.StatusSeen, payments []backoffice.PaymentWithMatch, events []backoffice.CheckoutEvent) (steps []Step) {
+func eventSteps(statuses []backoffice.StatusSeen, payments []backoffice.PaymentWithMatch, events []backoffice.CheckoutEvent) (steps []Step) {
 	event := func(is func(backoffice.CheckoutEvent) bool) *backoffice.CheckoutEvent {
 		if i := slices.IndexFunc(events, is); i >= 0 {
 			return &events[i]

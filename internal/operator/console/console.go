@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/go-chi/chi/v5"
@@ -38,14 +39,14 @@ type badRequest struct{ error }
 
 var errBadCursor = badRequest{errors.New("this link is damaged: its page position cannot be read")}
 
-// Console is handed ways to read, and the desk.
+// Console serves the pages. Of all that it is handed, only Cases can write.
 type Console struct {
 	Queries      *backoffice.Queries
 	Stories      casework.StoryReader
 	Collector    attention.Collector
 	Cases        *cases.Store
 	Destinations interface {
-		AtAGlance(context.Context) ([]feed.Destination, error)
+		AllQuickly(context.Context) ([]feed.Destination, error)
 		Undelivered(ctx context.Context, name string, dismissed bool, limit int) ([]feed.Undelivered, error)
 	}
 	Status  *health.Status
@@ -54,7 +55,7 @@ type Console struct {
 	Log     *slog.Logger
 }
 
-// Routes need Guard in front of them.
+// Routes returns the console's pages. The caller must put Guard in front of them.
 func (c *Console) Routes() http.Handler {
 	routes := chi.NewRouter()
 	routes.Get("/", page(c, "overview", "Overview", c.overview))
@@ -84,7 +85,7 @@ func (c *Console) Routes() http.Handler {
 	return routes
 }
 
-// The second is the released one.
+// /intents is the older name of /checkouts.
 var checkoutsPaths = []string{"/checkouts", "/intents"}
 
 type link struct{ Title, Path string }
@@ -119,8 +120,11 @@ func page[T any](c *Console, name, section string, load func(*http.Request) (T, 
 
 // view renders templates/<name>.html.
 func view[T any](c *Console, name, section string) func(w http.ResponseWriter, r *http.Request, status int, problem string, content T) {
-	layout := template.Must(template.New("layout.html").Funcs(formats).
-		ParseFS(files, "templates/layout.html", "templates/parts.html", "templates/"+name+".html"))
+	// It is parsed at the first visit, so that a console that nobody opens costs nothing.
+	layout := sync.OnceValue(func() *template.Template {
+		return template.Must(template.New("layout.html").Funcs(formats).
+			ParseFS(files, "templates/layout.html", "templates/parts.html", "templates/"+name+".html"))
+	})
 
 	return func(w http.ResponseWriter, r *http.Request, status int, problem string, content T) {
 		f := frame[T]{
@@ -128,7 +132,7 @@ func view[T any](c *Console, name, section string) func(w http.ResponseWriter, r
 			Problem: problem, IsOperator: isOperator(c.Ring, r), Content: content,
 		}
 		var html bytes.Buffer
-		if err := layout.Execute(&html, f); err != nil {
+		if err := layout().Execute(&html, f); err != nil {
 			c.Log.Error("a console page could not be rendered", "page", name, "error", err)
 			http.Error(w, "The page could not be rendered.", http.StatusInternalServerError)
 			return

@@ -78,7 +78,7 @@ type destinationView struct {
 }
 
 func (c *Console) forwarding(r *http.Request) ([]destinationView, error) {
-	destinations, err := c.Destinations.AtAGlance(r.Context())
+	destinations, err := c.Destinations.AllQuickly(r.Context())
 	views := make([]destinationView, len(destinations))
 	for i := 0; err == nil && i < len(views); i++ {
 		d := destinations[i]

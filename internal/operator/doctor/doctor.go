@@ -53,116 +53,116 @@ type Also struct{ PingAPI, Notify bool }
 
 // Check runs the checks, and returns a finding for each thing that it looked at.
 func Check(ctx context.Context, settings config.Service, also Also) []Finding {
-	e := &checker{settings: settings}
-	keys, client := e.checkSettings()
+	c := &checker{settings: settings}
+	keys, client := c.checkSettings()
 	db, err := store.FromSettings(settings.Database, config.DefaultTimeouts)
 	if err != nil {
-		e.add(Fail, databaseURL, err.Error())
+		c.add(Fail, databaseURL, err.Error())
 	} else {
 		defer db.Close()
-		e.database = monitor.New(db)
-		e.destinations = feed.NewDestinations(db)
+		c.database = monitor.New(db)
+		c.destinations = feed.NewDestinations(db)
 		for _, note := range db.Notes {
-			e.add(OK, databaseURL, note)
+			c.add(OK, databaseURL, note)
 		}
-		e.checkPostgres(ctx)
+		c.checkPostgres(ctx)
 	}
-	e.checkRedis(ctx)
-	e.checkDestinations(ctx, keys.Destinations)
+	c.checkRedis(ctx)
+	c.checkDestinations(ctx, keys.Destinations)
 	if also.PingAPI && client != nil {
 		for _, store := range keys.Stores {
-			e.checkCredentials(ctx, client, store)
+			c.checkCredentials(ctx, client, store)
 		}
 	}
-	e.checkTelling(ctx, keys.NotifyURL, also.Notify)
-	e.add(OK, "next", "`receiver status` says whether anything needs a person now")
-	return e.findings
+	c.checkNotifyURL(ctx, keys.NotifyURL, also.Notify)
+	c.add(OK, "next", "`receiver status` says whether anything needs a person now")
+	return c.findings
 }
 
-func (e *checker) checkTelling(ctx context.Context, address secret.Text, send bool) {
+func (c *checker) checkNotifyURL(ctx context.Context, address secret.Text, send bool) {
 	const setting = "NOTIFY_URL"
 	switch {
 	case notify.Check(address) != nil: // checkSettings has already reported the error
 	case !address.IsSet():
-		e.expect(!send, setting, "it is not set, so no message tells of a case or an outage", Fail, "it is not set, or the settings cannot be read, so there is nowhere to send a test")
+		c.expect(!send, setting, "it is not set, so no message tells of a case or an outage", Fail, "it is not set, or the settings cannot be read, so there is nowhere to send a test")
 	case !send:
-		e.add(OK, setting, "it is set; `receiver doctor --notify` sends a test message")
+		c.add(OK, setting, "it is set; `receiver doctor --notify` sends a test message")
 	default:
-		err := notify.Send(ctx, address, notify.Formatter{Name: e.settings.ReceiverName, ConsoleURL: e.settings.ConsoleURL}.Test())
-		e.expect(err == nil, setting, "a test message was sent: see that it has come", Fail, fmt.Sprint("a test message was not taken: ", err))
+		err := notify.Send(ctx, address, notify.Formatter{Name: c.settings.ReceiverName, ConsoleURL: c.settings.ConsoleURL}.Test())
+		c.expect(err == nil, setting, "a test message was sent: see that it has come", Fail, fmt.Sprint("a test message was not taken: ", err))
 	}
 }
 
-func (e *checker) add(level Level, setting, text string) {
-	e.findings = append(e.findings, Finding{level, setting, strings.Join(strings.Fields(config.WithLookalikes(text)), " ")})
+func (c *checker) add(level Level, setting, text string) {
+	c.findings = append(c.findings, Finding{level, setting, strings.Join(strings.Fields(config.WithLookalikes(text)), " ")})
 }
 
 // expect adds an OK finding with the good text if ok is true, and otherwise a finding at level with the bad text.
-func (e *checker) expect(ok bool, setting, good string, level Level, bad string) {
+func (c *checker) expect(ok bool, setting, good string, level Level, bad string) {
 	if ok {
-		e.add(OK, setting, good)
+		c.add(OK, setting, good)
 	} else {
-		e.add(level, setting, bad)
+		c.add(level, setting, bad)
 	}
 }
 
-func (e *checker) checkSettings() (keyring.Keys, *allscale.Client) {
-	keys, keysErr := e.settings.Keys()
-	client, apiErr := allscale.FromSettings(e.settings.API)
-	_, casesErr := casework.IgnoredKinds(e.settings.IgnoreCases)
+func (c *checker) checkSettings() (keyring.Keys, *allscale.Client) {
+	keys, keysErr := c.settings.Keys()
+	client, apiErr := allscale.FromSettings(c.settings.API)
+	_, casesErr := casework.IgnoredKinds(c.settings.IgnoreCases)
 	misspellings := config.Misspellings()
-	if err := errors.Join(e.settings.Check(), keysErr, apiErr, casesErr, notify.Check(keys.NotifyURL)); err != nil {
+	if err := errors.Join(c.settings.Check(), keysErr, apiErr, casesErr, notify.Check(keys.NotifyURL)); err != nil {
 		for problem := range strings.Lines(err.Error()) {
-			e.add(Fail, "settings", problem)
+			c.add(Fail, "settings", problem)
 		}
 	} else if len(misspellings) == 0 {
-		e.add(OK, "settings", fmt.Sprintf("all are valid, with %d store(s)", len(keys.Stores)))
+		c.add(OK, "settings", fmt.Sprintf("all are valid, with %d store(s)", len(keys.Stores)))
 	}
 	for _, warning := range misspellings {
-		e.add(Warn, "settings", warning)
+		c.add(Warn, "settings", warning)
 	}
 
 	for _, store := range keys.Stores {
 		key := store.KeySetting()
 		secret := store.SecretSetting()
 		if !strings.HasPrefix(store.APIKey.Reveal(), "st_") || !strings.HasPrefix(store.Secret.Reveal(), "st_") {
-			e.add(Warn, "store "+store.Name, fmt.Sprintf("AllScale's keys and secrets start with st_: copy %s and %s again", key, secret))
+			c.add(Warn, "store "+store.Name, fmt.Sprintf("AllScale's keys and secrets start with st_: copy %s and %s again", key, secret))
 		}
 		if store.PreviousKey.IsSet() {
-			e.add(Warn, "store "+store.Name, "two keys are live: remove ALLSCALE_API_KEY_PREVIOUS, or api_key_previous, once the rotation is over")
+			c.add(Warn, "store "+store.Name, "two keys are live: remove ALLSCALE_API_KEY_PREVIOUS, or api_key_previous, once the rotation is over")
 		}
 		if store.Previous.IsSet() {
-			e.add(Warn, "store "+store.Name, "two secrets are live: remove ALLSCALE_API_SECRET_PREVIOUS, or api_secret_previous, "+
+			c.add(Warn, "store "+store.Name, "two secrets are live: remove ALLSCALE_API_SECRET_PREVIOUS, or api_secret_previous, "+
 				"once the rotation is over and the rescue stream is empty")
 		}
 	}
-	if advice := e.settings.PortAdvice(); advice != "" {
-		e.add(Warn, "LISTEN_ADDR", advice)
+	if advice := c.settings.PortAdvice(); advice != "" {
+		c.add(Warn, "LISTEN_ADDR", advice)
 	}
-	for _, proxy := range e.settings.TrustedProxies.Prefixes {
+	for _, proxy := range c.settings.TrustedProxies.Prefixes {
 		if proxy.Bits() == 0 {
-			e.add(Warn, "TRUSTED_PROXIES", "anyone can choose their own address with X-Forwarded-For: list only your proxies")
+			c.add(Warn, "TRUSTED_PROXIES", "anyone can choose their own address with X-Forwarded-For: list only your proxies")
 		}
 	}
 	return keys, client
 }
 
-func (e *checker) checkCredentials(ctx context.Context, client *allscale.Client, store keyring.Store) {
+func (c *checker) checkCredentials(ctx context.Context, client *allscale.Client, store keyring.Store) {
 	key := store.KeySetting()
 	secret := store.SecretSetting()
 	clock, err := client.Ping(ctx, store)
-	e.expect(err == nil, "store "+store.Name, fmt.Sprintf("AllScale accepts %s and %s", key, secret), Fail, fmt.Sprint(err))
+	c.expect(err == nil, "store "+store.Name, fmt.Sprintf("AllScale accepts %s and %s", key, secret), Fail, fmt.Sprint(err))
 	if !clock.IsZero() {
-		e.checkClock("AllScale's", clock)
+		c.checkClock("AllScale's", clock)
 	}
 }
 
-func (e *checker) checkClock(whose string, theirs time.Time) {
+func (c *checker) checkClock(whose string, theirs time.Time) {
 	drift := time.Since(theirs).Abs().Round(time.Second)
 	level := Warn
 	if drift > verify.Window {
 		level = Fail
 	}
 	apart := fmt.Sprintf("this clock is %s from %s", drift, whose)
-	e.expect(drift < noticeableDrift, "clock", apart, level, apart+", and webhooks are refused beyond 300 s: turn on NTP on both machines")
+	c.expect(drift < noticeableDrift, "clock", apart, level, apart+", and webhooks are refused beyond 300 s: turn on NTP on both machines")
 }

@@ -152,7 +152,7 @@ func (w *csvWriter[T]) Write(page []T) error {
 	for _, p := range page {
 		record := w.csvRow(p)
 		for i, cell := range record {
-			record[i] = Defused(cell)
+			record[i] = EscapeFormula(cell)
 		}
 		records = append(records, record)
 	}
@@ -161,9 +161,9 @@ func (w *csvWriter[T]) Write(page []T) error {
 
 func (*csvWriter[T]) Close() error { return nil }
 
-// Defused puts an apostrophe before whatever a spreadsheet could run as a
+// EscapeFormula puts an apostrophe before whatever a spreadsheet could run as a
 // formula. Amounts are never negative, so none is touched.
-func Defused(cell string) string {
+func EscapeFormula(cell string) string {
 	first, _ := utf8.DecodeRuneInString(strings.TrimLeft(cell, " \u00a0"))
 	if strings.ContainsRune("=+-@\t\r\n＝＋－＠", first) {
 		return "'" + cell

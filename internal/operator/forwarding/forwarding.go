@@ -120,8 +120,8 @@ func WriteStatus(out io.Writer, destinations []feed.Destination) error {
 		if d.LastError != nil {
 			rows = append(rows, []string{"  Last error", ago(d.LastErrorAt)}, []string{"", *d.LastError})
 		}
-		if d.FirstPage != nil {
-			rows = append(rows, []string{"  Web pages", fmt.Sprintf("answered events from seq %d on, which the shop may not have", *d.FirstPage)})
+		if d.FirstHTMLReply != nil {
+			rows = append(rows, []string{"  Web pages", fmt.Sprintf("answered events from seq %d on, which the shop may not have", *d.FirstHTMLReply)})
 		}
 		if d.Disputed {
 			rows = append(rows, []string{"  Settings", "differ between replicas: what only the older ones want is among the dismissed"})

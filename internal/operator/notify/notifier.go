@@ -34,10 +34,10 @@ type Notifier struct {
 	DatabaseTimeout time.Duration
 
 	watcher watcher
-	// known is the history of messages as last read or written. unshared is true while known has changes that are not
+	// known is the history of messages as last read or written. unsaved is true while known has changes that are not
 	// yet saved in Postgres.
-	known    history
-	unshared bool
+	known   history
+	unsaved bool
 
 	// The address that this replica sends to, and its own failures to send there.
 	address  secret.Text
@@ -108,7 +108,7 @@ func (n *Notifier) read(ctx context.Context) (r round) {
 
 	var stored history
 	_ = json.Unmarshal(r.said.Told, &stored) // with no readable history, things are told again
-	if n.unshared {
+	if n.unsaved {
 		stored = stored.merged(n.known)
 	}
 	n.known = stored
@@ -146,7 +146,7 @@ func (n *Notifier) tell(ctx context.Context, r round, what news) {
 		n.Collector.Reporter.Failed(health.Messages, err.Error(), now)
 		n.Log.Warn("a message to NOTIFY_URL failed, and will be tried again", "error", err)
 	}
-	n.unshared = !r.shared || n.finish(ctx, toldCases) != nil
+	n.unsaved = !r.shared || n.finish(ctx, toldCases) != nil
 }
 
 func (n *Notifier) worked() {

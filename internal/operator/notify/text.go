@@ -42,7 +42,7 @@ func (f Formatter) throughAgain() Message {
 }
 
 func (f Formatter) message(headline string, paragraphs ...string) Message {
-	subject := cmp.Or(inert(f.Name), "AllScale receiver") + ": " + headline
+	subject := cmp.Or(escapeMarkup(f.Name), "AllScale receiver") + ": " + headline
 	return Message{Subject: subject, Text: strings.TrimSpace(strings.Join(append([]string{subject}, paragraphs...), "\n\n"))}
 }
 
@@ -107,7 +107,7 @@ func (f Formatter) cases(untold []notices.Untold, first []backoffice.Case) (para
 		paragraphs = append(paragraphs, summaries(kinds))
 	}
 	for _, c := range first {
-		c = quotable(c)
+		c = escapeCase(c)
 		next := f.next(fmt.Sprint("/cases/", c.ID), fmt.Sprint("receiver cases show ", c.ID))
 		paragraphs = append(paragraphs, about(c)+casework.Happened(c)+"\n"+casework.Advice(c)+"\n"+next)
 	}
@@ -147,31 +147,31 @@ func plural(count int, one, several string) string {
 	return fmt.Sprintf(several, count)
 }
 
-// quotable returns a copy of a case that is safe to quote in a message: every text that came from outside has been
+// escapeCase returns a copy of a case that is safe to quote in a message: every text that came from outside has been
 // through inert.
-func quotable(c backoffice.Case) backoffice.Case {
+func escapeCase(c backoffice.Case) backoffice.Case {
 	for _, text := range []**string{&c.Store, &c.OrderID, &c.CheckoutIntentID} {
 		if *text != nil {
-			*text = new(inert(**text))
+			*text = new(escapeMarkup(**text))
 		}
 	}
 	for _, price := range []**store.Price{&c.Price, &c.Coins, &c.Expected, &c.Asked, &c.Paid} {
 		if *price != nil {
-			*price = &store.Price{Amount: (*price).Amount, Currency: inert((*price).Currency)}
+			*price = &store.Price{Amount: (*price).Amount, Currency: escapeMarkup((*price).Currency)}
 		}
 	}
 	// A store's case may have outside text in its detail. A case with no store is about the whole database, and the
 	// receiver wrote its detail.
 	if c.Store != nil && c.Detail != nil {
 		reason, _, _ := strings.Cut(*c.Detail, ":") // the rest may name a field of the body
-		c.Detail = new(inert(reason))
+		c.Detail = new(escapeMarkup(reason))
 	}
 	return c
 }
 
-// inert shortens text, and keeps a chat or mail program from reading it as markup, a mention or a link. Each service
+// escapeMarkup shortens text, and keeps a chat or mail program from reading it as markup, a mention or a link. Each service
 // has its own markup and escapes, so a character that is special in any of them is replaced by its full-width form.
-func inert(text string) string {
+func escapeMarkup(text string) string {
 	const toFullWidth = 0xFEE0
 	runes := []rune(text)
 	if len(runes) > maxQuoted {

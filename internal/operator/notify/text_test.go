@@ -30,7 +30,7 @@ func TestTextFromOutsideMeansNothingInAMessage(t *testing.T) {
 			require.Equal(t, "AllScale receiver: a case needs you", m.Subject)
 		}
 	}
-	require.Equal(t, "#A-1001/2_b v1.2 Заказ", inert("#A-1001/2_b v1.2 Заказ"))
+	require.Equal(t, "#A-1001/2_b v1.2 Заказ", escapeMarkup("#A-1001/2_b v1.2 Заказ"))
 }
 
 func TestABadURLIsNamedAndNotQuoted(t *testing.T) {

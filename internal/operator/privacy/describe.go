@@ -26,9 +26,9 @@ func Describe(ctx context.Context, queries *backoffice.Queries, eraser *erasure.
 	return err
 }
 
-// DescribeLeads lists the rows that may belong to the same person, but that are erased only if the operator names them:
+// DescribeRelated lists the rows that may belong to the same person, but that are erased only if the operator names them:
 // those from the same wallet, and unreadable bodies that mention the id.
-func DescribeLeads(ctx context.Context, queries *backoffice.Queries, found erasure.Found, out io.Writer) error {
+func DescribeRelated(ctx context.Context, queries *backoffice.Queries, found erasure.Found, out io.Writer) error {
 	if len(found.Wallets) > 0 {
 		fmt.Fprint(out, "\nLeft alone, since they only come from the same wallet, which may be an exchange's:\n")
 		if err := list(ctx, queries, found.WalletSeqs, found.WalletDeliveryIDs, out); err != nil {
@@ -43,9 +43,9 @@ func DescribeLeads(ctx context.Context, queries *backoffice.Queries, found erasu
 		}
 		fmt.Fprintln(out, "If it is this person's, run `receiver erase --wallet ADDRESS`.")
 	}
-	if len(found.DoubtfulIDs) > 0 {
+	if len(found.MentionIDs) > 0 {
 		fmt.Fprint(out, "\nLeft alone, since they cannot be read as payments and only mention the id. Each may be another's money:\n")
-		if err := list(ctx, queries, nil, found.DoubtfulIDs, out); err != nil {
+		if err := list(ctx, queries, nil, found.MentionIDs, out); err != nil {
 			return err
 		}
 		fmt.Fprintln(out, "Read one with `receiver quarantine show ID`. `receiver erase --delivery ID` leaves nothing of it.")

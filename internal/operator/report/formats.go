@@ -119,7 +119,7 @@ func (s *summary) writeCSV(out io.Writer) error {
 				netUnknown = counted(l.net.unknown)
 			}
 			records = append(records, []string{
-				string(section), l.day, export.Defused(l.store), export.Defused(l.unit), strconv.FormatBool(l.test), export.Defused(l.event), counted(l.count),
+				string(section), l.day, export.EscapeFormula(l.store), export.EscapeFormula(l.unit), strconv.FormatBool(l.test), export.EscapeFormula(l.event), counted(l.count),
 				l.amount.String(), l.fee.String(), l.net.String(), feeUnknown, netUnknown, since, until, s.Zone.String(), clock, l.overpaid.String(),
 			})
 		}

@@ -56,7 +56,7 @@ func (a *API) events(c *call) ([]byte, error) {
 		after = event.Seq
 	}
 	if len(events) > 0 {
-		a.Feed.GivenOut(after)
+		a.Feed.MarkSeen(after)
 	}
 	return fmt.Appendf(body, `],"next":%d}`, after), nil
 }

@@ -57,7 +57,7 @@ func (i Instance) Simulate(ctx context.Context, registry *checkouts.Registry, ou
 
 // playShop creates a checkout and registers it or not, as part says. It returns the id of the checkout that is to be
 // paid.
-func (i Instance) playShop(ctx context.Context, registry *checkouts.Registry, part standin.ShopsPart, expected checkouts.Registration, out io.Writer) (string, error) {
+func (i Instance) playShop(ctx context.Context, registry *checkouts.Registry, part standin.Registration, expected checkouts.Registration, out io.Writer) (string, error) {
 	intentID, err := i.createCheckout(ctx, *expected.OrderID)
 	if err != nil {
 		return "", err

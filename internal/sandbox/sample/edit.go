@@ -102,7 +102,7 @@ func Edit(body []byte, kind payload.Kind, isSample bool, changes []string) (_ []
 		}
 		given[path] = strings.Trim(value, `"`)
 	}
-	for field, value := range inStep(given) {
+	for field, value := range dependentFields(given) {
 		if _, chosen := given[field]; isSample && kind == payload.KindPayment && !chosen && err == nil {
 			body, err = Set(body, field, value)
 		}
@@ -135,9 +135,9 @@ func nearest(typed string, known []string) string {
 	})
 }
 
-// inStep returns the amount and currency fields that agree with those given, at a rate of one coin to one unit of
+// dependentFields returns the amount and currency fields that agree with those given, at a rate of one coin to one unit of
 // currency.
-func inStep(given map[string]string) map[string]string {
+func dependentFields(given map[string]string) map[string]string {
 	follow := map[string]string{}
 	if coins, err := payload.ParseAmount(given["amount_coins"]); err == nil {
 		if cents := decimal.RequireFromString(coins.String()).Shift(2).Round(0); cents.BigInt().IsInt64() {

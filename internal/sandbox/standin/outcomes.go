@@ -24,7 +24,7 @@ type Outcome struct {
 	// Event is the event that the shop then gets, if the checkout is watched. Case is the kind of case that opens, if
 	// any.
 	Event, Case string
-	Shop        ShopsPart
+	Shop        Registration
 
 	// asked is the price that the checkout ends up with, in per cent of the original. paid is how much of that price is
 	// paid, in per cent. For both, 0 means 100.
@@ -35,12 +35,12 @@ type Outcome struct {
 	spoil func(*Intent)
 }
 
-// ShopsPart is how the checkout is registered.
-type ShopsPart int
+// Registration is how the checkout is registered.
+type Registration int
 
 // The ways in which a shop can register a checkout, or fail to.
 const (
-	Registers ShopsPart = iota
+	Registers Registration = iota
 	RegistersLate
 	RegistersForRealCoins
 	DoesNotRegister
@@ -98,7 +98,7 @@ func Find(name string) (Outcome, error) {
 
 var errOver = errors.New("this checkout is over")
 
-func (s *Server) bringAbout(ctx context.Context, id string, outcome Outcome) (Checkout, error) {
+func (s *Server) applyOutcome(ctx context.Context, id string, outcome Outcome) (Checkout, error) {
 	c, err := s.advance(id, outcome)
 	if err != nil {
 		return c, err

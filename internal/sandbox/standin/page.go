@@ -38,7 +38,7 @@ func (s *Server) choose(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return
 	}
-	c, err := s.bringAbout(context.WithoutCancel(r.Context()), r.PathValue("id"), outcome)
+	c, err := s.applyOutcome(context.WithoutCancel(r.Context()), r.PathValue("id"), outcome)
 	if err != nil {
 		pageError(w, err)
 		return

@@ -29,7 +29,7 @@ func Copy(tb testing.TB, addr string, options ...string) (Server, Database) {
 		}))
 		return localdb.StartPostgres(ctx, dir, port)
 	}, nil)
-	return server, connect(tb, server.Addr(), "postgres")
+	return server, Connect(tb, server.Addr(), "postgres")
 }
 
 // Standby follows a primary over a link that a test may cut.

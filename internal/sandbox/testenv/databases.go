@@ -42,7 +42,7 @@ func NewDatabase(tb testing.TB, options ...string) Database {
 	name := fmt.Sprint("test_", os.Getpid(), "_", databases.Add(1))
 	_, err = admin.Exec(tb.Context(), "CREATE DATABASE "+name+" "+strings.Join(options, " "))
 	require.NoError(tb, err)
-	return connect(tb, addr, name)
+	return Connect(tb, addr, name)
 }
 
 // NewMigrated creates a database that has today's schema, by copying a template.
@@ -91,7 +91,8 @@ var makeTemplate = sync.OnceValue(func() error {
 	return err
 })
 
-func connect(tb testing.TB, addr, name string) Database {
+// Connect opens a database that exists, for the length of the test.
+func Connect(tb testing.TB, addr, name string) Database {
 	tb.Helper()
 	config, err := pgxpool.ParseConfig(localdb.PostgresURL(addr, name) + "&client_encoding=UTF8")
 	require.NoError(tb, err)

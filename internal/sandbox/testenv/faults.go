@@ -32,7 +32,7 @@ func own(tb testing.TB, start starter, settings []string) Server {
 func OwnPostgres(tb testing.TB, settings ...string) (Server, Database) {
 	tb.Helper()
 	server := own(tb, localdb.StartPostgres, settings)
-	return server, connect(tb, server.Addr(), "postgres")
+	return server, Connect(tb, server.Addr(), "postgres")
 }
 
 // OwnRedis starts a Redis for this test alone.

@@ -43,7 +43,7 @@ func shared(variable string, start func() (addr string, stop func(), err error))
 
 // StartSharedPostgres starts one from the installed programs.
 func StartSharedPostgres() (addr string, stop func(), err error) {
-	return startShared(localdb.StartPostgres, MaxConnections, "max_wal_size=4GB")
+	return startShared(localdb.StartPostgres, MaxConnections)
 }
 
 // StartSharedRedis starts one from the installed program.

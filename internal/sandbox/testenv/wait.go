@@ -41,10 +41,10 @@ func Eventually(tb testing.TB, assertions func(require.TestingT)) {
 	began := time.Now()
 	nextTurns := began
 	require.EventuallyWithT(tb, func(t *assert.CollectT) {
-		// Turns grow rarer, since a long wait is one for the clock, which they cannot shorten.
+		// Turns grow rarer, down to a running receiver's own pace, since a long wait is one for the clock.
 		if now := time.Now(); now.After(nextTurns) && now.Sub(began) > tick/2 {
 			takeTurns(tb)
-			nextTurns = now.Add(2 * now.Sub(began))
+			nextTurns = now.Add(min(2*now.Sub(began), time.Second))
 		}
 		assertions(t)
 	}, 90*time.Second, tick)

@@ -9,9 +9,9 @@ import (
 // The most that one page may read, where no index serves its filter: rows of a list, payments with a rare match, and
 // blocks of the search index.
 const (
-	browsedRows   = 30_000
-	browsedOdd    = 5000
-	browsedBlocks = 6
+	browsedRows    = 30_000
+	maxRareMatches = 5000
+	browsedBlocks  = 6
 )
 
 // Page is one page of a list, newest first. Reading a page takes a bounded time, whatever the filter.
@@ -62,7 +62,7 @@ func (q *Queries) BrowsePayments(ctx context.Context, f Filter, before Position,
 		return PaymentList.Browse(ctx, q, f, before, limit)
 	}
 	if f.Match.IsRare() {
-		return q.browseOdd(ctx, f, before, limit)
+		return q.browseRareMatch(ctx, f, before, limit)
 	}
 	unindexed, err := firstUnindexed(ctx, q.db.General)
 	if err != nil {
@@ -115,21 +115,21 @@ func (q *Queries) blocksThatMayMatch(ctx context.Context, f Filter, before int64
 		ORDER BY block DESC LIMIT @limit`, args)
 }
 
-// browseOdd is BrowsePayments for a filter on a rare match. It starts from the tables of matches, which list the few
+// browseRareMatch is BrowsePayments for a filter on a rare match. It starts from the tables of matches, which list the few
 // candidates, and does not scan the payments.
-func (q *Queries) browseOdd(ctx context.Context, f Filter, before Position, limit int) (Page[Payment], error) {
+func (q *Queries) browseRareMatch(ctx context.Context, f Filter, before Position, limit int) (Page[Payment], error) {
 	seqs, err := store.Column[int64](ctx, q.db.General, `
 		SELECT seq FROM (
 			(SELECT seq FROM allscale.payment_matches WHERE match = @match AND seq < @before ORDER BY seq DESC LIMIT @limit)
 			UNION ALL SELECT seq FROM allscale.late_matches WHERE match = @match AND seq < @before
 		) ever ORDER BY seq DESC LIMIT @limit`,
-		store.Args{"match": string(f.Match), "before": before.Seq, "limit": browsedOdd})
+		store.Args{"match": string(f.Match), "before": before.Seq, "limit": maxRareMatches})
 	if err != nil {
 		return Page[Payment]{}, err
 	}
 	var floor *Position
-	if len(seqs) == browsedOdd {
-		floor = &Position{Seq: seqs[browsedOdd-1]}
+	if len(seqs) == maxRareMatches {
+		floor = &Position{Seq: seqs[maxRareMatches-1]}
 	}
 	payments, err := PaymentList.read(ctx, q, selection{Filter: f, seqs: seqs, newestFirst: true, limit: limit + 1})
 	return PaymentList.page(payments, limit, floor), err

@@ -34,7 +34,7 @@ func (f *Filter) pass(at Position) {
 func (f Filter) args() store.Args {
 	args := store.Args{
 		"store": f.Store, "order": f.OrderID, "intent": f.IntentID, "since": orNull(f.Since), "until": orNull(f.Until),
-		"coin": f.Coin, "match": string(f.Match), "odd": f.Match.IsRare(), "status": int32(f.Status), "outcome": string(f.Outcome),
+		"coin": f.Coin, "match": string(f.Match), "rare": f.Match.IsRare(), "status": int32(f.Status), "outcome": string(f.Outcome),
 		"kind": string(f.Kind), "open": f.Open,
 	}
 	(&Position{Seq: f.AfterSeq, Intent: f.afterIntent}).addTo(args, "after")

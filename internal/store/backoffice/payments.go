@@ -83,8 +83,8 @@ var PaymentList = List[Payment]{at: func(p Payment) Position { return Position{S
 	  AND (@intent = '' OR checkout_intent_id = @intent)
 	  AND (@coin = '' OR upper(coin_symbol COLLATE "C") = upper(@coin COLLATE "C"))
 	  AND (@match = '' OR @match = (SELECT match FROM allscale.current_match(p.seq)))
-	  -- The rare ones start from their index.
-	  AND (NOT @odd OR @seqs IS NOT NULL OR seq = ANY (ARRAY(
+	  -- Payments with a rare match are found through its index.
+	  AND (NOT @rare OR @seqs IS NOT NULL OR seq = ANY (ARRAY(
 	       SELECT seq FROM allscale.payment_matches WHERE match = @match UNION ALL SELECT seq FROM allscale.late_matches WHERE match = @match)))
 	ORDER BY CASE WHEN @newest_first THEN seq END DESC, CASE WHEN NOT @newest_first THEN seq END
 	OFFSET @skip LIMIT @limit`)}
@@ -134,12 +134,12 @@ func (q *Queries) WithMatches(ctx context.Context, payments ...Payment) ([]Payme
 		SELECT m.* FROM unnest(@seqs::bigint[]) WITH ORDINALITY asked (seq, place) LEFT JOIN allscale.payments p USING (seq),
 		allscale.current_match(asked.seq, p.store, p.checkout_intent_id, p.order_id) m
 		ORDER BY place`, store.Args{"seqs": seqs}, store.NoJIT)
-	judged := make([]PaymentWithMatch, len(matches))
+	withMatches := make([]PaymentWithMatch, len(matches))
 	for i, m := range matches {
-		judged[i] = PaymentWithMatch{Payment: payments[i], Match: m.Match, Expected: m.Expected}
-		judged[i].OrderID = m.OrderID
+		withMatches[i] = PaymentWithMatch{Payment: payments[i], Match: m.Match, Expected: m.Expected}
+		withMatches[i].OrderID = m.OrderID
 	}
-	return judged, err
+	return withMatches, err
 }
 
 // ErasedAt returns when a payment's payer was erased, or nil if they were not.

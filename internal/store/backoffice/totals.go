@@ -40,17 +40,17 @@ const countNext = `
 	)
 	SELECT count(*) = @limit::bigint FROM next`
 
-// unsortChanged marks a row of payment_totals for sortNext if one of its payments has turned out to be in test coins
+// markForRecount marks a row of payment_totals for recountNext if one of its payments has turned out to be in test coins
 // rather than real ones, or the reverse.
-const unsortChanged = `
+const markForRecount = `
 	WITH changed AS (UPDATE allscale.recounts SET done = true WHERE NOT done RETURNING seq)
 	UPDATE allscale.payment_totals t SET sorted_seq = NULL
 	WHERE (day, coin_symbol) IN (
 		SELECT (received_at AT TIME ZONE 'UTC')::date, coin_symbol FROM allscale.payments WHERE seq = ANY (ARRAY(TABLE changed)))`
 
-// sortNext divides one row of payment_totals into real and test coins afresh. It picks a row that unsortChanged has
+// recountNext divides one row of payment_totals into real and test coins afresh. It picks a row that markForRecount has
 // marked, or that an older release has added to, since such a release counts test coins as real.
-const sortNext = `
+const recountNext = `
 	UPDATE allscale.payment_totals t SET sorted_seq = last_seq, (payments, amount_coins, test_payments, test_amount_coins) = (
 		SELECT t.payments + t.test_payments - count(*), t.amount_coins + t.test_amount_coins - coalesce(sum(p.amount_coins), 0),
 		       count(*), coalesce(sum(p.amount_coins), 0)
@@ -68,10 +68,10 @@ func (u *Upkeep) RollUp(ctx context.Context) (more bool, err error) {
 		if err := tx.QueryRow(ctx, countNext, store.Args{"limit": rollUpStep}).Scan(&more); err != nil {
 			return err
 		}
-		if _, err := tx.Exec(ctx, unsortChanged); err != nil {
+		if _, err := tx.Exec(ctx, markForRecount); err != nil {
 			return err
 		}
-		sorted, err := tx.Exec(ctx, sortNext)
+		sorted, err := tx.Exec(ctx, recountNext)
 		more = more || sorted.RowsAffected() > 0
 		return err
 	}, store.NoJIT)

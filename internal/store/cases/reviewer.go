@@ -26,8 +26,8 @@ func (r *Reviewer) Ignore(ctx context.Context, kinds []store.CaseKind) error {
 	return err
 }
 
-// JudgeAgain matches the next payments whose registration came after them, and reports whether there may be more.
-func (r *Reviewer) JudgeAgain(ctx context.Context) (more bool, err error) {
+// MatchLateRegistrations matches the next payments whose registration came after them, and reports whether there may be more.
+func (r *Reviewer) MatchLateRegistrations(ctx context.Context) (more bool, err error) {
 	step, err := store.Publish[struct{ More bool }](ctx, r.db, `
 		SELECT allscale.match_late_registrations(@most) AS more`, store.Args{"most": registrationsAtOnce})
 	return step.More, err

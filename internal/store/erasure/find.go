@@ -22,9 +22,9 @@ type Subject struct {
 // about the latter.
 type Found struct {
 	Personal
-	// DoubtfulIDs are deliveries whose body is not shaped like a payment, and merely mentions the subject. Erasing such
+	// MentionIDs are deliveries whose body is not shaped like a payment, and merely mentions the subject. Erasing such
 	// a body leaves nothing of it, and it may be about another person's money.
-	DoubtfulIDs []int64
+	MentionIDs []int64
 	// WalletSeqs and WalletDeliveryIDs are other payments and deliveries from a wallet that the subject paid from, and
 	// Wallets lists those wallets. A wallet may be an exchange's, which many people share.
 	WalletSeqs        []int64
@@ -81,7 +81,7 @@ func (e *Eraser) PersonalDataOf(ctx context.Context, s Subject) (Found, error) {
 			WHERE fields ->> 'all_scale_checkout_intent_id' IS NULL AND id NOT IN (SELECT id FROM theirs) AND (
 				encode(body, 'escape') ~ @word OR (allscale.checkout_of(body, NULL), store) IN (SELECT checkout_intent_id, store FROM paid))
 			ORDER BY id
-		) AS doubtful_ids,
+		) AS mention_ids,
 		ARRAY(SELECT seq FROM same_wallet WHERE seq IS NOT NULL ORDER BY seq) AS wallet_seqs,
 		ARRAY(SELECT id FROM same_wallet WHERE id IS NOT NULL ORDER BY id) AS wallet_delivery_ids,
 		ARRAY(SELECT DISTINCT ON (lower(tx_from)) tx_from FROM same_wallet) AS wallets`, store.Args{

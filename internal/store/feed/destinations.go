@@ -29,9 +29,9 @@ type Destination struct {
 	// replicas have different settings for it.
 	Configured bool `json:"configured"`
 	Disputed   bool `json:"disputed"`
-	// FirstPage is the seq of the first event that the destination accepted with a web page as its answer. That is a
+	// FirstHTMLReply is the seq of the first event that the destination accepted with a web page as its answer. That is a
 	// sign that the shop may not have got the event.
-	FirstPage *int64 `json:"first_page"`
+	FirstHTMLReply *int64 `json:"first_page" db:"first_page"`
 	// Backlog counts the events that have not been tried. If BacklogCut is true, counting stopped early and there may
 	// be more.
 	Backlog    int64 `json:"backlog"`
@@ -52,8 +52,8 @@ func (d *Destinations) All(ctx context.Context) ([]Destination, error) {
 	return d.read(ctx, BacklogScan)
 }
 
-// AtAGlance is like All, but counts only a tenth as far into a backlog, and so is quick enough for a web page.
-func (d *Destinations) AtAGlance(ctx context.Context) ([]Destination, error) {
+// AllQuickly is like All, but counts only a tenth as far into a backlog, and so is quick enough for a web page.
+func (d *Destinations) AllQuickly(ctx context.Context) ([]Destination, error) {
 	return d.read(ctx, BacklogScan/10)
 }
 
@@ -138,8 +138,8 @@ func (d *Destinations) order(ctx context.Context, sql string, args store.Args) (
 	return seqs, err
 }
 
-// DismissPages clears a destination's FirstPage, and with it the warning that events were answered with web pages.
-func (d *Destinations) DismissPages(ctx context.Context, name string) error {
+// DismissHTMLReplies clears a destination's FirstHTMLReply, and with it the warning that events were answered with web pages.
+func (d *Destinations) DismissHTMLReplies(ctx context.Context, name string) error {
 	_, err := d.order(ctx, `UPDATE allscale.destinations SET first_page = NULL WHERE name = @name`, store.Args{"name": name})
 	return err
 }

@@ -106,7 +106,7 @@ func (r *Reader) skipOthers(ctx context.Context, storeName string, after int64) 
 		return 0, err
 	}
 	if known.upTo > after {
-		r.GivenOut(known.upTo) // otherwise a database that went back could put an event of this store in the gap
+		r.MarkSeen(known.upTo) // otherwise a database that went back could put an event of this store in the gap
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -124,8 +124,8 @@ func (r *Reader) HasReached(ctx context.Context, seq int64) (bool, error) {
 		SELECT @seq::bigint <= greatest(taken, drawn) FROM allscale.counters WHERE table_name = 'payments'`, store.Args{"seq": seq})
 }
 
-// GivenOut notes that a shop has seen a seq, which must therefore never be drawn again.
-func (r *Reader) GivenOut(seq int64) { r.db.Seen.Raise(store.Marks{Payment: seq}) }
+// MarkSeen notes that a shop has seen a seq, which must therefore never be drawn again.
+func (r *Reader) MarkSeen(seq int64) { r.db.Seen.Raise(store.Marks{Payment: seq}) }
 
 // readPage scans each row into event, and into more if it has further columns,
 // and then calls keep. It stops at maxPageBytes.

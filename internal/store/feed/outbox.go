@@ -184,8 +184,8 @@ type Progress struct {
 	Unparked  []int64
 	Delivered bool
 	LastError Refusal
-	// FirstPage is the lowest seq that was answered with a web page, or 0.
-	FirstPage int64
+	// FirstHTMLReply is the lowest seq that was answered with a web page, or 0.
+	FirstHTMLReply int64
 	// Release gives up the lease.
 	Release bool
 }
@@ -235,7 +235,7 @@ func (o *Outbox) Save(ctx context.Context, p Progress) (stop bool, err error) {
 		SELECT paused OR revision <> @revision OR allscale.is_superseded(name, @fingerprint, @lease)
 		FROM held, set_config('synchronous_commit', 'off', true)`, o.args(store.Args{
 		"saved": o.cursor, "revision": o.revision, "linger": Linger, "cursor": p.Cursor, "release": p.Release,
-		"delivered": p.Delivered, "page": p.FirstPage, "error": p.LastError.Error, "error_seq": p.LastError.Seq,
+		"delivered": p.Delivered, "page": p.FirstHTMLReply, "error": p.LastError.Error, "error_seq": p.LastError.Seq,
 		"seqs": seqs, "problems": problems, "waits": waits, "unparked": p.Unparked,
 	}), store.NoJIT)
 	if errors.Is(err, store.ErrNotFound) {

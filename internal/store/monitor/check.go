@@ -107,7 +107,7 @@ func (m *Monitor) Check(ctx context.Context) error {
 	trip.Queue(`SELECT allscale.keep_ahead($1, $2)`, seen.Payment, seen.Payout)
 	err := m.survey(ctx, trip)
 	status := m.Status()
-	if store.Outdated(err) || err == nil && status.readOnly {
+	if store.NeedsReconnect(err) || err == nil && status.readOnly {
 		m.db.Disconnect()
 	}
 	switch {
@@ -124,15 +124,15 @@ func (m *Monitor) Check(ctx context.Context) error {
 	}
 	m.Remember(status.Has)
 
-	doubted := m.failures.takeDoubt()
-	if status.standbys && (doubted || time.Since(m.standbysHeardAt) > standbyInterval) {
+	needsCheck := m.failures.takeNeedsCheck()
+	if status.standbys && (needsCheck || time.Since(m.standbysHeardAt) > standbyInterval) {
 		m.standbysHeardAt = time.Now()
 		err = m.AwaitStandbys(ctx)
 	}
-	if err == nil && doubted {
+	if err == nil && needsCheck {
 		err = m.Rehearse(ctx)
 	}
-	return m.failures.judge(err, doubted)
+	return m.failures.judge(err, needsCheck)
 }
 
 // AwaitStandbys makes an empty commit as durably as a payment's, to show that the synchronous standbys answer.

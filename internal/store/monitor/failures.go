@@ -22,12 +22,12 @@ const (
 // ErrCommitsFail means that Postgres answers, but has lately refused what it was sent.
 var ErrCommitsFail = errors.New("commits are failing")
 
-// failures is what recent commits have shown of Postgres's health. A failed commit only sets doubted, and the next
+// failures is what recent commits have shown of Postgres's health. A failed commit only sets needsCheck, and the next
 // Check then runs Rehearse to find out more. So one bad row does not make the database unhealthy, and health can return
 // even if no further webhook comes.
 type failures struct {
-	mu      sync.Mutex
-	doubted bool
+	mu         sync.Mutex
+	needsCheck bool
 	// Since the last success:
 	last    error
 	lastAt  time.Time
@@ -50,7 +50,7 @@ func (m *Monitor) CommitFailed(err error, webhookID string) {
 	f := &m.failures
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.doubted = true
+	f.needsCheck = true
 	f.last = err
 	f.lastAt = time.Now()
 	if store.RefusesRow(err) && len(f.refused) < refusalsInARow && !slices.Contains(f.refused, webhookID) {
@@ -58,12 +58,12 @@ func (m *Monitor) CommitFailed(err error, webhookID string) {
 	}
 }
 
-func (f *failures) takeDoubt() (doubted bool) {
+func (f *failures) takeNeedsCheck() (needsCheck bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	doubted = f.doubted
-	f.doubted = false
-	return doubted
+	needsCheck = f.needsCheck
+	f.needsCheck = false
+	return needsCheck
 }
 
 // judge returns an error if the database should count as unable to commit. It goes by the result of Check's trial
@@ -75,7 +75,7 @@ func (f *failures) judge(trial error, rehearsed bool) error {
 		f.rehearsalRefused = errors.Is(trial, ErrRehearsalRefused)
 	}
 	if trial != nil && !errors.Is(trial, ErrRehearsalRefused) {
-		f.doubted = true
+		f.needsCheck = true
 		return trial
 	}
 	// A nearly full disk may still have room for the rehearsal.

@@ -27,9 +27,9 @@ type Facts struct {
 	// MissingPolicies are the statements that would let each role that may read a
 	// table see its rows, where row-level security hides them all.
 	MissingPolicies []string `db:"-"`
-	// Unconfined are the roles that can read every event through the views, though payments has row-level security.
-	Unconfined []string `db:"-"`
-	Clock      time.Time
+	// RolesBypassingRLS are the roles that can read every event through the views, though payments has row-level security.
+	RolesBypassingRLS []string `db:"-"`
+	Clock             time.Time
 }
 
 const missingPolicies = `
@@ -43,9 +43,9 @@ const missingPolicies = `
 		  AND CASE subject WHEN 0 THEN true ELSE pg_has_role(r.oid, subject, 'USAGE') END)
 	ORDER BY 1`
 
-// unconfinedReaders finds Facts.Unconfined. A view reads with its owner's rights, so the row-level security of payments
+// rolesBypassingRLS finds Facts.RolesBypassingRLS. A view reads with its owner's rights, so the row-level security of payments
 // does not restrict the view's readers.
-const unconfinedReaders = `
+const rolesBypassingRLS = `
 	SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
 	FROM pg_class c, aclexplode(relacl) granted
 	WHERE relnamespace = to_regnamespace('allscale') AND relname IN ('events', 'feed') AND privilege_type = 'SELECT'
@@ -87,6 +87,6 @@ func (m *Monitor) Inspect(ctx context.Context) (Facts, error) {
 	if err != nil {
 		return facts, err
 	}
-	facts.Unconfined, err = store.Column[string](ctx, m.db.General, unconfinedReaders, nil)
+	facts.RolesBypassingRLS, err = store.Column[string](ctx, m.db.General, rolesBypassingRLS, nil)
 	return facts, err
 }

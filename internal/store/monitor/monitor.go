@@ -28,7 +28,7 @@ type Monitor struct {
 func New(db *store.DB) *Monitor {
 	m := &Monitor{db: db}
 	m.status.Store(&Status{Identity: Identity{Address: db.Address}})
-	m.failures.doubted = true // until a write has been tried
+	m.failures.needsCheck = true // until a write has been tried
 	return m
 }
 

@@ -21,8 +21,8 @@ type Recorded struct {
 	Reason  string
 	// Seq is the seq of the row that the arrival made, repeats or conflicts with, or 0 if there is no such row.
 	Seq int64
-	// News is false if Postgres already had this very delivery, and its outcome has not changed.
-	News bool
+	// Changed is false if Postgres already had this very delivery, and its outcome has not changed.
+	Changed bool
 }
 
 // Fault says what is wrong with an invalid body. It is empty if the body was valid.

@@ -94,7 +94,7 @@ func (r *Recorder) record(source string, arrivals []Arrival) []Result {
 // the other rows are still stored.
 func (r *Recorder) commit(ctx context.Context, rows []row) []Result {
 	results, err := r.send(ctx, rows)
-	if store.Outdated(err) {
+	if store.NeedsReconnect(err) {
 		r.db.Disconnect()
 		results, err = r.send(ctx, rows)
 	}
@@ -105,10 +105,10 @@ func (r *Recorder) commit(ctx context.Context, rows []row) []Result {
 
 	first := rows[0]
 	switch {
-	case store.MayBlameARow(err) && len(rows) > 1:
+	case store.MayBeRowError(err) && len(rows) > 1:
 		half := len(rows) / 2
 		return append(r.commit(ctx, rows[:half]), r.commit(ctx, rows[half:])...)
-	case store.MayBlameARow(err) && store.RefusesValue(err) && first.source == sourceWebhook && first.Event.Fault == nil:
+	case store.MayBeRowError(err) && store.RefusesValue(err) && first.source == sourceWebhook && first.Event.Fault == nil:
 		return r.commit(ctx, []row{asRefused(first, err)})
 	default:
 		r.monitor.CommitFailed(err, first.WebhookID)

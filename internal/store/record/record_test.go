@@ -237,7 +237,7 @@ func TestAHeldOrDismissedDeliveryCanStillBecomeAPayment(t *testing.T) {
 
 	require.Equal(t, []string{"quarantined nonce_replayed"}, db.Commit(t, held))
 	require.NoError(t, db.Dismiss(t.Context(), 1))
-	require.False(t, db.Record(held)[0].Value.News)
+	require.False(t, db.Record(held)[0].Value.Changed)
 	require.Equal(t, "dismissed", pg.Text(t, `SELECT outcome FROM allscale.deliveries`))
 
 	require.Equal(t, []string{"stored", "duplicate"}, db.Commit(t, free, held))

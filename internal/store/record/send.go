@@ -45,7 +45,7 @@ func (r *Recorder) send(ctx context.Context, rows []row) (_ []Result, err error)
 	results := make([]Result, len(rows))
 	for i, columns := range outcomes {
 		seq, _ := strconv.ParseInt(string(columns[2]), 10, 64) // NULL is 0
-		results[i].Value = Recorded{Outcome: store.Outcome(columns[0]), Reason: string(columns[1]), Seq: seq, News: string(columns[3]) != "f"}
+		results[i].Value = Recorded{Outcome: store.Outcome(columns[0]), Reason: string(columns[1]), Seq: seq, Changed: string(columns[3]) != "f"}
 		if rows[i].Kind == payload.KindClaimLink {
 			r.db.Seen.Raise(store.Marks{Payout: seq})
 		} else {

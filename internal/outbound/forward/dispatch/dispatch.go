@@ -75,7 +75,7 @@ func New(cursor int64, concurrency int, pace *Pace, jitter *rand.Rand) *Plan {
 	}
 }
 
-// move is the only way in which an event's state changes. One that leaves a pool has been taken off it.
+// move is the only way in which an event's state changes. One that leaves a line has been taken off it.
 func (p *Plan) move(e *event, to state) {
 	if e.state != settled {
 		p.count[e.state]--
@@ -115,10 +115,10 @@ func (p *Plan) advanceCursor() {
 	}
 }
 
-func takeFirst(pool *[]*event) *event {
-	first := (*pool)[0]
-	(*pool)[0] = nil // lets go of it
-	*pool = (*pool)[1:]
+func takeFirst(line *[]*event) *event {
+	first := (*line)[0]
+	(*line)[0] = nil // lets go of it
+	*line = (*line)[1:]
 	return first
 }
 

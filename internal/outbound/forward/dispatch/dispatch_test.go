@@ -229,8 +229,8 @@ func TestAPageIsSavedWithTheCursorThatPassesIt(t *testing.T) {
 	}
 	for i, saved := range []bool{false, true} {
 		x, _ := p.NextExchange(epoch.Add(time.Duration(i+1) * time.Second))
-		require.EqualValues(t, 11, x.Save.FirstPage)
+		require.EqualValues(t, 11, x.Save.FirstHTMLReply)
 		p.Exchanged(x, Outcome{Saved: saved})
 	}
-	require.Zero(t, p.Progress().FirstPage)
+	require.Zero(t, p.Progress().FirstHTMLReply)
 }

@@ -120,7 +120,7 @@ func (p *Plan) NextExchange(now time.Time) (start *Exchange, wait time.Duration)
 
 // Progress is all that is not saved yet. A refusal is always saved with the cursor that passes it.
 func (p *Plan) Progress() feed.Progress {
-	progress := feed.Progress{Cursor: p.cursor, Delivered: p.delivered, LastError: p.lastError, FirstPage: p.firstPage}
+	progress := feed.Progress{Cursor: p.cursor, Delivered: p.delivered, LastError: p.lastError, FirstHTMLReply: p.firstPage}
 	for _, e := range p.unsaved {
 		if e.state == refused {
 			progress.Refused = append(progress.Refused, e.refusal)
@@ -148,7 +148,7 @@ func (p *Plan) Exchanged(x *Exchange, outcome Outcome) {
 	if outcome.Saved {
 		p.savedCursor = x.Save.Cursor
 		p.confirmedAt = p.savedAt
-		if p.firstPage == x.Save.FirstPage {
+		if p.firstPage == x.Save.FirstHTMLReply {
 			p.firstPage = 0
 		}
 		for range len(x.Save.Refused) + len(x.Save.Unparked) {

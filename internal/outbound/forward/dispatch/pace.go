@@ -28,9 +28,9 @@ const (
 //
 // It outlasts a Plan, so that a new one does not rush at a shop that is down.
 type Pace struct {
-	failures, newFailures int // in a row
-	lastStart, quietUntil time.Time
-	throttle              throttle
+	failures, newFailures     int // in a row
+	lastStart, throttledUntil time.Time
+	throttle                  throttle
 }
 
 func (p *Pace) suspect() bool { return p.failures >= suspectAfter }
@@ -44,10 +44,10 @@ func (p *Pace) opensAt(isNew bool) time.Time {
 		pause = pauseAfter(p.failures)
 	}
 	pause = max(pause, p.throttle.gap(p.lastStart))
-	if at := p.lastStart.Add(pause); at.After(p.quietUntil) {
+	if at := p.lastStart.Add(pause); at.After(p.throttledUntil) {
 		return at
 	}
-	return p.quietUntil
+	return p.throttledUntil
 }
 
 func pauseAfter(failures int) time.Duration {
@@ -76,8 +76,8 @@ func (p *Pace) note(f *Failure, isNew bool, now time.Time) {
 	if f.TooFast && (isNew || p.throttle.gap(now) > 0) {
 		p.throttle.slowDown(now)
 	}
-	if until := now.Add(min(f.RetryAfter, maxQuiet)); f.Busy && isNew && until.After(p.quietUntil) {
-		p.quietUntil = until
+	if until := now.Add(min(f.RetryAfter, maxQuiet)); f.Busy && isNew && until.After(p.throttledUntil) {
+		p.throttledUntil = until
 	}
 }
 

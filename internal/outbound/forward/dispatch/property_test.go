@@ -53,9 +53,9 @@ func (w *world) broken() string {
 	case len(slices.Compact(slices.Sorted(slices.Values(w.inFlight)))) != len(w.inFlight):
 		return "an event is in flight twice"
 	case len(p.inHand) != len(p.waitingLine)+len(p.dueLine)+len(p.unsaved)+p.InFlight():
-		return "an event in hand is in no pool, or in two"
+		return "an event in hand is in no line, or in two"
 	case len(p.waitingLine) > refillBelow+PageEvents+w.concurrency || len(p.dueLine) > DueEvents:
-		return "a pool has outgrown its bound"
+		return "a line has outgrown its bound"
 	}
 	return ""
 }

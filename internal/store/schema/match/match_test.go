@@ -35,7 +35,7 @@ func TestAPaymentCannotJumpAheadOfOneThatWaitsToBeJudgedAgain(t *testing.T) {
 			db.Commit(t, paying(2, row.second, ""))
 			require.Equal(t, []string{"first|matched", row.second + "|paid_twice"}, pg.Rows(t, standing))
 
-			_, err := db.JudgeAgain(t.Context())
+			_, err := db.MatchLateRegistrations(t.Context())
 			require.NoError(t, err)
 			require.Equal(t, "1|0", pg.Text(t, `SELECT count(*), (SELECT count(*) FROM allscale.new_registrations) FROM allscale.other_events`))
 		})
@@ -70,7 +70,7 @@ func TestManyLateRegistrationsAreJudgedInStepsAndOldestFirst(t *testing.T) {
 	more := true
 	for more {
 		var err error
-		more, err = db.JudgeAgain(t.Context())
+		more, err = db.MatchLateRegistrations(t.Context())
 		require.NoError(t, err)
 		steps++
 	}
@@ -108,7 +108,10 @@ func TestACaseOpensThoughAMoveHasLeftItsSequenceBehind(t *testing.T) {
 
 // The functions keep their plans, and on an empty table any plan looks as good as another.
 func TestJudgingAndListingReadOnlyTheirOwnRows(t *testing.T) {
-	db, pg := storetest.SetUp(t)
+	t.Parallel()
+	// A server of its own, since another test's open transaction would keep dead rows in the indexes.
+	_, pg := testenv.OwnPostgres(t)
+	db := storetest.Prepared(t, pg)
 	for _, table := range pg.Rows(t, `SELECT tablename FROM pg_tables WHERE schemaname = 'allscale'`) {
 		pg.Run(t, `ALTER TABLE allscale.`+table+` SET (autovacuum_enabled = off)`)
 	}
@@ -119,7 +122,7 @@ func TestJudgingAndListingReadOnlyTheirOwnRows(t *testing.T) {
 		db.Commit(t, paying(2*n, intent, ""))
 		pg.Run(t, `SELECT allscale.expect_payment('default', $1, $1, 5, 'USDT')`, intent)
 		db.Commit(t, paying(2*n+1, intent, ""))
-		_, judgeErr := db.JudgeAgain(t.Context())
+		_, judgeErr := db.MatchLateRegistrations(t.Context())
 		_, findErr := db.FindUnregistered(t.Context(), 0)
 		_, confirmErr := db.ConfirmCheckouts(t.Context())
 		decideErr := db.Decide(t.Context(), int64(n+1), cases.Decision{Resolution: cases.Accepted, Order: "other" + intent, By: "ana"})

@@ -28,7 +28,7 @@ func (s *Service) collector() attention.Collector {
 	return attention.Collector{Queries: backoffice.New(s.db), Destinations: feed.NewDestinations(s.db), NotifyAfter: s.Settings.NotifyAfter, Reporter: s.reporter}
 }
 
-func (s *Service) tellingLoops() []loop {
+func (s *Service) notifyLoops() []loop {
 	notifier := &notify.Notifier{
 		Collector: s.collector(), Notices: notices.New(s.db), Status: &s.status, Ring: s.ring,
 		Formatter: notify.Formatter{Name: s.Settings.ReceiverName, ConsoleURL: s.Settings.ConsoleURL}, Log: s.Log,
@@ -69,7 +69,7 @@ func (s *Service) report(ctx context.Context) {
 	}
 	s.every(workInterval, s.task("report its state", func(ctx context.Context) (bool, error) {
 		current := s.reporter.Report()
-		current.Sleeps = s.Settings.IdleInterval
+		current.IdleInterval = s.Settings.IdleInterval
 		if reflect.DeepEqual(current, last) && time.Since(lastAt) < reportInterval {
 			return false, nil
 		}
