@@ -115,6 +115,9 @@ func leavesItWorking(t *testing.T, commit string) { //nolint:thelper // It is th
 		d.pg.Run(t, `GRANT DELETE ON allscale.parked_events TO `+role)
 		d.pg.Run(t, `GRANT SELECT ON allscale.events, allscale.payment_matches TO `+reader+`; GRANT EXECUTE ON FUNCTION allscale.expect_payment TO `+reader)
 	}
+	if commit == lastRelease {
+		d.pg.Run(t, `GRANT SELECT ON allscale.cases TO `+reader)
+	}
 	owner := d
 	d.shell = d.with("DATABASE_URL=" + d.as(role))
 	old := d.asRelease(commit)
@@ -122,6 +125,8 @@ func leavesItWorking(t *testing.T, commit string) { //nolint:thelper // It is th
 	running.expect("200 stored", running.payment())
 
 	owner.ok("migrate")
+	require.Empty(t, d.pg.Text(t, `
+		SELECT proname FROM pg_proc WHERE pronamespace = 'allscale'::regnamespace AND NOT has_function_privilege($1, oid, 'EXECUTE')`, role))
 	s := newShop(t)
 	restarted := old.serve()
 	today := d.serve(s.settings()...)

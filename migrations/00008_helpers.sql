@@ -72,3 +72,6 @@ END $$;
 REVOKE ALL ON FUNCTION allscale.grant_to_receivers FROM PUBLIC;
 -- +goose StatementEnd
 -- END COPY
+
+-- The oldest release's doctor asks for the right to run every function. This one can grant nothing for a role that owns nothing.
+SELECT allscale.grant_to_receivers('allscale.grant_to_receivers');
