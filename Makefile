@@ -6,6 +6,7 @@ GOLANGCI_LINT = bin/golangci-lint-v2.15.0/golangci-lint
 HELM = bin/helm-v4.3.2/helm
 GORELEASER = bin/goreleaser-v2.17.0/goreleaser
 NFPM = bin/nfpm-v2.48.0/nfpm
+ACTIONLINT = bin/actionlint-v1.7.12/actionlint
 GOVULNCHECK = bin/govulncheck-v1.10.0/govulncheck
 install_tool = GOBIN="$(CURDIR)/$(@D)" go install $(1)@$(lastword $(subst -, ,$(@D)))
 
@@ -43,7 +44,7 @@ test: ## Run the tests, installing the servers that they start
 	@scripts/install postgres redis nginx cc
 	GORACE=atexit_sleep_ms=0 $(WITH_SERVERS) $(GO_TEST) -race ./...
 
-test-slow: $(RELEASES:%=bin/receiver-%) ## Run the scenarios that take long: random histories, failovers, restores, time-outs, memory
+test-slow: $(RELEASES:%=bin/receiver-%) ## Run what needs a real process or real time: signals, failovers, restores, random histories
 	@scripts/install postgres redis caddy nginx pgbouncer cc
 	$(GO_TEST) -race -tags slow ./e2e -run '$(call tests_tagged,slow)'
 
@@ -56,11 +57,12 @@ test-examples: ## Run the manual's handlers on the official libraries, and compl
 	cd examples/shop-node && npm ci --no-audit --no-fund --ignore-scripts && npm run check
 	$(GO_TEST) -v -tags examples ./e2e -run '$(call tests_tagged,examples)'
 
-lint: $(GOLANGCI_LINT) ## Run go vet and golangci-lint on all code
+lint: $(GOLANGCI_LINT) $(ACTIONLINT) ## Run go vet and golangci-lint on all code, and actionlint
 	go vet -tags browser,examples,slow,upgrade ./...
 	$(GOLANGCI_LINT) run ./...
 	cd deploy && go vet ./... && ../$(GOLANGCI_LINT) run ./...
 	cd deploy/oldest && go vet ./... && ../../$(GOLANGCI_LINT) run ./...
+	$(ACTIONLINT)
 
 test-deploy: build $(HELM) ## Check the Helm chart, compose file, alerts and dashboard
 	@scripts/install promtool
@@ -124,6 +126,9 @@ bin/receiver-%:
 
 $(GOLANGCI_LINT):
 	$(call install_tool,github.com/golangci/golangci-lint/v2/cmd/golangci-lint)
+
+$(ACTIONLINT):
+	$(call install_tool,github.com/rhysd/actionlint/cmd/actionlint)
 
 $(HELM):
 	$(call install_tool,helm.sh/helm/v4/cmd/helm)

@@ -187,8 +187,9 @@ BEGIN
         SELECT same_order.seq
         FROM allscale.payments p, LATERAL (
             SELECT id FROM (SELECT coalesce(r.order_id, p.order_id) AS id FROM allscale.registration_of(p.store, p.checkout_intent_id) r) its_order
-            WHERE NOT EXISTS (SELECT FROM allscale.order_paid_by(
-                p.store, id, CASE WHEN nullif(id, '') IS NULL THEN p.checkout_intent_id END, allscale.is_test_chain(p.chain_id)))
+            WHERE NOT EXISTS (
+                SELECT FROM allscale.order_paid_by(p.store, id, p.checkout_intent_id, allscale.is_test_chain(p.chain_id)) claim
+                WHERE (claim.order_key, claim.test) = (allscale.order_key(id, p.checkout_intent_id), allscale.is_test_chain(p.chain_id)))
             OFFSET 0
         ) unpaid_order, LATERAL (
             SELECT seq FROM allscale.payments_of(p.store, p.checkout_intent_id)

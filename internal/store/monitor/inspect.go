@@ -43,9 +43,9 @@ const missingPolicies = `
 		  AND CASE subject WHEN 0 THEN true ELSE pg_has_role(r.oid, subject, 'USAGE') END)
 	ORDER BY 1`
 
-// rolesBypassingRLS finds Facts.RolesBypassingRLS. A view reads with its owner's rights, so the row-level security of payments
+// readersOfAllEvents finds Facts.RolesBypassingRLS. A view reads with its owner's rights, so the row-level security of payments
 // does not restrict the view's readers.
-const rolesBypassingRLS = `
+const readersOfAllEvents = `
 	SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
 	FROM pg_class c, aclexplode(relacl) granted
 	WHERE relnamespace = to_regnamespace('allscale') AND relname IN ('events', 'feed') AND privilege_type = 'SELECT'
@@ -87,6 +87,6 @@ func (m *Monitor) Inspect(ctx context.Context) (Facts, error) {
 	if err != nil {
 		return facts, err
 	}
-	facts.RolesBypassingRLS, err = store.Column[string](ctx, m.db.General, rolesBypassingRLS, nil)
+	facts.RolesBypassingRLS, err = store.Column[string](ctx, m.db.General, readersOfAllEvents, nil)
 	return facts, err
 }

@@ -6,9 +6,10 @@ BEGIN
         SELECT same_order.seq
         FROM allscale.payments p, LATERAL (
             SELECT id FROM (SELECT coalesce(r.order_id, p.order_id) AS id FROM allscale.registration_of(p.store, p.checkout_intent_id) r) its_order
-            -- Once the order is paid nothing competes for it, however many payments name it.
-            WHERE NOT EXISTS (SELECT FROM allscale.order_paid_by(
-                p.store, id, CASE WHEN nullif(id, '') IS NULL THEN p.checkout_intent_id END, allscale.is_test_chain(p.chain_id)))
+            -- Once the claim that this payment needs is taken, nothing competes for it, however many payments name the order.
+            WHERE NOT EXISTS (
+                SELECT FROM allscale.order_paid_by(p.store, id, p.checkout_intent_id, allscale.is_test_chain(p.chain_id)) claim
+                WHERE (claim.order_key, claim.test) = (allscale.order_key(id, p.checkout_intent_id), allscale.is_test_chain(p.chain_id)))
             OFFSET 0
         ) unpaid_order, LATERAL (
             SELECT seq FROM allscale.payments_of(p.store, p.checkout_intent_id)
