@@ -46,7 +46,7 @@ test: ## Run the tests, installing the servers that they start
 
 test-slow: $(RELEASES:%=bin/receiver-%) ## Run what needs a real process or real time: signals, failovers, restores, random histories
 	@scripts/install postgres redis caddy nginx pgbouncer cc
-	$(GO_TEST) -race -tags slow ./e2e -run '$(call tests_tagged,slow)'
+	$(GO_TEST) -race -parallel=6 -tags slow ./e2e -run '$(call tests_tagged,slow)'
 
 test-upgrade: $(RELEASES:%=bin/receiver-%) ## Check today's build against each release, and its data
 	@scripts/install postgres redis cc

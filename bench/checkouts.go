@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"path/filepath"
 )
 
 // wholeCheckouts is what the README recommends: each is registered, paid, matched and delivered.
@@ -15,6 +16,11 @@ func (l *lab) checkout(ctx context.Context) error {
 		var contenders []contender
 		if !l.NoPlain {
 			contenders = []contender{{name: "plain, one table", connections: n}}
+		}
+		for _, binary := range l.Beside {
+			other := wholeCheckouts(filepath.Base(binary), n)
+			other.binary = binary
+			contenders = append(contenders, other)
 		}
 		title := fmt.Sprintf("Registered, paid, matched and delivered, on %d connection(s)", n)
 		if err := l.race(ctx, title, append(contenders, wholeCheckouts("whole checkouts", n))...); err != nil {

@@ -22,7 +22,7 @@ type options struct {
 	Backlog     int           `default:"1000000" help:"Events that wait in backlog, and payments that upgrade migrates."`
 	Connections []int         `help:"Those of checkout, compare and disk. Default: 64; 64,1; and 256,64,8,1."`
 	SyncDelay   time.Duration `default:"2ms" help:"What disk adds to each of Postgres's flushes."`
-	Beside      []string      `type:"existingfile" placeholder:"FILE" help:"Other builds, which get turns in compare and disk. upgrade starts from the first."`
+	Beside      []string      `type:"existingfile" placeholder:"FILE" help:"Other builds, which get turns in checkout, compare and disk. upgrade starts from the first."`
 	NoPlain     bool          `help:"Leave the plain receivers out of checkout, compare and disk."`
 	Postgres    []string      `placeholder:"NAME=VALUE" help:"Settings for Postgres, which otherwise has its defaults."`
 	Binary      string        `default:"bin/receiver" type:"existingfile" help:"The receiver to measure."`

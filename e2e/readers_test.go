@@ -36,6 +36,8 @@ func TestAnAppWithTheReaderRoleFulfilsOrdersOnce(t *testing.T) {
 		`UPDATE allscale.checkout_intents SET status = 20`, `SELECT allscale.record('{}')`, `TABLE allscale.deliveries`,
 		`UPDATE allscale.registrations SET amount = 0`, `SELECT allscale.match_payment(1)`, `TABLE allscale.destinations`,
 		`UPDATE allscale.cases SET closed_at = now()`, `SELECT allscale.decide_case(1, 'accepted', NULL, 'me', NULL, 0, 0)`, `SELECT allscale.ignore_cases('{}')`,
+		`SELECT allscale.apply_decision(1, 'accepted', NULL, 'me', NULL)`, `SELECT allscale.record_batch('{}', 0, 0)`, `SELECT allscale.draw_seq()`,
+		`SELECT allscale.choose_checkout('default', '', 'A', 1, 'USD', false, 'i', '')`, `SELECT allscale.claim_orders('{}')`,
 	} {
 		require.ErrorContains(t, try(forbidden), "permission denied", forbidden)
 	}

@@ -88,6 +88,26 @@ func TestUpgradeLeavesTheLastReleaseMatchingAndDeciding(t *testing.T) {
 	require.NotContains(t, r.text(), "a background task failed")
 }
 
+func TestUpgradeTakesNoRightThatEveryRoleWasGiven(t *testing.T) {
+	d := deployEmpty(t)
+	d.asRelease(lastRelease).ok("migrate")
+	d.pg.Run(t, `GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA allscale TO PUBLIC`)
+	d.ok("migrate")
+	require.Empty(t, d.pg.Rows(t, `
+		SELECT proname FROM pg_proc WHERE pronamespace = 'allscale'::regnamespace AND NOT has_function_privilege('public', oid, 'EXECUTE')`))
+}
+
+// make generate rewrites any migration that is not on the list, and a database that has run it would never see the change.
+func TestUpgradeFindsEachReleasedMigrationOnTheList(t *testing.T) {
+	t.Parallel()
+	require.Contains(t, *releases, lastRelease)
+	for commit := range strings.FieldsSeq(*releases) {
+		files, err := exec.CommandContext(t.Context(), "git", "-C", "..", "ls-tree", "--name-only", commit+":migrations").Output()
+		require.NoError(t, err)
+		require.Subset(t, names(t, `(\S+\.sql)`, "migrations/released.sum"), matches(t, `(\S+\.sql)`, string(files)))
+	}
+}
+
 func TestUpgradeLetsACommitThatIsUnderWayFinish(t *testing.T) {
 	d := deployEmpty(t, "REDIS_URL=none")
 	r := d.asRelease(lastRelease).serve()

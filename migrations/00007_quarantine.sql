@@ -28,7 +28,5 @@ BEGIN
     END IF;
     RETURN NULL;
 END $$;
-
-REVOKE ALL ON FUNCTION allscale.open_delivery_case, allscale.follow_delivery FROM PUBLIC;
 -- +goose StatementEnd
 -- END COPY

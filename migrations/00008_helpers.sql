@@ -1,6 +1,6 @@
 -- +goose Up
 
--- Named look-ups and statuses, which the later migrations use.
+-- Named look-ups and statuses, and the granting of rights, for the migrations that follow.
 
 -- BEGIN COPY OF functions/lookups.sql
 -- +goose StatementBegin
@@ -53,25 +53,24 @@ GRANT EXECUTE ON FUNCTION allscale.status_code, allscale.ended_unpaid TO PUBLIC;
 -- +goose StatementEnd
 -- END COPY
 
--- BEGIN COPY OF functions/grant_to_receivers.sql
+-- BEGIN COPY OF functions/restrict_to_receivers.sql
 -- +goose StatementBegin
-CREATE OR REPLACE FUNCTION allscale.grant_to_receivers(VARIADIC functions regproc[]) RETURNS void
+CREATE OR REPLACE FUNCTION allscale.restrict_to_receivers(VARIADIC functions regproc[]) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
+    names     text := array_to_string(functions, ', ');
     role_name text;
 BEGIN
+    EXECUTE format('REVOKE ALL ON FUNCTION %s FROM PUBLIC', names);
     FOR role_name IN
         SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
-        FROM pg_proc, aclexplode(proacl)
-        WHERE oid IN ('allscale.record'::regproc, 'allscale.record_above'::regproc)
+        FROM pg_proc, aclexplode(coalesce(proacl, acldefault('f', proowner)))
+        WHERE oid = 'allscale.record_above'::regproc
     LOOP
-        EXECUTE format('GRANT EXECUTE ON FUNCTION %s TO %s', array_to_string(functions, ', '), role_name);
+        EXECUTE format('GRANT EXECUTE ON FUNCTION %s TO %s', names, role_name);
     END LOOP;
 END $$;
-
-REVOKE ALL ON FUNCTION allscale.grant_to_receivers FROM PUBLIC;
 -- +goose StatementEnd
 -- END COPY
 
--- The oldest release's doctor asks for the right to run every function. This one can grant nothing for a role that owns nothing.
-SELECT allscale.grant_to_receivers('allscale.grant_to_receivers');
+SELECT allscale.restrict_to_receivers('allscale.restrict_to_receivers');

@@ -29,7 +29,7 @@ func TestOnlyAnUnreleasedMigrationIsFilledIn(t *testing.T) {
 		releasedSums:            {Data: fmt.Appendf(nil, "%x  1.sql\n", sha256.Sum256([]byte(marks)))},
 		"migrations/1.sql":      {Data: []byte(marks)},
 		"migrations/2.sql":      {Data: []byte("-- Why.\n" + marks + "DROP TABLE t;\n")},
-		schemaFolder + "/f.sql": {Data: []byte("-- What it does.\nCREATE FUNCTION f() AS $$ SELECT $1 $$;\n")},
+		schemaFolder + "/f.sql": {Data: []byte("-- What it does.\nCREATE FUNCTION f() AS $$ SELECT $1 $$;\nREVOKE ALL ON FUNCTION f\n FROM PUBLIC;\n")},
 	}
 	files, err := migrations(repository)
 	require.NoError(t, err)

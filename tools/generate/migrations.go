@@ -22,6 +22,7 @@ const (
 var (
 	copyOfFile  = regexp.MustCompile(`(?ms)^` + beginCopy + `(\S+)\n.*?^` + endCopy)
 	commentLine = regexp.MustCompile(`(?m)^ *--.*\n`)
+	revocation  = regexp.MustCompile(`(?m)^REVOKE [^;]*;\n`)
 	replaceable = regexp.MustCompile(`(?m)^CREATE (FUNCTION|VIEW|TRIGGER) `)
 )
 
@@ -70,8 +71,12 @@ func fillCopies(repository fs.FS, migration string) (filled string, err error) {
 }
 
 // asMigration leaves the comments to the schema file, and keeps goose from splitting a function at its semicolons.
+//
+// It also leaves out each REVOKE, so that a function which is replaced keeps the rights that its operator
+// has granted. For a new function the migration calls restrict_to_receivers.
 func asMigration(source string) string {
 	sql := commentLine.ReplaceAllString(source, "")
+	sql = revocation.ReplaceAllString(sql, "")
 	sql = replaceable.ReplaceAllString(sql, "CREATE OR REPLACE $1 ")
 	return "-- +goose StatementBegin\n" + strings.TrimSpace(sql) + "\n-- +goose StatementEnd\n"
 }

@@ -46,7 +46,7 @@ var CaseList = List[Case]{at: func(c Case) Position { return Position{Seq: c.ID}
 	SELECT id, kind, c.store, c.order_id, c.checkout_intent_id, payment_seq, delivery_id, detail, opened_at, closed_at, resolution, closed_by, note,
 	       p.price, p.coins, p.test IS TRUE AS test, p.match, allscale.price_json(r.amount, r.currency) AS expected,
 	       EXISTS (
-	           SELECT FROM allscale.order_paid_by(c.store, c.order_id, c.checkout_intent_id, coalesce(p.test AND r.test IS NOT FALSE, r.test, false))
+	           SELECT FROM allscale.order_paid_by(c.store, c.order_id, c.checkout_intent_id, money.is_test) claim WHERE claim.test = money.is_test
 	       ) AS order_paid,
 	       i.status, (i.end_reason = 'gave_up') IS TRUE AS gave_up,
 	       allscale.price_json(i.amount_coins, i.coin_symbol) AS asked, allscale.price_json(i.actual_paid_amount, i.coin_symbol) AS paid
@@ -71,7 +71,9 @@ var CaseList = List[Case]{at: func(c Case) Position { return Position{Seq: c.ID}
 		FROM allscale.payments p, allscale.current_match(p.seq) WHERE seq = c.payment_seq OFFSET 0
 	) p ON true
 	LEFT JOIN allscale.registration_of(c.store, c.checkout_intent_id) r ON true
-	LEFT JOIN allscale.watch_of(c.store, c.checkout_intent_id) i ON true`)}
+	LEFT JOIN allscale.watch_of(c.store, c.checkout_intent_id) i ON true,
+	-- Only a claim in the same kind of money stands in the way of accepting this payment.
+	LATERAL (SELECT coalesce(p.test AND r.test IS NOT FALSE, r.test, false) AS is_test) money`)}
 
 // Case returns one case, or store.ErrNotFound.
 func (q *Queries) Case(ctx context.Context, id int64) (Case, error) {

@@ -40,7 +40,7 @@ func TestAMigratedDatabaseEqualsTheSchemaFiles(t *testing.T) {
 	want := definitions(t, written)
 	got := definitions(t, migrated)
 	require.Contains(t, want, "payments; Type: TABLE")
-	const advice = "name the changed file in an unreleased migration, and run make generate"
+	const advice = "see \"Changing the schema\" in CONTRIBUTING.md"
 	for name, definition := range want {
 		assert.Equal(t, definition, got[name], "%s: %s", name, advice)
 	}

@@ -142,3 +142,16 @@ func TestJudgingAndListingReadOnlyTheirOwnRows(t *testing.T) {
 		SELECT indexrelname, idx_tup_read FROM pg_stat_user_indexes WHERE idx_tup_read > 45 * $1::int
 		UNION ALL SELECT relname, seq_tup_read FROM pg_stat_user_tables WHERE seq_tup_read > 45 * $1::int`, orders))
 }
+
+func TestTestCoinsThatWereAcceptedLeaveTheRealOrderUnpaid(t *testing.T) {
+	db, pg := storetest.SetUp(t)
+	db.Commit(t, paying(1, "a", `,"chain_id":11155111`), paying(2, "a", ""))
+	pg.Run(t, `SELECT allscale.open_payment_case('unregistered', seq) FROM allscale.payments ORDER BY seq`)
+	accept := cases.Decision{Resolution: cases.Accepted, By: "ana"}
+	require.NoError(t, db.Decide(t.Context(), 1, accept))
+
+	inRealCoins, err := db.Case(t.Context(), 2)
+	require.NoError(t, err)
+	require.False(t, inRealCoins.OrderPaid, "a person would be advised to refund the only real payment")
+	require.NoError(t, db.Decide(t.Context(), 2, accept))
+}

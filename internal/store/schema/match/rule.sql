@@ -1,18 +1,3 @@
--- All that the rule may go by. facts_of gathers it.
-CREATE TYPE allscale.match_facts AS (
-    -- The price that the payment says it paid: in a fiat currency, or else in its coin.
-    paid_amount          numeric,
-    paid_currency        text,    -- in upper case, such as USD or USDT
-    paid_currency_number integer, -- AllScale's number for a fiat currency
-    test_coins           boolean,
-    -- What the shop registered for the checkout. All three are NULL if it registered nothing.
-    expected_amount      numeric,
-    expected_currency    text,
-    test_order           boolean,
-    -- True if a person has chosen this payment for the order.
-    by_person            boolean
-);
-
 CREATE FUNCTION allscale.is_expected_price(f allscale.match_facts) RETURNS boolean
 LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
     -- AllScale takes only hundredths, so a finer price may have been rounded either way.

@@ -1,5 +1,6 @@
 -- The WHEN conditions keep an ordinary webhook, and an ordinary registration, from calling any trigger function.
 
+-- A negative status has ended unpaid, and 4 is PENDING_MANUAL_OPERATION.
 CREATE TRIGGER publish AFTER INSERT ON allscale.checkout_intents
 FOR EACH ROW WHEN (NEW.status < 0 OR NEW.status = 4 OR NEW.end_reason <> 'final' OR NEW.actual_paid_amount > NEW.amount_coins)
 EXECUTE FUNCTION allscale.follow_checkout();

@@ -58,8 +58,6 @@ LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 $$;
 
 GRANT EXECUTE ON FUNCTION allscale.verdict_of, allscale.has_price TO PUBLIC;
-REVOKE ALL ON FUNCTION allscale.record, allscale.record_above, allscale.goes_straight_on, allscale.review_registrations,
-    allscale.review_unregistered, allscale.decide_case, allscale.offer_checkout FROM PUBLIC;
 -- +goose StatementEnd
 -- END COPY
 

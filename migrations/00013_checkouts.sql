@@ -76,8 +76,6 @@ BEGIN
     RETURN QUERY SELECT * FROM allscale.register(stores, intents, orders, amounts, currencies, tests);
     PERFORM allscale.commit_durably();
 END $$;
-
-REVOKE ALL ON FUNCTION allscale.register, allscale.register_batch FROM PUBLIC;
 -- +goose StatementEnd
 -- END COPY
 
@@ -125,9 +123,7 @@ BEGIN
         outcome := 'needed';
     END IF;
 END $$;
-
-REVOKE ALL ON FUNCTION allscale.is_reusable, allscale.choose_checkout FROM PUBLIC;
 -- +goose StatementEnd
 -- END COPY
 
-SELECT allscale.grant_to_receivers('allscale.is_reusable', 'allscale.choose_checkout');
+SELECT allscale.restrict_to_receivers('allscale.is_reusable', 'allscale.choose_checkout');
