@@ -20,7 +20,7 @@ BEGIN
         AND pg_sequence_last_value('allscale.deliveries_id_seq') >= (SELECT id FROM allscale.deliveries ORDER BY id DESC LIMIT 1)) IS TRUE;
 END $$;
 
-CREATE OR REPLACE FUNCTION allscale.take_ordering_lock() RETURNS void
+CREATE OR REPLACE FUNCTION allscale.take_ordering_lock() RETURNS boolean
 LANGUAGE plpgsql AS $$
 DECLARE
     seen_payment bigint := coalesce(nullif(current_setting('allscale.seen_payment', true), ''), '0');
@@ -30,16 +30,14 @@ BEGIN
     IF NOT allscale.is_next_seq(seen_payment) THEN
         PERFORM allscale.keep_ahead(seen_payment, seen_payout);
     END IF;
+    RETURN true;
 END $$;
 
 CREATE OR REPLACE FUNCTION allscale.draw_seq() RETURNS bigint
-LANGUAGE plpgsql AS $$
-BEGIN
-    IF current_setting('allscale.ordering_lock', true) IS DISTINCT FROM 'held' THEN
-        PERFORM allscale.take_ordering_lock();
-    END IF;
-    RETURN nextval('allscale.payments_seq_seq');
-END $$;
+LANGUAGE sql AS $$
+    SELECT CASE WHEN current_setting('allscale.ordering_lock', true) = 'held' OR allscale.take_ordering_lock()
+        THEN nextval('allscale.payments_seq_seq') END
+$$;
 -- +goose StatementEnd
 -- END COPY
 

@@ -72,22 +72,27 @@ BEGIN
     DELETE FROM allscale.paid_orders WHERE (order_key, store, test) = (claim.order_key, claim.store, claim.test);
 END $$;
 
+CREATE OR REPLACE FUNCTION allscale.counts_in_other_coins(claim allscale.paid_orders, intent text, is_test boolean) RETURNS boolean
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET enable_seqscan = off AS $$
+BEGIN
+    RETURN EXISTS (
+        SELECT FROM allscale.payments p
+        WHERE p.seq = claim.payment_seq
+          AND (p.checkout_intent_id = intent OR is_test AND (SELECT test FROM allscale.registration_of(p.store, p.checkout_intent_id))));
+END $$;
+
 CREATE OR REPLACE FUNCTION allscale.order_paid_by(store_name text, order_id text, intent text, is_test boolean) RETURNS SETOF allscale.paid_orders
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT * FROM (
-        SELECT * FROM allscale.paid_orders WHERE order_key = allscale.order_key(order_id, intent) AND store = store_name
+        SELECT * FROM allscale.paid_orders WHERE order_key = allscale.order_key(order_id, intent) AND store || '' = store_name
         UNION ALL
         SELECT * FROM allscale.paid_orders WHERE checkout_intent_id = intent AND store || '' = store_name
         OFFSET 0
     ) claim
-    WHERE claim.test = is_test OR EXISTS (
-        SELECT FROM allscale.payments p
-        WHERE p.seq = claim.payment_seq
-          AND (p.checkout_intent_id = intent OR is_test AND (SELECT test FROM allscale.registration_of(p.store, p.checkout_intent_id)))
-        OFFSET 0)
+    WHERE claim.test = is_test OR allscale.counts_in_other_coins(claim, intent, is_test)
 $$;
 
-GRANT EXECUTE ON FUNCTION allscale.order_key, allscale.order_paid_by TO PUBLIC;
+GRANT EXECUTE ON FUNCTION allscale.order_key, allscale.counts_in_other_coins, allscale.order_paid_by TO PUBLIC;
 -- +goose StatementEnd
 -- END COPY
 
@@ -143,7 +148,7 @@ BEGIN
         SELECT payment_seq FROM allscale.claim_orders(ARRAY(
             SELECT claim FROM payment WHERE allscale.match_rule(facts, order_paid => false) = 'matched' ORDER BY seq))
     )
-    SELECT seq, allscale.match_rule(facts, order_paid => seq NOT IN (TABLE claimed)), given_order COLLATE "default"
+    SELECT seq, CASE WHEN seq IN (TABLE claimed) THEN 'matched' ELSE allscale.match_rule(facts, order_paid => true) END, given_order COLLATE "default"
     FROM payment ORDER BY seq;
 END $$;
 -- +goose StatementEnd

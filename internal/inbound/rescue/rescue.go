@@ -126,16 +126,7 @@ func (s *Stream) add(ctx context.Context, name streamName, request string, field
 	return addEntry.Run(ctx, s.client, []string{name.stream(), name.key("kept:" + request)}, args).Text()
 }
 
-// Backlog returns how many entries wait in this database's streams and in other databases', and since when in its own.
-func (s *Stream) Backlog(ctx context.Context) (health.Backlog, error) {
-	ownership, err := s.ownership(ctx)
-	if err != nil {
-		return health.Backlog{}, err
-	}
-	return s.Measure(ctx, ownership)
-}
-
-// Measure is Backlog for a caller that already has the Ownership.
+// Measure returns the backlog of the streams that an ownership names.
 func (s *Stream) Measure(ctx context.Context, ownership Ownership) (backlog health.Backlog, err error) {
 	ctx, cancel := context.WithTimeout(ctx, s.timeouts.Redis)
 	defer cancel()

@@ -76,7 +76,7 @@ func (f *fixture) drain() string {
 }
 
 func (f *fixture) state() string {
-	backlog, err := f.Backlog(f.t.Context())
+	backlog, err := f.Measure(f.t.Context(), Ownership{Own: []string{mainStream}})
 	require.NoError(f.t, err)
 	return fmt.Sprintf("committed %v, waiting %d, aside %d", f.committed, backlog.Depth, backlog.SetAside)
 }

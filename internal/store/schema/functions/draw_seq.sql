@@ -21,9 +21,9 @@ BEGIN
         AND pg_sequence_last_value('allscale.deliveries_id_seq') >= (SELECT id FROM allscale.deliveries ORDER BY id DESC LIMIT 1)) IS TRUE;
 END $$;
 
--- Takes the ordering lock until the commit is visible, and moves the sequence past the high-water marks.
+-- Takes the ordering lock until the commit is visible, and moves the sequence past the high-water marks. It always returns true.
 -- The caller must be in READ COMMITTED, to see what the lock's last holder wrote.
-CREATE FUNCTION allscale.take_ordering_lock() RETURNS void
+CREATE FUNCTION allscale.take_ordering_lock() RETURNS boolean
 LANGUAGE plpgsql AS $$
 DECLARE
     seen_payment bigint := coalesce(nullif(current_setting('allscale.seen_payment', true), ''), '0');
@@ -33,15 +33,14 @@ BEGIN
     IF NOT allscale.is_next_seq(seen_payment) THEN
         PERFORM allscale.keep_ahead(seen_payment, seen_payout);
     END IF;
+    RETURN true;
 END $$;
 
+-- Takes the lock first, unless this transaction has done so. Postgres inlines it, so a batch pays no call for each row.
 CREATE FUNCTION allscale.draw_seq() RETURNS bigint
-LANGUAGE plpgsql AS $$
-BEGIN
-    IF current_setting('allscale.ordering_lock', true) IS DISTINCT FROM 'held' THEN
-        PERFORM allscale.take_ordering_lock();
-    END IF;
-    RETURN nextval('allscale.payments_seq_seq');
-END $$;
+LANGUAGE sql AS $$
+    SELECT CASE WHEN current_setting('allscale.ordering_lock', true) = 'held' OR allscale.take_ordering_lock()
+        THEN nextval('allscale.payments_seq_seq') END
+$$;
 
 REVOKE ALL ON FUNCTION allscale.set_high_water, allscale.is_next_seq, allscale.take_ordering_lock, allscale.draw_seq FROM PUBLIC;

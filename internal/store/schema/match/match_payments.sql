@@ -25,7 +25,8 @@ BEGIN
         SELECT payment_seq FROM allscale.claim_orders(ARRAY(
             SELECT claim FROM payment WHERE allscale.match_rule(facts, order_paid => false) = 'matched' ORDER BY seq))
     )
-    SELECT seq, allscale.match_rule(facts, order_paid => seq NOT IN (TABLE claimed)), given_order COLLATE "default"
+    -- A payment that passed the rule and has no claim found its order paid.
+    SELECT seq, CASE WHEN seq IN (TABLE claimed) THEN 'matched' ELSE allscale.match_rule(facts, order_paid => true) END, given_order COLLATE "default"
     FROM payment ORDER BY seq;
 END $$;
 
