@@ -138,8 +138,7 @@ DECLARE
     a          allscale.arrival;
     v          allscale.outcome;
 BEGIN
-    PERFORM allscale.set_high_water(seen_payment, seen_payout);
-    PERFORM allscale.take_ordering_lock();
+    PERFORM allscale.take_ordering_lock(seen_payment, seen_payout);
 
     WITH unknown AS MATERIALIZED (
         SELECT allscale.draw_seq() AS new_seq, p.*

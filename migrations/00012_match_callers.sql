@@ -32,28 +32,40 @@ END $$;
 
 -- BEGIN COPY OF match/new_payments.sql
 -- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.payments_for(store_name text, its_order text, intent text) RETURNS SETOF bigint
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT seq FROM allscale.payments_of(store_name, intent)
+    UNION ALL
+    SELECT seq FROM allscale.payments WHERE order_id = its_order AND store || '' = store_name
+    UNION ALL
+    SELECT p.seq FROM allscale.registrations r, allscale.payments_of(r.store, r.checkout_intent_id) p
+    WHERE lower(r.order_id) = lower(its_order) AND r.order_id = its_order -- the index is in lower case
+      AND r.store || '' = store_name AND r.checkout_intent_id <> intent
+    OFFSET 0
+$$;
+
 CREATE OR REPLACE FUNCTION allscale.earlier_of_same_order(seqs bigint[]) RETURNS bigint[]
 LANGUAGE plpgsql AS $$
+DECLARE
+    p       record;
+    earlier bigint[] := '{}';
 BEGIN
-    RETURN ARRAY(
-        SELECT same_order.seq
-        FROM allscale.payments p, LATERAL (
-            SELECT id FROM (SELECT coalesce(r.order_id, p.order_id) AS id FROM allscale.registration_of(p.store, p.checkout_intent_id) r) its_order
-            WHERE NOT EXISTS (
-                SELECT FROM allscale.order_paid_by(p.store, id, p.checkout_intent_id, allscale.is_test_chain(p.chain_id)) claim
-                WHERE (claim.order_key, claim.test) = (allscale.order_key(id, p.checkout_intent_id), allscale.is_test_chain(p.chain_id)))
-            OFFSET 0
-        ) unpaid_order, LATERAL (
-            SELECT seq FROM allscale.payments_of(p.store, p.checkout_intent_id)
-            UNION ALL
-            SELECT seq FROM allscale.payments WHERE order_id = unpaid_order.id AND store || '' = p.store
-            UNION ALL
-            SELECT other.seq FROM allscale.registrations r, allscale.payments_of(r.store, r.checkout_intent_id) other
-            WHERE lower(r.order_id) = lower(unpaid_order.id) AND r.order_id = unpaid_order.id -- the index is in lower case
-              AND r.store || '' = p.store AND r.checkout_intent_id <> p.checkout_intent_id
-            OFFSET 0
-        ) same_order
-        WHERE p.seq = ANY (seqs) AND same_order.seq < p.seq AND same_order.seq <> ALL (seqs));
+    FOR p IN
+        SELECT n.seq, n.store, n.checkout_intent_id AS intent, n.chain_id, coalesce(r.order_id, n.order_id) AS order_id
+        FROM allscale.payments n, allscale.registration_of(n.store, n.checkout_intent_id) r
+        WHERE n.seq = ANY (seqs)
+          AND EXISTS (
+            SELECT FROM allscale.payments_for(n.store, coalesce(r.order_id, n.order_id), n.checkout_intent_id) other
+            WHERE other < n.seq OFFSET 0)
+    LOOP
+        CONTINUE WHEN EXISTS (
+            SELECT FROM allscale.order_paid_by(p.store, p.order_id, p.intent, allscale.is_test_chain(p.chain_id)) claim
+            WHERE (claim.order_key, claim.test) = (allscale.order_key(p.order_id, p.intent), allscale.is_test_chain(p.chain_id)));
+        earlier := earlier || ARRAY(
+            SELECT other FROM allscale.payments_for(p.store, p.order_id, p.intent) other
+            WHERE other < p.seq AND other <> ALL (seqs));
+    END LOOP;
+    RETURN earlier;
 END $$;
 
 CREATE OR REPLACE FUNCTION allscale.match_new_payments(seqs bigint[]) RETURNS void

@@ -41,8 +41,8 @@ const deniedRights = `
 		('senders', '{SELECT}', false),
 		('notices', '{SELECT,INSERT,UPDATE}', false)
 	), functions (names, vital) AS (VALUES
-		('{record_batch, set_high_water, take_ordering_lock, is_next_seq, is_whole, draw_seq, registration_of, commit_durably, announce}'::name[], true),
-		('{keep_ahead, identity, judge_payment, judge_claim_link, keep_delivery, match_payment, publish_payout, publish_event,
+		('{record_batch, take_ordering_lock, is_next_seq, is_whole, draw_seq, registration_of, commit_durably, announce}'::name[], true),
+		('{set_high_water, keep_ahead, identity, judge_payment, judge_claim_link, keep_delivery, match_payment, publish_payout, publish_event,
 		   expect_payment, readable, checkout_of, without_payer, erase, match_new_payments, reconsider,
 		   apply_decision, ignore_cases, match_late_registrations, find_unregistered, report_replica,
 		   choose_checkout, register_batch, declare_sender, is_superseded, fit_to_keep, may_hold_payer, is_erased_webhook, is_erased_ahead}', false)

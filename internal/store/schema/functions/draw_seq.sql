@@ -21,13 +21,14 @@ BEGIN
         AND pg_sequence_last_value('allscale.deliveries_id_seq') >= (SELECT id FROM allscale.deliveries ORDER BY id DESC LIMIT 1)) IS TRUE;
 END $$;
 
--- Takes the ordering lock until the commit is visible, and moves the sequence past the high-water marks. It always returns true.
+-- Takes the ordering lock until the commit is visible, and moves the sequence past the
+-- high-water marks, which are by default those given to set_high_water. It always returns true.
 -- The caller must be in READ COMMITTED, to see what the lock's last holder wrote.
-CREATE FUNCTION allscale.take_ordering_lock() RETURNS boolean
+CREATE FUNCTION allscale.take_ordering_lock(
+    seen_payment bigint DEFAULT coalesce(nullif(current_setting('allscale.seen_payment', true), ''), '0')::bigint,
+    seen_payout  bigint DEFAULT coalesce(nullif(current_setting('allscale.seen_payout', true), ''), '0')::bigint
+) RETURNS boolean
 LANGUAGE plpgsql AS $$
-DECLARE
-    seen_payment bigint := coalesce(nullif(current_setting('allscale.seen_payment', true), ''), '0');
-    seen_payout  bigint := coalesce(nullif(current_setting('allscale.seen_payout', true), ''), '0');
 BEGIN
     PERFORM pg_advisory_xact_lock(allscale.ordering_lock()), set_config('allscale.ordering_lock', 'held', true);
     IF NOT allscale.is_next_seq(seen_payment) THEN

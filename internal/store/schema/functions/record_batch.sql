@@ -19,8 +19,7 @@ DECLARE
     a          allscale.arrival;
     v          allscale.outcome;
 BEGIN
-    PERFORM allscale.set_high_water(seen_payment, seen_payout);
-    PERFORM allscale.take_ordering_lock();
+    PERFORM allscale.take_ordering_lock(seen_payment, seen_payout);
 
     -- Nearly every arrival is a payment of which nothing is known. Those take
     -- one statement, which does what the loop below would do for them.
