@@ -2,7 +2,7 @@ package shopapi
 
 import (
 	"context"
-	stdjson "encoding/json"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -26,7 +26,7 @@ func (a *API) checkout(c *call) ([]byte, error) {
 	if checkout.Open {
 		a.CheckSoon(storeName, intentID)
 	}
-	return stdjson.Marshal(checkout)
+	return json.Marshal(checkout)
 }
 
 func (a *API) lookUp(c *call, storeName, intentID string) (checkout checkouts.Checkout, err error) {
@@ -66,7 +66,7 @@ func (a *API) register(c *call) ([]byte, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	return stdjson.Marshal(checkout)
+	return json.Marshal(checkout)
 }
 
 // commit registers a checkout in a shared batch, and returns the checkout. If the registration must be tried alone, or
