@@ -95,6 +95,8 @@ BEGIN
     PERFORM allscale.match_new_payments(ARRAY[seq]) FROM allscale.payments p
     WHERE seq = new_seq AND EXISTS (SELECT FROM allscale.registration_of(p.store, p.checkout_intent_id));
 END $$;
+
+GRANT EXECUTE ON FUNCTION allscale.payments_for TO PUBLIC;
 -- +goose StatementEnd
 -- END COPY
 

@@ -70,4 +70,5 @@ BEGIN
     WHERE seq = new_seq AND EXISTS (SELECT FROM allscale.registration_of(p.store, p.checkout_intent_id));
 END $$;
 
-REVOKE ALL ON FUNCTION allscale.payments_for, allscale.earlier_of_same_order, allscale.match_new_payments, allscale.match_payment FROM PUBLIC;
+GRANT EXECUTE ON FUNCTION allscale.payments_for TO PUBLIC;
+REVOKE ALL ON FUNCTION allscale.earlier_of_same_order, allscale.match_new_payments, allscale.match_payment FROM PUBLIC;
