@@ -1,4 +1,4 @@
--- The names by which released binaries call the schema. Each function only passes its call on, and today's code uses none.
+-- The names by which released binaries call the schema. Each function only passes its call on, and today's code calls none.
 
 CREATE FUNCTION allscale.record(arrivals allscale.arrival[]) RETURNS SETOF allscale.outcome
 LANGUAGE sql AS $$

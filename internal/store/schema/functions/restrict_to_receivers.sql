@@ -1,5 +1,6 @@
 -- For a migration's new functions. It takes them from PUBLIC, and gives them to every role that may record payments.
 -- A receiver can run under a role that does not own the schema, and must go on working.
+-- It finds those roles by record_above, the released name, since an operator's grants may be older than record_batch.
 CREATE FUNCTION allscale.restrict_to_receivers(VARIADIC functions regproc[]) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
