@@ -45,7 +45,6 @@ func (s *Service) probePostgres(ctx context.Context) {
 }
 
 func (s *Service) reportPostgres(err error) {
-	s.db.ReportPools(s.metrics)
 	s.reportRewinds(s.monitor.Status().Rewinds)
 	s.reportNotifyQueue(s.monitor.Status().NotifyQueueFull)
 	s.status.Update(func(state *health.State) { s.reportChange("Postgres", &state.Postgres, err, s.metrics.PostgresUp) })

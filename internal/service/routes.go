@@ -44,7 +44,7 @@ func (s *Service) servers() (public, admin *http.Server) {
 
 	adminRoutes := chi.NewRouter()
 	adminRoutes.Use(middleware.StripSlashes)
-	adminRoutes.Handle("/metrics", promhttp.HandlerFor(s.metrics.Registry, promhttp.HandlerOpts{}))
+	adminRoutes.Handle("/metrics", s.metricsHandler())
 	guarded := adminRoutes.With(console.Guard(s.ring, s.AdminAddr()))
 	queries := backoffice.New(s.db)
 	registry := checkouts.NewRegistry(s.db)
@@ -92,4 +92,14 @@ func (s *Service) server(handler http.Handler) *http.Server {
 		IdleTimeout:       idleTimeout,
 		ErrorLog:          slog.NewLogLogger(s.Log.Handler(), slog.LevelError),
 	}
+}
+
+// metricsHandler counts the pools' connections at each scrape. A background loop that
+// counted them would mostly see the other loops, which take their turns at the same moment.
+func (s *Service) metricsHandler() http.Handler {
+	scrape := promhttp.HandlerFor(s.metrics.Registry, promhttp.HandlerOpts{})
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s.db.ReportPools(s.metrics)
+		scrape.ServeHTTP(w, r)
+	})
 }
