@@ -124,6 +124,7 @@ func TestAnUnregisteredPaymentIsACaseOnlyWherePricesAreRegistered(t *testing.T) 
 	}
 	const reached = `SELECT seq FROM allscale.cursors WHERE task = 'unregistered_payments'`
 	d.pg.Await(t, "2", reached)
+	d.pg.Await(t, "default", `SELECT store FROM allscale.priced_stores`) // another loop writes it, and it is moved back below
 	d.cases()
 
 	d.pg.Run(t, `
