@@ -9,7 +9,6 @@ import (
 	"strconv"
 	"strings"
 	"sync"
-	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -169,22 +168,6 @@ func TestCasesThatCloseByThemselves(t *testing.T) {
 	d.ok("reconcile", "held")
 	d.ok("restored")
 	d.cases("in_review held", "quarantined retried retried", "quarantined dismissed dismissed", "quarantined closed fulfilled", "paid_twice closed", "went_back")
-}
-
-func TestKindsCanBeTurnedOff(t *testing.T) {
-	d := deploy(t, "RECONCILE_GRACE=0s")
-	require.Contains(t, d.with("IGNORE_CASES=unregisterd").fails("serve"), `IGNORE_CASES: "unregisterd" is not one of`)
-	r := d.serve("IGNORE_CASES=Unregistered, paid-twice")
-	d.register("a", "a", "12.34")
-	r.pays("a", "")
-	r.pays("a", "")
-	r.pays("a", "amount_cents=1")
-	r.pays("invoice", "")
-	d.pg.Await(t, "4", `SELECT seq FROM allscale.cursors WHERE task = 'unregistered_payments'`)
-	r.stop(syscall.SIGTERM)
-
-	d.serve().pays("stranger", "")
-	d.cases("wrong_amount a", "unregistered stranger")
 }
 
 // post presses a button of a case's page.

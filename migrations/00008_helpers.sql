@@ -9,6 +9,14 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT * FROM allscale.registrations WHERE (checkout_intent_id, store) = (intent, store_name) OFFSET 0
 $$;
 
+CREATE OR REPLACE FUNCTION allscale.registrations_for(store_name text, its_order text) RETURNS SETOF allscale.registrations
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT * FROM allscale.registrations
+    WHERE lower(order_id) = lower(its_order COLLATE "C") AND order_id = its_order -- the index is in lower case
+      AND store || '' = store_name
+    OFFSET 0
+$$;
+
 CREATE OR REPLACE FUNCTION allscale.watch_of(store_name text, intent text) RETURNS SETOF allscale.checkout_intents
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT * FROM allscale.checkout_intents WHERE (checkout_intent_id, store) = (intent, store_name) OFFSET 0
@@ -19,7 +27,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT * FROM allscale.payments WHERE checkout_intent_id = intent AND store || '' = store_name OFFSET 0
 $$;
 
-GRANT EXECUTE ON FUNCTION allscale.registration_of, allscale.watch_of, allscale.payments_of TO PUBLIC;
+GRANT EXECUTE ON FUNCTION allscale.registration_of, allscale.registrations_for, allscale.watch_of, allscale.payments_of TO PUBLIC;
 -- +goose StatementEnd
 -- END COPY
 

@@ -45,13 +45,4 @@ BEGIN
     UPDATE allscale.cases c SET closed_at = now(), resolution = resolution WHERE (c.subject, c.kind) = (subject, kind) AND c.closed_at IS NULL;
 END $$;
 
-CREATE FUNCTION allscale.ignore_cases(kinds text[]) RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-    IF NOT ARRAY(TABLE allscale.ignored_cases) @> kinds OR NOT ARRAY(TABLE allscale.ignored_cases) <@ kinds THEN
-        DELETE FROM allscale.ignored_cases WHERE kind <> ALL (kinds);
-        INSERT INTO allscale.ignored_cases SELECT unnest(kinds) ON CONFLICT DO NOTHING;
-    END IF;
-END $$;
-
-REVOKE ALL ON FUNCTION allscale.open_case, allscale.open_payment_case, allscale.end_case, allscale.ignore_cases FROM PUBLIC;
+REVOKE ALL ON FUNCTION allscale.open_case, allscale.open_payment_case, allscale.end_case FROM PUBLIC;

@@ -42,11 +42,3 @@ COMMENT ON COLUMN allscale.cases.note IS 'Why, in their words. Untrusted text, w
 COMMENT ON COLUMN allscale.cases.subject IS 'What it is about, so that it opens only once. The form may change.';
 COMMENT ON COLUMN allscale.cases.logged IS 'True once a receiver has written it to its log.';
 COMMENT ON COLUMN allscale.cases.told IS 'True once a message to NOTIFY_URL has had it.';
-
--- The setting is copied into a table because cases are opened inside Postgres, whichever program causes them.
-CREATE TABLE allscale.ignored_cases (
-    kind text PRIMARY KEY
-);
-
-COMMENT ON TABLE allscale.ignored_cases IS 'A copy of the setting IGNORE_CASES.';
-COMMENT ON COLUMN allscale.ignored_cases.kind IS 'A kind of case that does not open.';

@@ -17,6 +17,19 @@ CREATE TYPE allscale.match_facts AS (
 -- +goose StatementEnd
 -- END COPY
 
+-- BEGIN COPY OF match/prices.sql
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.order_price(store_name text, its_order text, is_test boolean) RETURNS SETOF allscale.registrations
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT * FROM allscale.registrations_for(store_name, its_order)
+    WHERE test = is_test AND amount IS NOT NULL
+    ORDER BY registered_at DESC, checkout_intent_id DESC LIMIT 1
+$$;
+
+GRANT EXECUTE ON FUNCTION allscale.order_price TO PUBLIC;
+-- +goose StatementEnd
+-- END COPY
+
 -- BEGIN COPY OF match/rule.sql
 -- +goose StatementBegin
 CREATE OR REPLACE FUNCTION allscale.is_expected_price(f allscale.match_facts) RETURNS boolean
@@ -122,35 +135,6 @@ BEGIN
 END $$;
 
 GRANT EXECUTE ON FUNCTION allscale.current_match, allscale.is_settled_by_hand TO PUBLIC;
--- +goose StatementEnd
--- END COPY
-
--- BEGIN COPY OF match/match_payments.sql
--- +goose StatementBegin
-CREATE OR REPLACE FUNCTION allscale.match_payments(seqs bigint[], by_person boolean DEFAULT false, to_order text DEFAULT NULL)
-RETURNS TABLE (seq bigint, match text, order_id text)
-LANGUAGE plpgsql AS $$
-#variable_conflict use_column
-BEGIN
-    RETURN QUERY
-    WITH payment AS MATERIALIZED (
-        SELECT p.seq, coalesce(to_order, r.order_id) AS given_order, allscale.facts_of(p, r, by_person) AS facts,
-            ROW(
-                allscale.order_key(coalesce(to_order, r.order_id, p.order_id), p.checkout_intent_id),
-                p.store,
-                allscale.is_test_chain(p.chain_id) AND r.test IS NOT FALSE,
-                CASE WHEN coalesce(to_order, r.order_id) IS NULL THEN p.checkout_intent_id END,
-                p.seq
-            )::allscale.paid_orders AS claim
-        FROM allscale.payments p LEFT JOIN allscale.registration_of(p.store, p.checkout_intent_id) r ON true
-        WHERE p.seq = ANY (seqs)
-    ), claimed AS (
-        SELECT payment_seq FROM allscale.claim_orders(ARRAY(
-            SELECT claim FROM payment WHERE allscale.match_rule(facts, order_paid => false) = 'matched' ORDER BY seq))
-    )
-    SELECT seq, CASE WHEN seq IN (TABLE claimed) THEN 'matched' ELSE allscale.match_rule(facts, order_paid => true) END, given_order COLLATE "default"
-    FROM payment ORDER BY seq;
-END $$;
 -- +goose StatementEnd
 -- END COPY
 

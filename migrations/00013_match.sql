@@ -1,6 +1,35 @@
 -- +goose Up
 
--- New payments, late registrations and people all go through those functions.
+-- New payments, late registrations and people all go through those functions, and so do released binaries.
+
+-- BEGIN COPY OF match/match_payments.sql
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.match_payments(seqs bigint[], by_person boolean DEFAULT false, to_order text DEFAULT NULL)
+RETURNS TABLE (seq bigint, match text, order_id text)
+LANGUAGE plpgsql AS $$
+#variable_conflict use_column
+BEGIN
+    RETURN QUERY
+    WITH payment AS MATERIALIZED (
+        SELECT p.seq, coalesce(to_order, r.order_id) AS given_order, allscale.facts_of(p, r, by_person) AS facts,
+            ROW(
+                allscale.order_key(coalesce(to_order, r.order_id, p.order_id), p.checkout_intent_id),
+                p.store,
+                allscale.is_test_chain(p.chain_id) AND r.test IS NOT FALSE,
+                CASE WHEN coalesce(to_order, r.order_id) IS NULL THEN p.checkout_intent_id END,
+                p.seq
+            )::allscale.paid_orders AS claim
+        FROM allscale.payments p LEFT JOIN allscale.registration_of(p.store, p.checkout_intent_id) r ON true
+        WHERE p.seq = ANY (seqs)
+    ), claimed AS (
+        SELECT payment_seq FROM allscale.claim_orders(ARRAY(
+            SELECT claim FROM payment WHERE allscale.match_rule(facts, order_paid => false) = 'matched' ORDER BY seq))
+    )
+    SELECT seq, CASE WHEN seq IN (TABLE claimed) THEN 'matched' ELSE allscale.match_rule(facts, order_paid => true) END, given_order COLLATE "default"
+    FROM payment ORDER BY seq;
+END $$;
+-- +goose StatementEnd
+-- END COPY
 
 -- BEGIN COPY OF match/publish_match.sql
 -- +goose StatementBegin
@@ -346,6 +375,67 @@ END $$;
 -- +goose StatementEnd
 -- END COPY
 
+-- BEGIN COPY OF compat/functions.sql
+-- +goose StatementBegin
+CREATE OR REPLACE FUNCTION allscale.record(arrivals allscale.arrival[]) RETURNS SETOF allscale.outcome
+LANGUAGE sql AS $$
+    SELECT * FROM allscale.record_batch(arrivals, 0, 0)
+$$;
+
+CREATE OR REPLACE FUNCTION allscale.record_above(arrivals allscale.arrival[], seen_payment bigint, seen_payout bigint) RETURNS SETOF allscale.outcome
+LANGUAGE sql AS $$
+    SELECT * FROM allscale.record_batch(arrivals, seen_payment, seen_payout)
+$$;
+
+CREATE OR REPLACE FUNCTION allscale.goes_straight_on(seen_payment bigint) RETURNS boolean
+LANGUAGE sql AS $$
+    SELECT allscale.is_next_seq(seen_payment)
+$$;
+
+CREATE OR REPLACE FUNCTION allscale.verdict_of(payment_seq bigint, store_name text, intent text, own_order text)
+RETURNS TABLE (match text, order_id text, expected json)
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT * FROM allscale.current_match(payment_seq, store_name, intent, own_order)
+$$;
+
+CREATE OR REPLACE FUNCTION allscale.has_price(p allscale.payments, amount numeric, currency text) RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT allscale.is_expected_price(allscale.facts_of(p, ROW(NULL, NULL, NULL, amount, currency, NULL, NULL), false))
+$$;
+
+CREATE OR REPLACE FUNCTION allscale.review_registrations(most integer, seen_payment bigint, seen_payout bigint) RETURNS boolean
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    SELECT allscale.set_high_water(seen_payment, seen_payout);
+    SELECT allscale.match_late_registrations(most)
+$$;
+
+CREATE OR REPLACE FUNCTION allscale.review_unregistered(grace interval, most integer, seen_payment bigint, seen_payout bigint, OUT more boolean, OUT waiting boolean)
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    SELECT allscale.set_high_water(seen_payment, seen_payout);
+    SELECT * FROM allscale.find_unregistered(grace, most)
+$$;
+
+CREATE OR REPLACE FUNCTION allscale.decide_case(case_id bigint, decision text, to_order text, who text, why text, seen_payment bigint, seen_payout bigint)
+RETURNS text
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    SELECT allscale.set_high_water(seen_payment, seen_payout);
+    SELECT CASE WHEN decision = 'accepted' AND EXISTS (
+        SELECT FROM allscale.cases WHERE id = case_id AND closed_at IS NULL AND kind NOT IN ('wrong_amount', 'paid_twice', 'test_coins', 'unregistered'))
+    THEN 'no_payment' ELSE allscale.apply_decision(case_id, decision, to_order, who, why) END
+$$;
+
+CREATE OR REPLACE FUNCTION allscale.offer_checkout(given allscale.offers, expected allscale.registrations, OUT outcome text, OUT intent text, OUT url text)
+LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+    SELECT * FROM allscale.choose_checkout(
+        given.store, given.request, expected.order_id, expected.amount, expected.currency, expected.test, given.checkout_intent_id, given.checkout_url)
+$$;
+
+GRANT EXECUTE ON FUNCTION allscale.verdict_of, allscale.has_price TO PUBLIC;
+-- +goose StatementEnd
+-- END COPY
+
 SELECT allscale.restrict_to_receivers('allscale.match_late_registrations', 'allscale.find_unregistered', 'allscale.apply_decision');
+
+DROP FUNCTION allscale.still_stands;
 
 COMMENT ON COLUMN allscale.cases.kind IS 'Why a person is needed, such as wrong_amount. The manual lists the kinds, in docs/cases.md.';
