@@ -122,6 +122,85 @@ func TestWhatCannotBeCreatedSaysWhy(t *testing.T) {
 	r.expect("200 stored", r.webhook("/v1/checkouts/default", r.payment().Body))
 }
 
+func TestARepeatNeverGetsASecondCheckoutForMoneyThatHasMoved(t *testing.T) {
+	d, api := deployWithAPI(t, withToken, "RECONCILE_GRACE=1h")
+	r := d.serve()
+	first := r.create(http.StatusCreated, anOrder)
+	apiSays := func(status int) {
+		api.SetIntent(first.ID, status)
+		testenv.Eventually(t, func(waiting require.TestingT) {
+			d.pg.Run(t, `UPDATE allscale.checkout_intents SET next_check_at = now()`)
+			require.Equal(waiting, fmt.Sprint(status), d.pg.Text(t, `SELECT status FROM allscale.checkout_intents`))
+		})
+	}
+	apiSays(4)
+	d.pg.Run(t, `UPDATE allscale.offers SET offered_at = now() - interval '1 day'`)
+	require.Equal(t, first, r.create(http.StatusOK, anOrder))
+
+	apiSays(20)
+	require.Contains(t, r.call(http.StatusConflict, "POST /v1/checkouts/default "+anOrder), "AllScale has confirmed")
+	r.pays(first.ID, "amount_cents=100")
+	r.create(http.StatusCreated, anOrder)
+}
+
+func TestCreatingTakesWhatJavaScriptAndPHPWrite(t *testing.T) {
+	d, _ := deployWithAPI(t, withToken)
+	r := d.serve()
+	const summed = `{"order_id":"A-1","price":{"amount":19.990000000000002,"currency":"USD"}`
+	created := r.create(http.StatusCreated, summed+`,"extra":[ ]}`)
+	require.Contains(t, string(get(t, created.URL).Body), "19.99 USD")
+	require.Equal(t, "19.99", d.pg.Text(t, `SELECT amount FROM allscale.registrations`))
+	require.Equal(t, created, r.create(http.StatusOK, `{"order_id":"A-1","price":{"amount":"19.99","currency":"USD"}}`))
+
+	r.call(http.StatusOK, "PUT /v1/checkouts/default/own "+strings.Replace(summed, "A-1", "A-2", 1)+"}")
+	r.pays(created.ID, "amount_cents=1999")
+	r.pays("own", "amount_cents=1999")
+	d.paymentEvents(created.ID+" matched", "own matched")
+}
+
+func TestARefusalSaysThatACurrencysNumberIsAllScalesOwn(t *testing.T) {
+	d, api := deployWithAPI(t, withToken)
+	r := d.serve()
+	refusalOf := func(currency string) string {
+		return r.call(http.StatusBadRequest, "POST /v1/checkouts/default "+strings.Replace(anOrder, "USD", currency, 1))
+	}
+	const explained = `not ISO 4217.*"field":"price.currency"`
+	for _, currency := range []string{"756", "036", "CHF"} {
+		require.Regexp(t, explained, refusalOf(currency))
+	}
+	api.Tamper(func(_ int, reply *allscaletest.Reply) { reply.Refuse(http.StatusBadRequest, 50002, "creating failed") })
+	require.Regexp(t, "creating failed.*"+explained, refusalOf("756"))
+	require.NotContains(t, refusalOf("44"), "ISO")
+}
+
+func TestACheckoutThatCannotBeRightIsNotHandedOn(t *testing.T) {
+	d, api := deployWithAPI(t, withToken)
+	r := d.serve()
+	first := r.create(http.StatusCreated, anOrder)
+	r.pays("invoice", "")
+	answerWith := func(id, url string) {
+		api.Tamper(func(_ int, reply *allscaletest.Reply) {
+			if strings.Contains(reply.Body, "checkout_url") {
+				reply.Body = fmt.Sprintf(`{"code":0,"payload":{"allscale_checkout_intent_id":%q,"checkout_url":%q}}`, id, url)
+			}
+		})
+	}
+	sameOrder := anOrderWith(`"description":"again"`)
+	otherOrder := strings.Replace(anOrder, "A-1", "A-2", 1)
+	for _, row := range []struct{ id, url, order, cause string }{
+		{"new", "http://pay.example/new", otherOrder, "checkout_url is not https"},
+		{first.ID, "https://pay.example/", otherOrder, "the id of an earlier checkout"},
+		{first.ID, "https://pay.example/", sameOrder, "the id of an earlier checkout"},
+		{"invoice", "https://pay.example/", otherOrder, "the id of an earlier checkout"},
+	} {
+		answerWith(row.id, row.url)
+		answer := r.call(http.StatusBadGateway, "POST /v1/checkouts/default "+row.order)
+		require.Contains(t, answer, row.cause)
+		require.NotContains(t, answer, "pay.example")
+	}
+	require.Equal(t, first.ID, d.pg.Text(t, `SELECT checkout_intent_id FROM allscale.registrations`))
+}
+
 func TestNoURLIsGivenOutBeforeItsRegistrationIsStored(t *testing.T) {
 	d, _ := deployWithAPI(t, withToken)
 	r := d.serve()

@@ -22,3 +22,30 @@ func TestKindsCanBeTurnedOff(t *testing.T) {
 	d.serve().pays("stranger", "")
 	d.cases("wrong_amount a", "unregistered stranger")
 }
+
+const ignoredKinds = `SELECT coalesce(string_agg(kind, ' ' ORDER BY kind), 'none') FROM allscale.ignored_cases`
+
+func TestAKindIsIgnoredOnlyIfEveryReplicaSaysSo(t *testing.T) {
+	d := deploy(t)
+	strict := d.serve("IGNORE_CASES=overpaid")
+	lenient := d.serve("IGNORE_CASES=overpaid,wrong_amount")
+	require.Equal(t, "overpaid", d.pg.Text(t, ignoredKinds))
+	d.register("a", "a", "99")
+	lenient.pays("a", "")
+	d.cases("wrong_amount a")
+
+	strict.stop(syscall.SIGTERM)
+	d.pg.Await(t, "overpaid wrong_amount", ignoredKinds)
+	lenient.stop(syscall.SIGTERM)
+	require.Equal(t, "overpaid wrong_amount", d.pg.Text(t, ignoredKinds), "commands go by what was last agreed")
+}
+
+func TestAnEarlierReleaseCannotIgnoreWhatAReplicaWants(t *testing.T) {
+	d := deploy(t)
+	r := d.serve("IGNORE_CASES=overpaid,unregistered")
+	d.pg.Run(t, `SELECT allscale.ignore_cases('{overpaid,wrong_amount}')`)
+	require.Equal(t, "overpaid", d.pg.Text(t, ignoredKinds))
+	d.register("a", "a", "99")
+	r.pays("a", "")
+	d.cases("wrong_amount a")
+}

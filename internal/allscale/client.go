@@ -57,8 +57,7 @@ func FromSettings(settings config.API) (*Client, error) {
 // New returns a client that makes at most count calls in each period; 0 is no limit.
 func New(baseURL string, count int, per time.Duration) (*Client, error) {
 	base, err := url.Parse(baseURL)
-	if err != nil || base.Host == "" || base.User != nil || base.RawQuery != "" || base.Fragment != "" ||
-		base.Scheme != "https" && (base.Scheme != "http" || !config.IsLoopback(base.Host)) {
+	if err != nil || base.Host == "" || base.User != nil || base.RawQuery != "" || base.Fragment != "" || !isSecure(base) {
 		return nil, errors.New("ALLSCALE_BASE_URL must be https://host, with no user or query; http:// is allowed only on loopback")
 	}
 	limit := rate.Inf
@@ -76,6 +75,10 @@ func New(baseURL string, count int, per time.Duration) (*Client, error) {
 		limiter:        rate.NewLimiter(limit, 1),
 		throttledUntil: map[string]time.Time{}, responseNonces: map[string]time.Time{},
 	}, nil
+}
+
+func isSecure(address *url.URL) bool {
+	return address.Scheme == "https" || address.Scheme == "http" && config.IsLoopback(address.Host)
 }
 
 // Ping checks that AllScale accepts a store's credentials. It returns AllScale's time from the reply's Date header, if
@@ -106,7 +109,7 @@ func (c *Client) IntentOnce(ctx context.Context, store keyring.Store, id string)
 }
 
 func (c *Client) intent(ctx context.Context, store keyring.Store, id string, attempts int) (payload.Intent, error) {
-	if strings.Trim(id, ".") == "" || len(id) > payload.MaxIDLength || strings.ContainsAny(id, `/\`) {
+	if !fitsInPath(id) {
 		return payload.Intent{}, ErrBadID
 	}
 	r, err := c.get(ctx, store, "/v1/checkout_intents/"+url.PathEscape(id), attempts)
@@ -121,6 +124,10 @@ func (c *Client) intent(ctx context.Context, store keyring.Store, id string, att
 		return payload.Intent{}, errors.New("AllScale's reply describes another intent")
 	}
 	return intent, nil
+}
+
+func fitsInPath(id string) bool {
+	return strings.Trim(id, ".") != "" && len(id) <= payload.MaxIDLength && !strings.ContainsAny(id, `/\`)
 }
 
 type reply struct {

@@ -3,15 +3,17 @@ package allscale
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
+	"net/url"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
-	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 )
 
 // A payer is waiting, so there are few attempts, and no long pause between them.
@@ -19,6 +21,9 @@ const (
 	createAttempts = 3
 	createMaxWait  = 2 * time.Second
 )
+
+// maxURLBytes keeps a redirect to a checkout within the 4 KiB of headers that common proxies allow.
+const maxURLBytes = 2048
 
 // StableCoins maps each coin's symbol to AllScale's number for that coin.
 var StableCoins = map[string]int64{"USDT": 1, "USDC": 2}
@@ -68,12 +73,36 @@ func (c *Client) Create(ctx context.Context, store keyring.Store, order Order) (
 	}
 }
 
+// readCheckout refuses what a shop could not safely put into a redirect, or the receiver could not ask about. Its
+// errors quote nothing, since they reach the shop and the log.
 func readCheckout(text []byte) (created Checkout, err error) {
-	err = json.Unmarshal(text, &created)
-	hasID := strings.TrimSpace(created.ID) != "" && len(created.ID) <= payload.MaxIDLength
-	hasURL := strings.HasPrefix(created.URL, "https://") || strings.HasPrefix(created.URL, "http://")
-	if err != nil || !hasID || !hasURL || strings.ContainsRune(created.ID+created.URL, 0) {
+	if json.Unmarshal(text, &created) != nil {
 		return Checkout{}, errors.New("AllScale's reply has no checkout's id and URL")
+	}
+	if !fitsInPath(created.ID) || strings.ContainsFunc(created.ID, isUnseen) {
+		return Checkout{}, errors.New("in AllScale's reply, the checkout's id is missing, too long, or has a character that an id cannot have")
+	}
+	if fault := faultOfURL(created.URL); fault != "" {
+		return Checkout{}, errors.New("in AllScale's reply, checkout_url " + fault)
 	}
 	return created, nil
 }
+
+func faultOfURL(text string) string {
+	parsed, err := url.Parse(text)
+	switch {
+	case len(text) > maxURLBytes:
+		return fmt.Sprintf("is longer than %d bytes", maxURLBytes)
+	case strings.ContainsFunc(text, isUnseen):
+		return "has a space, a line break or another character that cannot be seen"
+	case err != nil || parsed.Hostname() == "":
+		return "is not a URL with a host"
+	case parsed.User != nil:
+		return "has a user name before its host"
+	case !isSecure(parsed):
+		return "is not https, and not on loopback"
+	}
+	return ""
+}
+
+func isUnseen(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }

@@ -4,11 +4,13 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
+	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 )
 
@@ -18,8 +20,14 @@ const (
 	maxCreating     = 64
 )
 
-// create asks AllScale for a new checkout. If an identical request recently got a checkout, it returns that checkout
-// instead.
+// whyNoCheckout has the detail of the 409, for each outcome that gives an order no checkout.
+var whyNoCheckout = map[checkouts.OfferOutcome]string{
+	checkouts.OrderIsPaid:      "this order is already paid",
+	checkouts.OrderIsConfirmed: "AllScale has confirmed a payment for this order, and its event will follow",
+	checkouts.OrderIsBeingPaid: "money for this order is on its way or in review, at a checkout whose URL the receiver does not have",
+}
+
+// create asks AllScale for a new checkout, unless an earlier one serves the request or the order should have none.
 func (a *API) create(c *call) ([]byte, error) {
 	credentials, err := a.store(c)
 	if err != nil {
@@ -51,10 +59,12 @@ func (a *API) create(c *call) ([]byte, error) {
 		}
 	}
 	switch {
+	case errors.Is(err, checkouts.ErrIDReused):
+		return nil, a.badGateway(credentials, err)
 	case err != nil:
 		return nil, err
-	case offer.Outcome == checkouts.OrderIsPaid:
-		return nil, &problem{Status: http.StatusConflict, Field: "order_id", Detail: "this order is already paid"}
+	case whyNoCheckout[offer.Outcome] != "":
+		return nil, &problem{Status: http.StatusConflict, Field: "order_id", Detail: whyNoCheckout[offer.Outcome]}
 	case offer.Outcome == checkouts.Created:
 		c.status = http.StatusCreated
 	}
@@ -85,17 +95,30 @@ func (a *API) askAllScale(c *call, credentials keyring.Store, order allscale.Ord
 	}
 
 	if refusal, _ := errors.AsType[*allscale.Error](err); allscale.HasCode(err, allscale.CodeValidation, allscale.CodeTooSmall) {
-		p := &problem{Status: http.StatusBadRequest, Detail: "AllScale refuses this: " + refusal.Message}
-		if refusal.Reason != "" && refusal.Reason != refusal.Message {
-			p.Detail += ": " + refusal.Reason
-		}
-		if refusal.Code == allscale.CodeTooSmall {
-			p.Field = "price.amount"
-		}
-		return checkouts.Offer{}, p
+		return checkouts.Offer{}, explainRefusal(refusal, order)
 	} else if err != nil {
-		a.sometimes.Do(func() { a.Log.Warn("a checkout could not be created", "store", credentials.Name, "error", err) })
-		return checkouts.Offer{}, &problem{Status: http.StatusBadGateway, Detail: err.Error()}
+		return checkouts.Offer{}, a.badGateway(credentials, err)
 	}
 	return checkouts.Offer{IntentID: created.ID, URL: created.URL}, nil
+}
+
+func explainRefusal(refusal *allscale.Error, order allscale.Order) *problem {
+	p := &problem{Status: http.StatusBadRequest, Detail: "AllScale refuses this: " + refusal.Message}
+	if refusal.Reason != "" && refusal.Reason != refusal.Message {
+		p.Detail += ": " + refusal.Reason
+	}
+	switch {
+	// AllScale's code does not say which field is at fault, and a number that it has never published is the likeliest.
+	case order.Currency != 0 && payload.Currencies[order.Currency] == "":
+		p.Field = "price.currency"
+		p.Detail += fmt.Sprintf(". Check the currency %d: %s", order.Currency, ownNumbers)
+	case refusal.Code == allscale.CodeTooSmall:
+		p.Field = "price.amount"
+	}
+	return p
+}
+
+func (a *API) badGateway(credentials keyring.Store, err error) *problem {
+	a.sometimes.Do(func() { a.Log.Warn("a checkout could not be created", "store", credentials.Name, "error", err) })
+	return &problem{Status: http.StatusBadGateway, Detail: err.Error()}
 }

@@ -17,7 +17,18 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 )
 
-const maxOrderIDBytes = 2000
+const (
+	maxOrderIDBytes = 2000
+	ownNumbers      = "a currency's number is AllScale's own, such as 1 for USD and 44 for EUR, and not ISO 4217's"
+)
+
+// A sum of binary floats, as JavaScript and PHP make, is off by less than this part of itself. A small sum may be the
+// difference of large ones, so the bound has a floor. It has a ceiling too, so that no real fraction passes for an error.
+var (
+	floatErrorShare = decimal.New(1, -14)
+	leastFloatError = decimal.New(1, -9)
+	mostFloatError  = decimal.New(1, -4)
+)
 
 // orderBody is a request to create a checkout.
 type orderBody struct {
@@ -42,6 +53,7 @@ func (b orderBody) order() (order allscale.Order, expected checkouts.Registratio
 		return order, expected, badField("price", "is missing")
 	}
 	expected.Price.Currency = code(expected.Price.Currency)
+	expected.Price.Amount = withoutFloatError(expected.Price.Amount)
 	order, err = priced(*expected.Price)
 	if err != nil {
 		return order, expected, err
@@ -54,7 +66,7 @@ func (b orderBody) order() (order allscale.Order, expected checkouts.Registratio
 
 	if b.Extra.Kind() == '{' {
 		order.Extra = b.Extra
-	} else if len(b.Extra) > 0 && b.Extra.Kind() != 'n' {
+	} else if !isNothing(b.Extra) {
 		return order, expected, badField("extra", "must be an object")
 	}
 	for _, name := range b.AcceptedCoins {
@@ -65,6 +77,24 @@ func (b orderBody) order() (order allscale.Order, expected checkouts.Registratio
 		order.AcceptedCoins = append(order.AcceptedCoins, coin)
 	}
 	return order, expected, nil
+}
+
+// isNothing is true of an absent value, of null, and of [], which is how PHP writes an empty map.
+func isNothing(value jsontext.Value) bool {
+	compact := value.Clone()
+	_ = compact.Compact() // it fails only for an absent value, which stays empty
+	return slices.Contains([]string{"", "null", "[]"}, string(compact))
+}
+
+// withoutFloatError turns an amount such as 19.990000000000002 into the hundredths that were meant. It leaves any other as it is.
+func withoutFloatError(text string) string {
+	amount := decimal.RequireFromString(text)
+	off := amount.Sub(amount.Round(2)).Abs()
+	bound := decimal.Min(decimal.Max(amount.Mul(floatErrorShare), leastFloatError), mostFloatError)
+	if off.IsZero() || off.GreaterThanOrEqual(bound) {
+		return text
+	}
+	return amount.StringFixed(2)
 }
 
 func code(text string) string { return strings.ToUpper(strings.TrimSpace(text)) }
@@ -91,7 +121,7 @@ func priced(price store.Price) (order allscale.Order, err error) {
 	}
 	if order.Currency == 0 && order.StableCoin == 0 {
 		return order, badField("price.currency", "must be USDT, USDC, one of "+
-			strings.Join(slices.Sorted(maps.Values(payload.Currencies)), ", ")+`, or AllScale's number for another, as in "83"`)
+			strings.Join(slices.Sorted(maps.Values(payload.Currencies)), ", ")+`, or the number of another, as in "83": `+ownNumbers)
 	}
 	return order, nil
 }
