@@ -91,7 +91,8 @@ func TestChartWithEverythingOn(t *testing.T) {
 		routes = append(routes, fmt.Sprint(*path.PathType, " ", path.Path, " ", path.Backend.Service.Port.Name))
 	}
 	require.Equal(t, []string{
-		"Exact /pay webhooks", "Exact /pay/ webhooks", "Prefix /pay/claim-links webhooks", "Prefix /v1/checkouts webhooks", "Exact /v1/events webhooks",
+		"Exact /pay webhooks", "Exact /pay/ webhooks", "Prefix /pay/claim-links webhooks", "Prefix /v1/checkouts webhooks", "Prefix /v1/events webhooks",
+		"Prefix /v1/orders webhooks",
 	}, routes)
 	require.Len(t, render(t, "--set", "ingress.host=pay.example.com")["Ingress"].(*networking.Ingress).Spec.Rules[0].HTTP.Paths, 3, "the shop's API is exposed only if asked")
 

@@ -35,6 +35,64 @@ paths:
         "429": {$ref: "#/components/responses/Later"}
         "503": {$ref: "#/components/responses/Later"}
 
+  /v1/events/{seq}/decline:
+    post:
+      operationId: declineEvent
+      summary: Say that the shop will not fulfil an order for a matched event
+      description: >-
+        The payment stops paying for its order, and a case opens. That is durable when it is answered, and safe to repeat.
+        Only the system that owns the order may call this. The body is at most 16 KiB.
+      parameters:
+        - {name: seq, in: path, required: true, description: The event's own and not data.seq., schema: {type: integer, format: int64}}
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                reason: {type: string, nullable: true, description: For the person who gets the case. It is cut at 200 characters.}
+      responses:
+        "200":
+          description: The event no longer holds its order.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [seq, declined]
+                properties:
+                  seq: {type: integer, format: int64}
+                  declined: {type: boolean, description: False if this call changed nothing.}
+        "400": {$ref: "#/components/responses/Problem"}
+        "401": {$ref: "#/components/responses/Problem"}
+        "404": {$ref: "#/components/responses/Problem"} # the event is unknown, or is another store's
+        "409": {$ref: "#/components/responses/Problem"} # the event is not matched
+        "413": {$ref: "#/components/responses/Problem"}
+        "429": {$ref: "#/components/responses/Later"}
+        "503": {$ref: "#/components/responses/Later"}
+
+  /v1/orders/{store}:
+    get:
+      operationId: getOrder
+      summary: How an order stands
+      description: AllScale is asked sooner about its unpaid checkouts.
+      parameters:
+        - {name: store, in: path, required: true, description: Its name in the receiver's settings., schema: {type: string, example: default}}
+        - {name: order_id, in: query, required: true, schema: {type: string}}
+        - name: test
+          in: query
+          description: The test order of this id, or the real one. By default it is the real one, unless only a test order is known.
+          schema: {type: boolean}
+      responses:
+        "200":
+          description: The order.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Order"}}}
+        "400": {$ref: "#/components/responses/Problem"}
+        "401": {$ref: "#/components/responses/Problem"}
+        "404": {$ref: "#/components/responses/Problem"}
+        "429": {$ref: "#/components/responses/Later"}
+        "503": {$ref: "#/components/responses/Later"}
+
   /v1/checkouts/{store}:
     post:
       operationId: createCheckout
@@ -119,7 +177,7 @@ paths:
     get:
       operationId: getCheckout
       summary: A checkout's registration, status and payments
-      description: If it is open, AllScale is asked about it sooner.
+      description: If it is unpaid, AllScale is asked about it sooner.
       responses:
         "200": {$ref: "#/components/responses/Checkout"}
         "400": {$ref: "#/components/responses/Problem"}
@@ -184,8 +242,45 @@ components:
         registered_at: {type: string, format: date-time, nullable: true}
         status: {type: integer, nullable: true, description: AllScale's number when it was last asked. It may lag behind payments.}
         status_name: {$ref: "#/components/schemas/Text"}
-        paid: {type: boolean, description: Its order has a matched payment through any checkout or was fulfilled by hand.}
-        payments: {type: array, maxItems: 20, description: The data of their payment.received events., items: {$ref: "#/components/schemas/Payment"}}
+        paid: {type: boolean, description: As in its Order. It may have been paid through another checkout.}
+        payments: {type: array, maxItems: 20, description: The first ones., items: {$ref: "#/components/schemas/PaymentNow"}}
+
+    Order:
+      type: object
+      required: [store, order_id, test, paid, price, checkouts, payments]
+      properties:
+        store: {type: string}
+        order_id: {type: string}
+        test: {type: boolean, description: Whether paid and price are about the test order of this id.}
+        paid:
+          type: boolean
+          description: It has a matched payment that the shop has not declined, or it was fulfilled by hand. A refund does not change this.
+        price: {$ref: "#/components/schemas/PriceOrNull"} # that of its newest registration that has one
+        checkouts:
+          type: array
+          maxItems: 50
+          description: The newest ones, oldest first.
+          items:
+            type: object
+            required: [checkout_intent_id, price, test, registered_at, status, status_name]
+            properties:
+              checkout_intent_id: {type: string}
+              price: {$ref: "#/components/schemas/PriceOrNull"}
+              test: {type: boolean}
+              registered_at: {type: string, format: date-time, nullable: true}
+              status: {type: integer, nullable: true}
+              status_name: {$ref: "#/components/schemas/Text"}
+        payments: {type: array, maxItems: 50, description: "The newest ones, oldest first.", items: {$ref: "#/components/schemas/PaymentNow"}}
+
+    PaymentNow:
+      description: The data of a payment's first event, and how the payment stands now.
+      allOf:
+        - $ref: "#/components/schemas/Payment"
+        - type: object
+          required: [standing, refunded]
+          properties:
+            standing: {type: string, enum: [matched, unregistered, test_coins, wrong_amount, paid_twice, declined, refunded, fulfilled_by_hand]}
+            refunded: {$ref: "#/components/schemas/Amount"} # in the payment's coin
 
     PayableCheckout:
       allOf:
@@ -211,7 +306,7 @@ components:
             type: {type: string, enum: [payment.received]}
             data: {$ref: "#/components/schemas/Payment"}
         - title: MatchedEvent
-          description: A payment is accepted after its payment.received said otherwise.
+          description: A payment is matched after its first event. It may come again, under a new id, if the shop declines it and a person accepts it.
           properties:
             type: {type: string, enum: [payment.matched]}
             data:
@@ -235,11 +330,12 @@ components:
 
     Payment:
       type: object
-      required: [seq, store, checkout_intent_id, order_id, amount_coins, coin_symbol, source, received_at, price, expected, test, match]
+      required: [seq, store, checkout_intent_id, order_id, amount_coins, coin_symbol, source, received_at, price, expected, test, match, withdrawn]
       properties:
         match: {type: string, enum: [matched, unregistered, test_coins, wrong_amount, paid_twice]}
+        withdrawn: {type: boolean, description: This matched event has since been declined or its payment refunded in full. Do not fulfil for it.}
         price: {$ref: "#/components/schemas/Price"}
-        expected: {$ref: "#/components/schemas/PriceOrNull"} # the registered price
+        expected: {$ref: "#/components/schemas/PriceOrNull"} # the price that its own checkout was registered with
         test: {type: boolean, description: The coins are worth nothing.}
         seq: {type: integer, format: int64}
         store: {type: string}

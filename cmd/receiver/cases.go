@@ -138,7 +138,7 @@ func (s decisionFlags) decision(resolution cases.Resolution) cases.Decision {
 	if current, err := user.Current(); err == nil {
 		s.By = cmp.Or(s.By, current.Username)
 	}
-	return cases.Decision{Resolution: resolution, By: cmp.Or(s.By, "operator"), Note: strings.TrimSpace(s.Note)}
+	return cases.Decision{Resolution: resolution, Author: cases.Author{By: cmp.Or(s.By, "operator"), Note: strings.TrimSpace(s.Note)}}
 }
 
 func decideEach(ctx context.Context, db *store.DB, ids []int64, decision cases.Decision) error {

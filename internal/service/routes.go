@@ -65,7 +65,7 @@ func (s *Service) servers() (public, admin *http.Server) {
 		}
 	}
 	api := &shopapi.API{
-		Checkouts: registry, Feed: feed.NewReader(s.db), AllScale: s.allScale, CheckSoon: s.poller.CheckSoon,
+		Checkouts: registry, Feed: feed.NewReader(s.db), Cases: cases.NewStore(s.db), AllScale: s.allScale, CheckSoon: s.poller.CheckSoon,
 		Timeouts: s.Timeouts, Ring: s.ring, Pacer: s.pacer, Reporter: s.reporter, Metrics: s.metrics, Log: s.Log,
 	}
 	public = s.server(api.Before(publicRoutes))

@@ -40,7 +40,7 @@ drainSeconds: 10
 ingress:
   # There is an Ingress once this is set. It exposes only the webhook routes.
   host: ""
-  # Also expose /v1/events and /v1/checkouts, for a shop outside the cluster. They need API_TOKEN_FILE.
+  # Also expose /v1/events, /v1/checkouts and /v1/orders, for a shop outside the cluster. They need API_TOKEN_FILE.
   # Allow a long poll its 60 seconds in the ingress controller's read time-out.
   shopAPI: false
   className: ""

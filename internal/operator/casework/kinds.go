@@ -69,6 +69,16 @@ var Kinds = []Kind{
 		Decisions:  acceptOrClose,
 	},
 	{
+		Name:    "declined",
+		Opens:   "The shop [declines](events.md#declining) a matched payment, as for an order that was cancelled or has changed",
+		Counted: "declined by the shop",
+		Happened: func(c backoffice.Case) string {
+			return money(c.Price) + " was paid, and the shop would not fulfil the order for it."
+		},
+		Advice:    "Refund it. Or put the order right in the shop, and then accept it.",
+		Decisions: acceptOrClose,
+	},
+	{
 		Name:    "test_coins",
 		Opens:   "A real order is paid on a test network",
 		Counted: "paid in test coins",

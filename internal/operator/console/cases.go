@@ -87,9 +87,9 @@ func readDecision(w http.ResponseWriter, r *http.Request) (cases.Decision, error
 	return cases.Decision{
 		Resolution: cases.Resolution(r.PostForm.Get("resolution")),
 		Order:      strings.TrimSpace(r.PostForm.Get("order")),
-		By:         cmp.Or(strings.TrimSpace(user), "operator"),
-		// A browser counts a line break as one character, and sends two.
-		Note: strings.TrimSpace(strings.ReplaceAll(r.PostForm.Get("note"), "\r\n", "\n")),
+		Author: cases.Author{By: cmp.Or(strings.TrimSpace(user), "operator"),
+			// A browser counts a line break as one character, and sends two.
+			Note: strings.TrimSpace(strings.ReplaceAll(r.PostForm.Get("note"), "\r\n", "\n"))},
 	}, nil
 }
 

@@ -1,4 +1,4 @@
-// Package shopapi lets a shop create or register its checkouts, and pull its events.
+// Package shopapi lets a shop create or register its checkouts, ask about its orders, and pull or decline its events.
 //
 // It shares the public listener with the webhooks, and nothing else: it has its
 // own bounds on memory and on Postgres, and a short queue before it refuses.
@@ -27,6 +27,7 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/base/keyring"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/metrics"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
@@ -48,6 +49,7 @@ const (
 type API struct {
 	Checkouts *checkouts.Registry
 	Feed      *feed.Reader
+	Cases     *cases.Store
 	AllScale  *allscale.Client
 	Timeouts  config.Timeouts
 	Ring      *keyring.Ring
@@ -55,7 +57,7 @@ type API struct {
 	Reporter  *health.Reporter
 	Metrics   *metrics.Metrics
 	Log       *slog.Logger
-	// CheckSoon is told of each open checkout that a shop asks about. It must not block.
+	// CheckSoon is told of each unpaid checkout that a shop asks about. It must not block.
 	CheckSoon func(store, intentID string)
 
 	active, queued, queries        *semaphore.Weighted
@@ -78,24 +80,38 @@ func (a *API) Before(webhooks http.Handler) http.Handler {
 
 	routes := http.NewServeMux()
 	routes.Handle("GET /v1/events", a.handle(a.events))
+	routes.Handle("POST /v1/events/{seq}/decline", a.handle(a.decline))
+	routes.Handle("GET /v1/orders/{store}", a.handle(a.showOrder))
+	routes.Handle("GET /v1/orders/{store}/{$}", a.handle(a.showOrder))
 	routes.Handle("GET /v1/checkouts/{store}/{intent_id}", a.handle(a.checkout))
 	routes.Handle("PUT /v1/checkouts/{store}/{intent_id}", a.handle(a.register))
 	routes.Handle("POST /v1/checkouts/{store}", a.handle(a.create))
 	routes.Handle("POST /v1/checkouts/{store}/{$}", a.handle(a.create))
-	routes.Handle("/", a.handle(func(*call) ([]byte, error) {
-		return nil, &problem{Status: http.StatusNotFound, Detail: "the routes are GET /v1/events, POST /v1/checkouts/{store}, and GET and PUT /v1/checkouts/{store}/{intent_id}"}
-	}))
+	routes.Handle("/", a.handle(noSuchRoute))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		ours := strings.HasPrefix(r.URL.Path, "/v1/events") || strings.HasPrefix(r.URL.Path, "/v1/checkouts")
-		if ours && r.Method == http.MethodPost {
-			ours = strings.HasPrefix(r.URL.Path, "/v1/checkouts") && r.Header.Get("X-Webhook-Signature") == ""
-		}
-		if ours && a.Ring.Keys().HasAPIToken() {
+		if isForTheAPI(r) && a.Ring.Keys().HasAPIToken() {
 			routes.ServeHTTP(w, r)
 		} else {
 			webhooks.ServeHTTP(w, r)
 		}
 	})
+}
+
+func isForTheAPI(r *http.Request) bool {
+	under := func(prefix string) bool { return strings.HasPrefix(r.URL.Path, prefix) }
+	if r.Method == http.MethodPost {
+		return (under("/v1/checkouts") || under("/v1/events/")) && r.Header.Get("X-Webhook-Signature") == ""
+	}
+	return under("/v1/events") || under("/v1/checkouts") || under("/v1/orders")
+}
+
+func noSuchRoute(c *call) ([]byte, error) {
+	// A shop takes 404 to mean that its decline needs no more tries, so a misspelt one must get another answer.
+	if strings.HasPrefix(c.r.URL.Path, "/v1/events/") && (c.r.Method == http.MethodPost || strings.Contains(c.r.URL.Path, "/decline")) {
+		return nil, &problem{Status: http.StatusBadRequest, Detail: "to decline an event, POST /v1/events/{seq}/decline"}
+	}
+	return nil, &problem{Status: http.StatusNotFound, Detail: "the routes are GET /v1/events, POST /v1/events/{seq}/decline, " +
+		"POST /v1/checkouts/{store}, GET and PUT /v1/checkouts/{store}/{intent_id}, and GET /v1/orders/{store}?order_id="}
 }
 
 // Close answers the long polls, so that they do not hold up a shutdown.

@@ -10,6 +10,7 @@ import (
 // The most rows that one call of a Reviewer handles. These limits bound how long it holds the ordering lock.
 const (
 	registrationsAtOnce = 200
+	declinesAtOnce      = 20
 	paymentsAtOnce      = 2000
 )
 
@@ -20,10 +21,12 @@ type Reviewer struct{ db *store.DB }
 // NewReviewer returns a Reviewer that uses db.
 func NewReviewer(db *store.DB) *Reviewer { return &Reviewer{db} }
 
-// MatchLateRegistrations matches the next payments whose registration came after them, and reports whether there may be more.
+// MatchLateRegistrations matches the next payments whose registration came after them, and applies the next declines that
+// came by SQL. Both wait in a queue, since a shop's transaction may not take the ordering lock. It reports whether there may be more.
 func (r *Reviewer) MatchLateRegistrations(ctx context.Context) (more bool, err error) {
 	step, err := store.Publish[struct{ More bool }](ctx, r.db, `
-		SELECT allscale.match_late_registrations(@most) AS more`, store.Args{"most": registrationsAtOnce})
+		SELECT greatest(allscale.match_late_registrations(@registrations), allscale.apply_new_declines(@declines)) AS more`,
+		store.Args{"registrations": registrationsAtOnce, "declines": declinesAtOnce})
 	return step.More, err
 }
 

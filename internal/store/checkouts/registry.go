@@ -82,9 +82,9 @@ type Checkout struct {
 	StatusName   *string    `json:"status_name"`
 	// Paid is true once the checkout's order has a matched payment, or was fulfilled by hand.
 	Paid bool `json:"paid"`
-	// Payments is a JSON array of the data of the checkout's first payment.received events.
+	// Payments is a JSON array of the checkout's first payments, as allscale.payment_json gives them.
 	Payments json.RawMessage `json:"payments"`
-	// Open is true while the checkout is watched, has no payment, and is not confirmed.
+	// Open is true if the checkout is watched or once was, has no payment, and is not confirmed. It may then still be paid.
 	Open bool `json:"-"`
 }
 
@@ -97,15 +97,15 @@ func (r *Registry) Checkout(ctx context.Context, storeName, intentID string) (Ch
 		SELECT store, checkout_intent_id, coalesce(r.order_id, i.order_id) AS order_id,
 		       allscale.price_json(amount, currency) AS price,
 		       coalesce(test, false) AS test, registered_at, status, status_name, coalesce(payments, '[]') AS payments,
-		       next_check_at IS NOT NULL AND payments IS NULL AND status IS DISTINCT FROM allscale.status_code('CONFIRMED') AS open,
+		       watched_at IS NOT NULL AND payments IS NULL AND status IS DISTINCT FROM allscale.status_code('CONFIRMED') AS open,
 		       EXISTS (
 		           SELECT FROM allscale.order_paid_by(@store, coalesce(r.order_id, payments -> 0 ->> 'order_id', i.order_id), @id, r.test IS TRUE)
 		       ) AS paid
 		FROM (SELECT @store::text COLLATE "C" AS store, @id::text COLLATE "C" AS checkout_intent_id) asked
 		LEFT JOIN allscale.registrations r USING (store, checkout_intent_id)
 		LEFT JOIN allscale.checkout_intents i USING (store, checkout_intent_id),
-		(SELECT json_agg(data) AS payments FROM (
-			SELECT data FROM allscale.feed WHERE checkout_intent_id = @id AND store = @store AND type = 'payment.received' ORDER BY seq + 0 LIMIT @limit
+		(SELECT json_agg(allscale.payment_json(seq)) AS payments FROM (
+			SELECT seq FROM allscale.payments_of(@store, @id) ORDER BY seq LIMIT @limit
 		) first) events
 		WHERE watched_at IS NOT NULL OR registered_at IS NOT NULL OR payments IS NOT NULL`,
 		store.Args{"store": storeName, "id": intentID, "limit": maxCheckoutPayments})

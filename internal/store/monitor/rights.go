@@ -15,6 +15,7 @@ const deniedRights = `
 		('payments_seq_seq', '{USAGE}', true),
 		('deliveries_id_seq', '{USAGE}', true),
 		('registrations', '{SELECT}', true),
+		('cases', '{SELECT}', true),
 		('payment_matches', '{SELECT,INSERT}', false),
 		('other_events', '{SELECT,INSERT}', false),
 		('feed', '{SELECT}', false),
@@ -33,7 +34,12 @@ const deniedRights = `
 		('migrations', '{SELECT}', false),
 		('counters', '{SELECT}', false),
 		('rewinds', '{SELECT}', false),
-		('cases', '{SELECT,UPDATE}', false),
+		('cases', '{UPDATE}', false),
+		('refunds', '{SELECT,UPDATE}', false),
+		('declines', '{SELECT,UPDATE}', false),
+		('new_declines', '{SELECT,UPDATE}', false),
+		('reopenings', '{SELECT,UPDATE}', false),
+		('refunded_payments', '{SELECT}', false),
 		('paid_orders', '{SELECT}', false),
 		('late_matches', '{SELECT}', false),
 		('recounts', '{SELECT,UPDATE}', false),
@@ -44,7 +50,8 @@ const deniedRights = `
 		('{record_batch, take_ordering_lock, is_next_seq, is_whole, draw_seq, registration_of, commit_durably, announce}'::name[], true),
 		('{set_high_water, keep_ahead, identity, judge_payment, judge_claim_link, keep_delivery, match_payment, publish_payout, publish_event,
 		   expect_payment, readable, checkout_of, without_payer, erase, match_new_payments, reconsider,
-		   apply_decision, ignore_cases, match_late_registrations, find_unregistered, report_replica,
+		   apply_decision, undo_decision, refund_payment, void_refund, decline_now, apply_new_declines, erase_notes,
+		   ignore_cases, match_late_registrations, find_unregistered, report_replica,
 		   choose_checkout, register_batch, declare_sender, is_superseded, fit_to_keep, may_hold_payer, is_erased_webhook, is_erased_ahead}', false)
 	)
 	SELECT privilege || ' on ' || name AS name, vital

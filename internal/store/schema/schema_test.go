@@ -81,6 +81,8 @@ func TestEachJobHasOneHome(t *testing.T) {
 		`(INSERT INTO|UPDATE) allscale.paid_orders`:   "claim_orders",
 		`(DELETE FROM|TRUNCATE) allscale.paid_orders`: "free_order",
 		`'wrong_amount'\s*\n`:                         "match_rule",
+		`INSERT INTO allscale.refunds`:                "book_refund",
+		`SET closed_at = NULL`:                        "reopen_case",
 		`INSERT INTO allscale.cases`:                  "open_case",
 	} {
 		require.Equal(t, home, pg.Text(t, `SELECT proname FROM pg_proc WHERE prosrc ~ $1`, pattern))

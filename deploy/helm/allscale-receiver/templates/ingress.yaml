@@ -2,7 +2,7 @@
 {{- $base := trimSuffix "/" $.Values.webhookPath }}
 {{- $routes := dict ($base | default "/") "Exact" (printf "%s/" $base) "Exact" (printf "%s/claim-links" $base) "Prefix" }}
 {{- if $.Values.ingress.shopAPI }}
-{{- $routes = merge (dict "/v1/events" "Exact" "/v1/checkouts" "Prefix") $routes }}
+{{- $routes = merge (dict "/v1/events" "Prefix" "/v1/checkouts" "Prefix" "/v1/orders" "Prefix") $routes }}
 {{- end }}
 apiVersion: networking.k8s.io/v1
 kind: Ingress

@@ -23,12 +23,19 @@ $$;
 
 CREATE FUNCTION allscale.has_price(p allscale.payments, amount numeric, currency text) RETURNS boolean
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
-    SELECT allscale.is_expected_price(allscale.facts_of(p, ROW(NULL, NULL, NULL, amount, currency, NULL, NULL), false))
+    SELECT allscale.paid_price_is(allscale.facts_of(p, NULL), amount, currency)
 $$;
 
+CREATE FUNCTION allscale.is_settled_by_hand(seq bigint) RETURNS boolean
+LANGUAGE sql STABLE AS $$
+    SELECT allscale.is_settled(seq)
+$$;
+
+-- It applies the shop's declines too, so that they take effect after a roll-back.
 CREATE FUNCTION allscale.review_registrations(most integer, seen_payment bigint, seen_payout bigint) RETURNS boolean
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     SELECT allscale.set_high_water(seen_payment, seen_payout);
+    SELECT allscale.apply_new_declines(most / 10);
     SELECT allscale.match_late_registrations(most)
 $$;
 
@@ -38,14 +45,15 @@ LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     SELECT * FROM allscale.find_unregistered(grace, most)
 $$;
 
--- Its caller leaves it to Postgres to know which kinds of case can be accepted.
+-- Its caller leaves it to Postgres to know which kinds of case can be accepted, and has no way to insist on another order.
 CREATE FUNCTION allscale.decide_case(case_id bigint, decision text, to_order text, who text, why text, seen_payment bigint, seen_payout bigint)
 RETURNS text
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     SELECT allscale.set_high_water(seen_payment, seen_payout);
     SELECT CASE WHEN decision = 'accepted' AND EXISTS (
-        SELECT FROM allscale.cases WHERE id = case_id AND closed_at IS NULL AND kind NOT IN ('wrong_amount', 'paid_twice', 'test_coins', 'unregistered'))
-    THEN 'no_payment' ELSE allscale.apply_decision(case_id, decision, to_order, who, why) END
+        SELECT FROM allscale.cases
+        WHERE id = case_id AND closed_at IS NULL AND kind NOT IN ('wrong_amount', 'paid_twice', 'test_coins', 'unregistered', 'declined'))
+    THEN 'no_payment' ELSE allscale.apply_decision(case_id, decision, who, why, to_order => to_order, insist => true) END
 $$;
 
 -- Its caller builds these two rows by position, so offers and registrations can gain no columns.
@@ -55,6 +63,6 @@ LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
         given.store, given.request, expected.order_id, expected.amount, expected.currency, expected.test, given.checkout_intent_id, given.checkout_url)
 $$;
 
-GRANT EXECUTE ON FUNCTION allscale.verdict_of, allscale.has_price TO PUBLIC;
+GRANT EXECUTE ON FUNCTION allscale.verdict_of, allscale.has_price, allscale.is_settled_by_hand TO PUBLIC;
 REVOKE ALL ON FUNCTION allscale.record, allscale.record_above, allscale.goes_straight_on, allscale.review_registrations,
     allscale.review_unregistered, allscale.decide_case, allscale.offer_checkout FROM PUBLIC;

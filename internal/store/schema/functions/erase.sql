@@ -39,9 +39,10 @@ BEGIN
     UPDATE allscale.checkout_intents i SET last_error = NULL FROM checkouts c
     WHERE (i.checkout_intent_id, i.store) = (c.checkout_intent_id, c.store) AND last_error IS NOT NULL;
 
-    UPDATE allscale.cases SET note = NULL WHERE note IS NOT NULL AND id IN (
+    PERFORM allscale.erase_notes(ARRAY(
         SELECT id FROM allscale.cases WHERE (subject, kind) IN (SELECT unnest(ids)::text, 'quarantined')
-        UNION ALL SELECT c.id FROM allscale.payments p JOIN allscale.cases c USING (checkout_intent_id, store) WHERE p.seq = ANY (seqs));
+        UNION ALL SELECT c.id FROM allscale.payments p JOIN allscale.cases c USING (checkout_intent_id, store) WHERE p.seq = ANY (seqs)
+    ), seqs);
 
     UPDATE allscale.erasures SET erased_at = now()
     WHERE kind = 'payment' AND number = ANY (seqs) OR kind = 'delivery' AND number = ANY (ids);

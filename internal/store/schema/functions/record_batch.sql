@@ -31,6 +31,7 @@ BEGIN
           AND NOT EXISTS (SELECT FROM allscale.payments WHERE webhook_id = p.webhook_id AND store || '' = p.store OFFSET 0)
           AND NOT EXISTS (SELECT FROM allscale.payments WHERE checkout_intent_id = p.checkout_intent_id AND source = 'api' OFFSET 0)
           AND NOT EXISTS (SELECT FROM allscale.deliveries WHERE webhook_id = p.webhook_id AND outcome <> 'stored' OFFSET 0)
+          AND NOT EXISTS (SELECT FROM allscale.cases WHERE checkout_intent_id = p.checkout_intent_id AND resolution IN ('fulfilled', 'refunded') OFFSET 0)
           AND NOT EXISTS (SELECT FROM allscale.erasures WHERE checkout = left(p.checkout_intent_id, 250) OFFSET 0)
     ), payment AS (
         INSERT INTO allscale.payments (

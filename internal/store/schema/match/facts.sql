@@ -9,6 +9,9 @@ CREATE TYPE allscale.match_facts AS (
     expected_amount      numeric,
     expected_currency    text,
     test_order           boolean,
+    -- The order's price, if a newer checkout of it has one. Otherwise both are NULL.
+    order_amount         numeric,
+    order_currency       text,
     -- True if a person has chosen this payment for the order.
     by_person            boolean
 );

@@ -30,7 +30,7 @@ BEGIN
     PERFORM allscale.carry_claims(ARRAY(SELECT checkout_intent_id FROM allscale.payments WHERE seq = ANY (seqs)));
     due := ARRAY(
         SELECT seq FROM allscale.payments p, allscale.current_match(p.seq, p.store, p.checkout_intent_id) m
-        WHERE seq = ANY (seqs) AND m.match = 'unregistered' AND m.expected IS NOT NULL AND NOT allscale.is_settled_by_hand(seq)
+        WHERE seq = ANY (seqs) AND m.match = 'unregistered' AND m.expected IS NOT NULL AND allscale.may_match_by_itself(seq)
         ORDER BY seq);
     -- Releases before schema 6 never matched a payment late, so their orders may have been fulfilled by hand. A person decides.
     PERFORM allscale.open_payment_case('unregistered', seq) FROM unnest(due) seq WHERE seq <= last_before_cases;

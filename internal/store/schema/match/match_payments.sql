@@ -9,7 +9,7 @@ LANGUAGE plpgsql AS $$
 BEGIN
     RETURN QUERY
     WITH payment AS MATERIALIZED (
-        SELECT p.seq, coalesce(to_order, r.order_id) AS given_order, allscale.facts_of(p, r, by_person) AS facts,
+        SELECT p.seq, coalesce(to_order, r.order_id) AS given_order, allscale.facts_of(p, r, newer, by_person) AS facts,
             ROW(
                 allscale.order_key(coalesce(to_order, r.order_id, p.order_id), p.checkout_intent_id),
                 p.store,
@@ -19,7 +19,9 @@ BEGIN
                 CASE WHEN coalesce(to_order, r.order_id) IS NULL THEN p.checkout_intent_id END,
                 p.seq
             )::allscale.paid_orders AS claim
-        FROM allscale.payments p LEFT JOIN allscale.registration_of(p.store, p.checkout_intent_id) r ON true
+        FROM allscale.payments p
+        LEFT JOIN allscale.registration_of(p.store, p.checkout_intent_id) r ON true
+        LEFT JOIN allscale.order_price(p.store, coalesce(r.order_id, p.order_id), r.test) newer ON newer.registered_at > r.registered_at
         WHERE p.seq = ANY (seqs)
     ), claimed AS (
         SELECT payment_seq FROM allscale.claim_orders(ARRAY(

@@ -17,6 +17,8 @@ import (
 const standing = `
 	SELECT checkout_intent_id, match FROM allscale.payments p, allscale.current_match(p.seq) ORDER BY seq`
 
+var ana = cases.Author{By: "ana"}
+
 // paying is 5 USDT.
 func paying(n int, intent, further string) record.Arrival {
 	return storetest.Payment(fmt.Sprint("w", n), fmt.Sprint("t", n), intent, "5", further)
@@ -90,7 +92,7 @@ func TestAnEventKeepsItsIDWhenItIsMadeAgain(t *testing.T) {
 		}
 		pg.Run(t, `SELECT allscale.expect_payment('default', 'a', 'A', 6, 'USDT')`)
 		db.Commit(t, paying(9, "a", ""))
-		require.NoError(t, db.Decide(t.Context(), 1, cases.Decision{Resolution: cases.Accepted, By: "ana"}))
+		require.NoError(t, db.Decide(t.Context(), 1, cases.Decision{Resolution: cases.Accepted, Author: ana}))
 		ids = append(ids, pg.Text(t, `SELECT id FROM allscale.events WHERE type = 'payment.matched'`))
 	}
 	require.Regexp(t, `^evt_[0-9a-f]{32}$`, ids[0])
@@ -125,7 +127,7 @@ func TestJudgingAndListingReadOnlyTheirOwnRows(t *testing.T) {
 		_, judgeErr := db.MatchLateRegistrations(t.Context())
 		_, findErr := db.FindUnregistered(t.Context(), 0)
 		_, confirmErr := db.ConfirmCheckouts(t.Context())
-		decideErr := db.Decide(t.Context(), int64(n+1), cases.Decision{Resolution: cases.Accepted, Order: "other" + intent, By: "ana"})
+		decideErr := db.Decide(t.Context(), int64(n+1), cases.Decision{Resolution: cases.Accepted, Order: "other" + intent, Force: true, Author: ana})
 		require.NoError(t, errors.Join(judgeErr, findErr, confirmErr, decideErr))
 	}
 	pg.Run(t, `ANALYZE`)
@@ -147,7 +149,7 @@ func TestTestCoinsThatWereAcceptedLeaveTheRealOrderUnpaid(t *testing.T) {
 	db, pg := storetest.SetUp(t)
 	db.Commit(t, paying(1, "a", `,"chain_id":11155111`), paying(2, "a", ""))
 	pg.Run(t, `SELECT allscale.open_payment_case('unregistered', seq) FROM allscale.payments ORDER BY seq`)
-	accept := cases.Decision{Resolution: cases.Accepted, By: "ana"}
+	accept := cases.Decision{Resolution: cases.Accepted, Author: ana}
 	require.NoError(t, db.Decide(t.Context(), 1, accept))
 
 	inRealCoins, err := db.Case(t.Context(), 2)

@@ -5,9 +5,8 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     UNION ALL
     SELECT seq FROM allscale.payments WHERE order_id = its_order AND store || '' = store_name
     UNION ALL
-    SELECT p.seq FROM allscale.registrations r, allscale.payments_of(r.store, r.checkout_intent_id) p
-    WHERE lower(r.order_id) = lower(its_order) AND r.order_id = its_order -- the index is in lower case
-      AND r.store || '' = store_name AND r.checkout_intent_id <> intent
+    SELECT p.seq FROM allscale.registrations_for(store_name, its_order) r, allscale.payments_of(r.store, r.checkout_intent_id) p
+    WHERE r.checkout_intent_id <> intent
     OFFSET 0
 $$;
 
@@ -62,12 +61,26 @@ BEGIN
     END IF;
 END $$;
 
--- match_new_payments for one payment, whose checkout need not be registered.
+-- match_new_payments for one payment, whose checkout need not be registered, and about which a person may have decided already.
 CREATE FUNCTION allscale.match_payment(new_seq bigint) RETURNS void
-LANGUAGE plpgsql AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    p       allscale.payments;
+    r       allscale.registrations;
+    decided text;
 BEGIN
-    PERFORM allscale.match_new_payments(ARRAY[seq]) FROM allscale.payments p
-    WHERE seq = new_seq AND EXISTS (SELECT FROM allscale.registration_of(p.store, p.checkout_intent_id));
+    SELECT * INTO STRICT p FROM allscale.payments WHERE seq = new_seq;
+    SELECT * INTO r FROM allscale.registration_of(p.store, p.checkout_intent_id);
+    decided := allscale.follow_early_decisions(p, r);
+    IF decided IS NOT NULL THEN
+        INSERT INTO allscale.payment_matches (seq, match, order_id) VALUES (p.seq, decided, r.order_id);
+        -- The person who fulfilled the order by hand needs no telling. One who recorded a refund does, since the money came after all.
+        IF decided <> 'paid_twice' THEN
+            PERFORM allscale.open_payment_case(decided, p.seq);
+        END IF;
+    ELSIF r.store IS NOT NULL THEN
+        PERFORM allscale.match_new_payments(ARRAY[p.seq]);
+    END IF;
 END $$;
 
 GRANT EXECUTE ON FUNCTION allscale.payments_for TO PUBLIC;

@@ -6,6 +6,12 @@ LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
     SELECT coalesce('order:' || nullif(order_id, ''), 'checkout:' || intent)
 $$;
 
+-- The id of a claim's order, or NULL if the order has none.
+CREATE FUNCTION allscale.order_of(claim allscale.paid_orders) RETURNS text
+LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
+    SELECT CASE WHEN starts_with(claim.order_key, 'order:') THEN substr(claim.order_key, length('order:') + 1) END
+$$;
+
 -- Tries each claim in turn, and returns those that succeeded. A claim fails if its
 -- order is paid, whether earlier or by a claim before it in the same call.
 CREATE FUNCTION allscale.claim_orders(claims allscale.paid_orders[]) RETURNS SETOF allscale.paid_orders
@@ -45,5 +51,45 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WHERE claim.test = is_test OR allscale.counts_in_other_coins(claim, intent, is_test)
 $$;
 
-GRANT EXECUTE ON FUNCTION allscale.order_key, allscale.counts_in_other_coins, allscale.order_paid_by TO PUBLIC;
+-- The claims on some orders and on a checkout, whether in test coins or in real ones.
+CREATE FUNCTION allscale.claims_on(store_name text, orders text[], intent text) RETURNS SETOF allscale.paid_orders
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT * FROM allscale.paid_orders
+    WHERE order_key = ANY (ARRAY(SELECT allscale.order_key(id, intent) FROM unnest(orders || NULL::text) id)) AND store || '' = store_name
+    UNION
+    SELECT * FROM allscale.paid_orders WHERE checkout_intent_id = intent AND store || '' = store_name
+$$;
+
+-- The claims that a payment holds. It has more than one if its order was named only after its first claim.
+CREATE FUNCTION allscale.claims_of(p allscale.payments) RETURNS SETOF allscale.paid_orders
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN QUERY
+    SELECT * FROM allscale.claims_on(
+        p.store,
+        ARRAY[p.order_id, (SELECT order_id FROM allscale.registration_of(p.store, p.checkout_intent_id))]
+            || ARRAY(SELECT order_id FROM allscale.late_matches WHERE seq = p.seq)
+            || ARRAY(SELECT order_id FROM allscale.cases WHERE payment_seq = p.seq),
+        p.checkout_intent_id)
+    WHERE payment_seq = p.seq;
+END $$;
+
+-- The checkouts that were registered, watched, paid, accepted or declined for an order. A checkout may come more than once.
+CREATE FUNCTION allscale.checkouts_for(store_name text, its_order text) RETURNS SETOF text
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT checkout_intent_id FROM allscale.registrations_for(store_name, its_order)
+    UNION ALL
+    SELECT checkout_intent_id FROM allscale.checkout_intents
+    WHERE lower(order_id COLLATE "C") = lower(its_order COLLATE "C") AND order_id = its_order AND store || '' = store_name
+    UNION ALL
+    SELECT checkout_intent_id FROM allscale.payments WHERE order_id = its_order AND store || '' = store_name
+    UNION ALL
+    SELECT checkout_intent_id FROM allscale.payments WHERE store || '' = store_name AND seq = ANY (ARRAY(
+        SELECT seq FROM allscale.late_matches WHERE lower(order_id) = lower(its_order COLLATE "C") AND order_id = its_order
+        UNION ALL
+        SELECT payment_seq FROM allscale.declines WHERE order_id = its_order))
+$$;
+
+GRANT EXECUTE ON FUNCTION allscale.order_key, allscale.order_of, allscale.counts_in_other_coins, allscale.order_paid_by,
+    allscale.claims_on, allscale.claims_of, allscale.checkouts_for TO PUBLIC;
 REVOKE ALL ON FUNCTION allscale.claim_orders, allscale.free_order FROM PUBLIC;

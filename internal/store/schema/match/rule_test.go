@@ -17,6 +17,7 @@ func TestMain(m *testing.M) { testenv.Main(m) }
 // a price that was paid in a fiat currency also has AllScale's number for that.
 type example struct {
 	paid, expected       string
+	orderPrice           string // that of a newer checkout of the order
 	testCoins, testOrder bool
 	byPerson, orderPaid  bool
 	want                 string
@@ -44,6 +45,13 @@ var examples = map[string]example{
 	"a fine price, rounded too far up":   {paid: "34.14 USD 1", expected: "34.1234 USD", want: "wrong_amount"},
 	"a fine price, and another as fine":  {paid: "34.125 USDT", expected: "34.1234 USDT", want: "wrong_amount"},
 
+	"a cart that has grown":          {paid: "5 USD 1", expected: "5 USD", orderPrice: "500 USD", want: "wrong_amount"},
+	"a cart that has shrunk":         {paid: "500 USD 1", expected: "500 USD", orderPrice: "5 USD", want: "wrong_amount"},
+	"a cart in another currency":     {paid: "5 USD 1", expected: "5 USD", orderPrice: "5 EUR", want: "wrong_amount"},
+	"an older checkout, same price":  {paid: "5 USD 1", expected: "5 USD", orderPrice: "5.00 USD", want: "matched"},
+	"the order's price, not its own": {paid: "500 USD 1", expected: "5 USD", orderPrice: "500 USD", want: "wrong_amount"},
+	"a person takes the older price": {paid: "5 USD 1", expected: "5 USD", orderPrice: "500 USD", byPerson: true, want: "matched"},
+
 	"no price":                   {paid: "5 USDT", want: "unregistered"},
 	"no price, in test coins":    {paid: "5 USDT", testCoins: true, want: "unregistered"},
 	"no price, for a paid order": {paid: "5 USDT", orderPaid: true, want: "unregistered"},
@@ -69,9 +77,10 @@ func TestTheRule(t *testing.T) {
 			SELECT allscale.match_rule(
 				jsonb_populate_record(NULL::allscale.match_facts, jsonb_build_object(
 					'paid_amount', paid[1], 'paid_currency', paid[2], 'paid_currency_number', paid[3], 'test_coins', $3::boolean,
-					'expected_amount', expected[1], 'expected_currency', expected[2], 'test_order', $4::boolean, 'by_person', $5::boolean)),
+					'expected_amount', expected[1], 'expected_currency', expected[2], 'test_order', $4::boolean, 'by_person', $5::boolean,
+					'order_amount', newer[1], 'order_currency', newer[2])),
 				order_paid => $6)
-			FROM (VALUES ($1::text[], $2::text[])) prices (paid, expected)`,
-			strings.Fields(e.paid), strings.Fields(e.expected), e.testCoins, e.testOrder, e.byPerson, e.orderPaid), name)
+			FROM (VALUES ($1::text[], $2::text[], $7::text[])) prices (paid, expected, newer)`,
+			strings.Fields(e.paid), strings.Fields(e.expected), e.testCoins, e.testOrder, e.byPerson, e.orderPaid, strings.Fields(e.orderPrice)), name)
 	}
 }

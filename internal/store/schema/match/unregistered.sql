@@ -47,7 +47,7 @@ BEGIN
         PERFORM allscale.take_ordering_lock();
         PERFORM allscale.match_again(due || allscale.earlier_of_same_order(due));
         PERFORM allscale.open_payment_case('unregistered', seq) FROM unnest(due) seq
-        WHERE (SELECT match FROM allscale.current_match(seq)) = 'unregistered' AND NOT allscale.is_settled_by_hand(seq);
+        WHERE (SELECT match FROM allscale.current_match(seq)) = 'unregistered' AND NOT allscale.is_settled(seq);
     END IF;
     IF reached > start THEN
         INSERT INTO allscale.cursors AS c (task, seq) VALUES ('unregistered_payments', reached)

@@ -22,6 +22,7 @@ CREATE INDEX cases_open ON allscale.cases (id) INCLUDE (kind) WHERE closed_at IS
 CREATE INDEX cases_unlogged ON allscale.cases (id) WHERE NOT logged;
 CREATE INDEX cases_untold ON allscale.cases (id) WHERE closed_at IS NULL AND NOT told;
 CREATE INDEX cases_checkout ON allscale.cases (checkout_intent_id);
+CREATE INDEX cases_order ON allscale.cases (order_id);
 CREATE INDEX cases_payment ON allscale.cases (payment_seq);
 CREATE INDEX cases_noted ON allscale.cases (closed_at) WHERE note IS NOT NULL;
 

@@ -9,7 +9,7 @@ CREATE TABLE allscale.registrations (
     PRIMARY KEY (checkout_intent_id, store)
 );
 
-CREATE INDEX registrations_order ON allscale.registrations (lower(order_id));
+CREATE INDEX registrations_order_time ON allscale.registrations (lower(order_id), registered_at);
 
 COMMENT ON TABLE allscale.registrations IS 'What the shop expects of each checkout that it has passed to expect_payment.';
 COMMENT ON COLUMN allscale.registrations.store IS 'The name of the store in the receiver''s settings.';

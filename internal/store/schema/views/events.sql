@@ -26,7 +26,11 @@ SELECT seq,
             allscale.is_test_chain(p.chain_id) AS test, coalesce(m.match, 'unregistered') AS match,
             CASE WHEN m.match <> 'unregistered' THEN (
                 SELECT allscale.price_json(amount, r.currency) FROM allscale.registrations r WHERE (r.checkout_intent_id, r.store) = (p.checkout_intent_id, p.store)
-            ) END AS expected
+            ) END AS expected,
+            m.match IS NOT DISTINCT FROM 'matched' AND (
+                EXISTS (SELECT FROM allscale.declines WHERE event_seq = p.seq OFFSET 0)
+                OR EXISTS (SELECT FROM allscale.refunded_payments WHERE seq = p.seq OFFSET 0)
+            ) AS withdrawn
         FROM (SELECT) one LEFT JOIN allscale.payment_matches m ON m.seq = p.seq
     ) data) AS data
 FROM allscale.payments p
@@ -35,7 +39,10 @@ SELECT seq, id, type, store, created_at, order_id, checkout_intent_id,
     CASE type WHEN 'payment.matched' THEN (data::jsonb || coalesce((
         SELECT jsonb_build_object('user_id', user_id, 'user_name', user_name, 'tx_from', tx_from, 'extra_obj', extra_obj)
         FROM allscale.payments WHERE seq = (e.data ->> 'seq')::bigint
-    ), '{}'))::json ELSE data END
+    ), '{}') || jsonb_build_object('withdrawn',
+        EXISTS (SELECT FROM allscale.declines WHERE event_seq = e.seq OFFSET 0)
+        OR EXISTS (SELECT FROM allscale.refunded_payments WHERE seq = (e.data ->> 'seq')::bigint OFFSET 0)
+    ))::json ELSE data END
 FROM allscale.other_events e;
 
 CREATE VIEW allscale.events AS SELECT seq, id, type, store, created_at, data::jsonb FROM allscale.feed;
