@@ -129,15 +129,20 @@ CREATE TYPE allscale.match_facts AS (
 
 -- BEGIN COPY OF match/prices.sql
 -- +goose StatementBegin
-CREATE OR REPLACE FUNCTION allscale.order_price(store_name text, its_order text, is_test boolean) RETURNS SETOF allscale.registrations
+CREATE OR REPLACE FUNCTION allscale.prices_of(store_name text, its_order text, is_test boolean) RETURNS SETOF allscale.registrations
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT * FROM allscale.registrations
     WHERE lower(order_id) = lower(its_order COLLATE "C") AND order_id = its_order
       AND store || '' = store_name AND test = is_test AND amount IS NOT NULL
-    ORDER BY registered_at DESC LIMIT 1
+    ORDER BY registered_at DESC
 $$;
 
-GRANT EXECUTE ON FUNCTION allscale.order_price TO PUBLIC;
+CREATE OR REPLACE FUNCTION allscale.order_price(store_name text, its_order text, is_test boolean) RETURNS SETOF allscale.registrations
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT * FROM allscale.prices_of(store_name, its_order, is_test) ORDER BY registered_at DESC LIMIT 1
+$$;
+
+GRANT EXECUTE ON FUNCTION allscale.prices_of, allscale.order_price TO PUBLIC;
 -- +goose StatementEnd
 -- END COPY
 
@@ -332,6 +337,14 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     FROM (SELECT match FROM allscale.current_match(its_seq) OFFSET 0) current
 $$;
 
+CREATE OR REPLACE FUNCTION allscale.ever_stood_as(standing text) RETURNS SETOF bigint
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT seq FROM allscale.payment_matches WHERE match = standing AND match <> 'matched'
+    UNION ALL SELECT seq FROM allscale.late_matches WHERE match = standing
+    UNION ALL SELECT seq FROM allscale.refunded_payments WHERE standing = 'refunded'
+    UNION ALL SELECT payment_seq FROM allscale.cases WHERE standing = 'fulfilled_by_hand' AND resolution = 'fulfilled' AND payment_seq IS NOT NULL
+$$;
+
 CREATE OR REPLACE FUNCTION allscale.payment_json(its_seq bigint) RETURNS jsonb
 LANGUAGE plpgsql STABLE SET enable_seqscan = off SET jit = off AS $$
 BEGIN
@@ -368,7 +381,7 @@ BEGIN
     END IF;
 END $$;
 
-GRANT EXECUTE ON FUNCTION allscale.standing_of, allscale.payment_json, allscale.is_settled, allscale.may_match_by_itself TO PUBLIC;
+GRANT EXECUTE ON FUNCTION allscale.standing_of, allscale.ever_stood_as, allscale.payment_json, allscale.is_settled, allscale.may_match_by_itself TO PUBLIC;
 -- +goose StatementEnd
 -- END COPY
 

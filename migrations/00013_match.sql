@@ -350,9 +350,10 @@ END $$;
 CREATE OR REPLACE FUNCTION allscale.refundable(c allscale.cases, OUT remaining numeric, OUT usual numeric, OUT coin text)
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    money record;
+    its_seq bigint := allscale.payment_of_case(c);
+    money   record;
 BEGIN
-    SELECT m.paid, m.excess, m.refunded, p.coin_symbol INTO money FROM allscale.payments p, allscale.money_of(p.seq) m WHERE p.seq = c.payment_seq;
+    SELECT m.paid, m.excess, m.refunded, p.coin_symbol INTO money FROM allscale.payments p, allscale.money_of(p.seq) m WHERE p.seq = its_seq;
     IF NOT FOUND THEN
         SELECT came.paid, greatest(came.paid - i.amount_coins, 0) AS excess, i.coin_symbol, (
             SELECT coalesce(sum(coalesce(amount_coins, CASE WHEN voids IS NULL THEN came.paid ELSE -came.paid END)), 0) FROM allscale.refunds
@@ -451,7 +452,7 @@ BEGIN
     PERFORM allscale.commit_durably();
 END $$;
 
-GRANT EXECUTE ON FUNCTION allscale.stands, allscale.refundable TO PUBLIC;
+GRANT EXECUTE ON FUNCTION allscale.stands TO PUBLIC;
 -- +goose StatementEnd
 -- END COPY
 
@@ -1151,7 +1152,7 @@ SELECT allscale.restrict_to_receivers(
     'allscale.reopen_case', 'allscale.reopen_payment_case', 'allscale.erase_notes', 'allscale.withdraw_from_senders', 'allscale.match_late_registrations', 'allscale.find_unregistered',
     'allscale.claim_by_hand', 'allscale.claims_without_payment', 'allscale.give_up_claims', 'allscale.take_over_claims', 'allscale.follow_early_decisions',
     'allscale.note_if_refunded', 'allscale.book_refund', 'allscale.objection_to_refunding', 'allscale.cases_about_money', 'allscale.follow_refund',
-    'allscale.refund_payment', 'allscale.refund_case', 'allscale.reverse_refund', 'allscale.void_refund',
+    'allscale.refund_payment', 'allscale.refundable', 'allscale.refund_case', 'allscale.reverse_refund', 'allscale.void_refund',
     'allscale.objection_to_declining', 'allscale.decline_event', 'allscale.match_waiting', 'allscale.apply_decline', 'allscale.decline_now', 'allscale.apply_new_declines',
     'allscale.lock_case', 'allscale.payment_of_case', 'allscale.accept_payment', 'allscale.apply_decision', 'allscale.undo_decision');
 

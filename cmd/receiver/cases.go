@@ -1,15 +1,12 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"os"
-	"os/user"
-	"strings"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/casework"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
@@ -23,6 +20,7 @@ type casesCmd struct {
 	Show   casesShowCmd   `cmd:"" help:"Show one, with its order's whole story."`
 	Accept casesAcceptCmd `cmd:"" help:"Have the shop fulfil an order for a case's payment: it gets payment.matched."`
 	Close  casesCloseCmd  `cmd:"" help:"Record that cases were dealt with in another way. No event is sent."`
+	Reopen casesReopenCmd `cmd:"" help:"Take back fulfilled, refunded or ignored, with its claim on the order or its refund."`
 
 	writing
 }
@@ -125,88 +123,5 @@ func (c *casesShowCmd) Run(ctx context.Context, parent *casesCmd) error {
 		}
 		fmt.Println()
 		return told.Write(os.Stdout)
-	})
-}
-
-// decisionFlags holds the flags that say who made a decision, and why.
-type decisionFlags struct {
-	Note string `placeholder:"TEXT" help:"Why, in at most 1000 characters. It is kept with the case."`
-	By   string `placeholder:"NAME" help:"Who decides. Default: your user name on this machine."`
-}
-
-func (s decisionFlags) decision(resolution cases.Resolution) cases.Decision {
-	if current, err := user.Current(); err == nil {
-		s.By = cmp.Or(s.By, current.Username)
-	}
-	return cases.Decision{Resolution: resolution, Author: cases.Author{By: cmp.Or(s.By, "operator"), Note: strings.TrimSpace(s.Note)}}
-}
-
-func decideEach(ctx context.Context, db *store.DB, ids []int64, decision cases.Decision) error {
-	return forEach(ids, func(id int64) (string, error) {
-		return casework.Done(decision.Resolution), casework.Decide(ctx, cases.NewStore(db), backoffice.New(db), id, decision)
-	})
-}
-
-type casesAcceptCmd struct {
-	ID    int64   `arg:"" help:"From the list."`
-	Order *string `placeholder:"ID" help:"Put the money to this order, and not to its own."`
-	decisionFlags
-}
-
-func (c *casesAcceptCmd) Run(ctx context.Context, parent *casesCmd) error {
-	decision := c.decision(cases.Accepted)
-	if c.Order != nil {
-		decision.Order = strings.TrimSpace(*c.Order)
-		if decision.Order == "" {
-			return errors.New("--order is empty: give an order's id, or leave it out")
-		}
-	}
-	if err := decision.Check(); err != nil {
-		return err
-	}
-	return parent.with(ctx, func(w writable) error { return decideEach(ctx, w.db, []int64{c.ID}, decision) })
-}
-
-type casesCloseCmd struct {
-	IDs  []int64  `arg:"" optional:"" name:"id" help:"From the list."`
-	As   string   `placeholder:"HOW" help:"fulfilled (by hand: the order counts as paid), refunded or ignored."`
-	Kind kindFlag `placeholder:"KIND" help:"With --all: every open case of this kind."`
-	All  bool     `help:"Every open case of --kind."`
-	Yes  bool     `short:"y" help:"Do it. Without this, --all only says how many it would close."`
-	decisionFlags
-}
-
-func (c *casesCloseCmd) Run(ctx context.Context, parent *casesCmd) error {
-	decision := c.decision(cases.Resolution(strings.ToLower(strings.TrimSpace(c.As))))
-	switch how := decision.Resolution; {
-	case how != cases.Fulfilled && how != cases.Refunded && how != cases.Ignored:
-		return errors.New("--as must be fulfilled, refunded or ignored")
-	case c.All == (len(c.IDs) > 0) || c.All != (c.Kind != ""):
-		return errors.New("give either ids, or --kind KIND --all")
-	}
-	if err := decision.Check(); err != nil {
-		return err
-	}
-	return parent.with(ctx, func(w writable) error {
-		if !c.All {
-			return decideEach(ctx, w.db, c.IDs, decision)
-		}
-		open, err := backoffice.CaseList.Page(ctx, backoffice.New(w.db), backoffice.Filter{Open: true, Kind: store.CaseKind(c.Kind)}, math.MaxInt32)
-		if err != nil {
-			return err
-		}
-		if len(open) == 0 {
-			fmt.Printf("No %s case is open.\n", c.Kind)
-			return nil
-		}
-		if !c.Yes {
-			fmt.Printf("This would close %d %s case(s) as %s.\nNothing has been done: add --yes.\n", len(open), c.Kind, decision.Resolution)
-			return nil
-		}
-		ids := make([]int64, len(open))
-		for i, one := range open {
-			ids[i] = one.ID
-		}
-		return decideEach(ctx, w.db, ids, decision)
 	})
 }

@@ -27,7 +27,7 @@ type eraseCmd struct {
 }
 
 func (eraseCmd) Help() string {
-	return `Removes the payer's id, name and wallet, and extra_obj, from payments and raw bodies, and the notes of their cases. The money, the business ids and seq stay. It cannot be undone.`
+	return `Removes the payer's id, name and wallet, and extra_obj, from payments and raw bodies, and the notes of their cases and refunds, and the shop's reasons for declining. The money, the business ids and seq stay. It cannot be undone.`
 }
 
 func (c *eraseCmd) Run(ctx context.Context) error {
@@ -72,6 +72,9 @@ func (c *eraseCmd) erase(ctx context.Context, queries *backoffice.Queries, erase
 		len(found.PaymentSeqs), len(found.DeliveryIDs))
 	if len(found.CaseIDs) > 0 {
 		what += fmt.Sprintf(", and the notes of %d case(s)", len(found.CaseIDs))
+	}
+	if len(found.NotedSeqs) > 0 {
+		what += fmt.Sprintf(", and what was written of the refunds and declines of %d payment(s)", len(found.NotedSeqs))
 	}
 	if !c.Yes {
 		fmt.Printf("\nThis would erase %s.\nNothing has been done: add --yes.\n", what)

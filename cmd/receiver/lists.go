@@ -76,7 +76,7 @@ type ofCoin struct {
 }
 
 type paymentsCmd struct {
-	Match store.Match `placeholder:"MATCH" help:"Only matched, wrong_amount, paid_twice, test_coins or unregistered."`
+	Match store.Match `placeholder:"MATCH" help:"Only matched, wrong_amount, paid_twice, test_coins, unregistered, declined, refunded or fulfilled_by_hand."`
 	ofCoin
 	following
 	filters
@@ -121,6 +121,19 @@ type payoutsCmd struct {
 
 func (c *payoutsCmd) Run(ctx context.Context) error {
 	return list(ctx, export.Payouts, c.filters, c.following, backoffice.Filter{Coin: c.Coin})
+}
+
+type refundsCmd struct {
+	ofCoin
+	filters
+}
+
+func (refundsCmd) Help() string {
+	return `A void is a row of its own, with a negative amount. --since and --until go by the day of the refund.`
+}
+
+func (c *refundsCmd) Run(ctx context.Context) error {
+	return list(ctx, export.Refunds, c.filters, following{}, backoffice.Filter{Coin: c.Coin})
 }
 
 type checkoutsCmd struct {

@@ -32,10 +32,12 @@ type commands struct {
 	Payments  paymentsCmd  `cmd:"" group:"See what has happened" help:"List, export or follow payments."`
 	Events    eventsCmd    `cmd:"" group:"See what has happened" help:"List, export or follow the events that a shop gets."`
 	Checkouts checkoutsCmd `cmd:"" aliases:"intents" group:"See what has happened" help:"List or export watched checkouts, paid or not."`
+	Refunds   refundsCmd   `cmd:"" group:"See what has happened" help:"List or export the refunds that were recorded."`
 	Payouts   payoutsCmd   `cmd:"" group:"See what has happened" help:"List, export or follow payout events."`
 	Report    reportCmd    `cmd:"" group:"See what has happened" help:"Sum up a month, or any period, for the books."`
 
-	Cases      casesCmd      `cmd:"" group:"Put things right" help:"See what needs a person, and accept or close it."`
+	Cases      casesCmd      `cmd:"" group:"Put things right" help:"See what needs a person, and accept, close or reopen it."`
+	Refund     refundCmd     `cmd:"" group:"Put things right" help:"Record a refund that you have made, or void one."`
 	Forward    forwardCmd    `cmd:"" group:"Put things right" help:"See and steer the sending of events to the shop."`
 	Quarantine quarantineCmd `cmd:"" group:"Put things right" help:"Deal with authentic requests that did not become a row."`
 	Reconcile  reconcileCmd  `cmd:"" group:"Put things right" help:"Ask AllScale about checkouts, and store any missed payment."`
@@ -118,7 +120,7 @@ func normaliseArgs(args []string) []string {
 // withoutListWord drops a needless "list" or "ls" after a command that only lists, so that "payments list" means
 // "payments".
 func withoutListWord(parser *kong.Kong, args []string) []string {
-	if !slices.Contains([]string{"payments", "events", "payouts", "checkouts", "intents"}, args[0]) {
+	if !slices.Contains([]string{"payments", "events", "payouts", "refunds", "checkouts", "intents"}, args[0]) {
 		return args
 	}
 	for i, arg := range args {

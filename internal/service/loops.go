@@ -139,6 +139,7 @@ func (s *Service) readCounts(ctx context.Context) (bool, error) {
 		recovered[known.Name] = counts.Recovered[known.Name]
 	}
 	s.metrics.Recovered.Set(recovered)
+	s.metrics.Corrections.Set(map[string]int64{"decline": counts.Declines, "refund": counts.Refunds, "void": counts.Voids})
 	return false, nil
 }
 

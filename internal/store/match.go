@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// Match is how a payment compared with its checkout's registration.
+// Match is how a payment compared with its checkout's registration, or how it has come to stand since.
 type Match string
 
 // The values of match.
@@ -18,11 +18,26 @@ const (
 	Unregistered Match = "unregistered"
 )
 
+// How a payment may come to stand after its event. No event has these as its match.
+const (
+	Declined        Match = "declined"
+	Refunded        Match = "refunded" // in full
+	FulfilledByHand Match = "fulfilled_by_hand"
+)
+
 // Matches lists every Match.
-var Matches = []Match{Matched, WrongAmount, PaidTwice, TestCoins, Unregistered}
+var Matches = []Match{Matched, WrongAmount, PaidTwice, TestCoins, Unregistered, Declined, Refunded, FulfilledByHand}
 
 // IsRare is true of the matches that few payments have. Those payments are found through an index.
-func (m Match) IsRare() bool { return m == WrongAmount || m == PaidTwice || m == TestCoins }
+func (m Match) IsRare() bool { return m != "" && m != Matched && m != Unregistered }
+
+// Words gives the match as a person reads it.
+func (m Match) Words() string {
+	if m == FulfilledByHand {
+		return "fulfilled by hand"
+	}
+	return string(m)
+}
 
 // UnmarshalText takes any letter case, and a hyphen or a space for the underscore.
 func (m *Match) UnmarshalText(text []byte) (err error) {

@@ -29,8 +29,10 @@ type Metrics struct {
 	LastPayment        prometheus.Gauge
 	QuarantineOpen     prometheus.Gauge
 	CasesOpen          *prometheus.GaugeVec
-	Recovered          *StoreCounts
-	WentBack           prometheus.Gauge
+	Recovered          *StoredCounts
+	// Corrections counts declines, refunds and voids.
+	Corrections *StoredCounts
+	WentBack    prometheus.Gauge
 
 	RedisUp         prometheus.Gauge
 	RedisErrors     *prometheus.CounterVec
@@ -82,10 +84,13 @@ func New(version string) *Metrics {
 	seconds := []float64{.0005, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5}
 
 	gauges("build_info", "Always 1.", "version", "go_version").WithLabelValues(version, runtime.Version()).Set(1)
-	recovered := &StoreCounts{desc: prometheus.NewDesc("recovered_payments_total",
+	recovered := &StoredCounts{desc: prometheus.NewDesc("recovered_payments_total",
 		"Payments recovered from the API because no webhook came. Read from Postgres, so the same on every replica.",
 		[]string{"store"}, nil)}
-	own.MustRegister(recovered)
+	corrections := &StoredCounts{desc: prometheus.NewDesc("corrections_total",
+		"Events that the shop has declined, and refunds that were recorded or voided. Read from Postgres, so the same on every replica.",
+		[]string{"kind"}, nil)}
+	own.MustRegister(recovered, corrections)
 
 	spared := gauges("personal_data_spared", "Payments and deliveries that are past RETAIN_PERSONAL_DATA, and are still needed.", "reason")
 
@@ -106,6 +111,7 @@ func New(version string) *Metrics {
 		QuarantineOpen:     gauge("quarantine_open", "Quarantined deliveries that await an operator."),
 		CasesOpen:          gauges("cases_open", "Cases that need a person.", "kind"),
 		Recovered:          recovered,
+		Corrections:        corrections,
 		WentBack:           gauge("database_went_back_timestamp_seconds", "When Postgres was last found to have lost rows, as by a restore; 0 if never."),
 
 		RedisUp:         gauge("redis_up", "1 while Redis takes writes."),
@@ -144,28 +150,28 @@ func (m *Metrics) CountDroppedLines(dropped func() int64) {
 	}, func() float64 { return float64(dropped()) })
 }
 
-// StoreCounts is a counter, by store, whose values are kept somewhere else.
-type StoreCounts struct {
+// StoredCounts is a counter with one label, whose values are kept in Postgres.
+type StoredCounts struct {
 	desc   *prometheus.Desc
 	mu     sync.Mutex
 	counts map[string]int64
 }
 
 // Set replaces every value.
-func (c *StoreCounts) Set(counts map[string]int64) {
+func (c *StoredCounts) Set(counts map[string]int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.counts = maps.Clone(counts)
 }
 
 // Describe implements prometheus.Collector.
-func (c *StoreCounts) Describe(out chan<- *prometheus.Desc) { out <- c.desc }
+func (c *StoredCounts) Describe(out chan<- *prometheus.Desc) { out <- c.desc }
 
 // Collect implements prometheus.Collector.
-func (c *StoreCounts) Collect(out chan<- prometheus.Metric) {
+func (c *StoredCounts) Collect(out chan<- prometheus.Metric) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for store, count := range c.counts {
-		out <- prometheus.MustNewConstMetric(c.desc, prometheus.CounterValue, float64(count), store)
+	for label, count := range c.counts {
+		out <- prometheus.MustNewConstMetric(c.desc, prometheus.CounterValue, float64(count), label)
 	}
 }

@@ -16,28 +16,44 @@ import (
 // Decide closes a case with a person's decision, if the case's kind allows that decision. If the case is already
 // closed, the error says by whom, and when.
 func Decide(ctx context.Context, decisions *cases.Store, queries *backoffice.Queries, id int64, decision cases.Decision) error {
-	if err := decision.Check(); err != nil {
+	if _, err := decidable(ctx, queries, id, decision); err != nil {
 		return err
 	}
-	c, err := queries.Case(ctx, id)
-	switch {
-	case errors.Is(err, store.ErrNotFound):
-		return cases.ErrUnknown
-	case err != nil:
-		return err
-	case c.ClosedAt != nil:
-		return alreadyClosed(c)
-	case !slices.Contains(kindOf(c).Decisions, decision.Resolution):
-		return notAllowed(decision.Resolution)
-	}
-
-	err = decisions.Decide(ctx, id, decision)
+	err := decisions.Decide(ctx, id, decision)
 	if errors.Is(err, cases.ErrClosed) { // the case was closed after it was read above
 		if c, readErr := queries.Case(ctx, id); readErr == nil && c.ClosedAt != nil {
 			return alreadyClosed(c)
 		}
 	}
 	return err
+}
+
+// decidable returns the case, if it is open and its kind allows the decision.
+func decidable(ctx context.Context, queries *backoffice.Queries, id int64, decision cases.Decision) (c backoffice.Case, err error) {
+	if err := decision.Check(); err != nil {
+		return c, err
+	}
+	c, err = existing(ctx, queries, id)
+	switch {
+	case err != nil:
+		return c, err
+	case c.ClosedAt != nil:
+		return c, alreadyClosed(c)
+	case decision.SeenReopenings != nil && *decision.SeenReopenings != len(c.Reopenings):
+		return c, cases.ErrStale
+	case !slices.Contains(kindOf(c).Decisions, decision.Resolution):
+		return c, notAllowed(decision.Resolution)
+	default:
+		return c, nil
+	}
+}
+
+func existing(ctx context.Context, queries *backoffice.Queries, id int64) (backoffice.Case, error) {
+	c, err := queries.Case(ctx, id)
+	if errors.Is(err, store.ErrNotFound) {
+		err = cases.ErrUnknown
+	}
+	return c, err
 }
 
 func alreadyClosed(c backoffice.Case) error {

@@ -30,42 +30,35 @@ type Kind struct {
 	AcceptIsUnwise bool
 }
 
-// Exception is other advice, for the cases to which it applies.
-type Exception struct {
-	Applies func(backoffice.Case) bool
-	Advice  string
-}
+// Exception returns other advice for the cases to which it applies, and otherwise nothing.
+type Exception func(backoffice.Case) string
 
 var (
 	closeOnly     = []cases.Resolution{cases.Fulfilled, cases.Refunded, cases.Ignored}
 	acceptOrClose = append([]cases.Resolution{cases.Accepted}, closeOnly...)
-
-	ifMatched   = Exception{isMatched, "See what the shop has done for the order, and stop it or refund the payment."}
-	ifOrderPaid = Exception{func(c backoffice.Case) bool { return c.OrderPaid }, "Refund it, or accept it for another order."}
 )
 
 // Kinds are in the order in which a person is shown them.
 var Kinds = []Kind{
 	{
-		Name:    "wrong_amount",
-		Opens:   "A payment's amount or currency is not the registered price",
-		Counted: "with a wrong amount",
-		Happened: func(c backoffice.Case) string {
-			return fmt.Sprintf("%s was paid, and %s was expected.", money(c.Price), money(c.Expected))
-		},
-		Advice:     "Settle the difference and accept it, or refund it.",
-		Exceptions: []Exception{ifMatched, ifOrderPaid},
+		Name:       "wrong_amount",
+		Opens:      "A payment is not of its order's price, or comes after its refund was recorded",
+		Counted:    "with a wrong amount",
+		Happened:   whatWasWrong,
+		Advice:     "If too little came, take the rest in another way and then accept it. Or else refund it.",
+		Exceptions: []Exception{ifMatched, ifRefunded, ifPartsAddUp, ifOrderPaid, ifDifferenceIsKnown},
 		Decisions:  acceptOrClose,
 	},
 	{
-		Name:    "paid_twice",
-		Opens:   "A payment comes for an order that is already paid",
-		Counted: "paid twice",
+		Name:           "paid_twice",
+		Opens:          "A payment comes for an order that is already paid",
+		ClosesByItself: "The shop declines the other payment, and this one takes its place",
+		Counted:        "paid twice",
 		Happened: func(c backoffice.Case) string {
 			return money(c.Price) + " was paid for an order that was already paid." + shopWasTold(c)
 		},
-		Advice:     ifOrderPaid.Advice,
-		Exceptions: []Exception{ifMatched},
+		Advice:     refundOrMove,
+		Exceptions: []Exception{ifMatched, ifRefunded, ifPartsAddUp, ifOrderIsFreeAgain},
 		Decisions:  acceptOrClose,
 	},
 	{
@@ -73,10 +66,11 @@ var Kinds = []Kind{
 		Opens:   "The shop [declines](events.md#declining) a matched payment, as for an order that was cancelled or has changed",
 		Counted: "declined by the shop",
 		Happened: func(c backoffice.Case) string {
-			return money(c.Price) + " was paid, and the shop would not fulfil the order for it."
+			return money(c.Price) + " was paid, and the shop declined it, so nothing was fulfilled for it."
 		},
-		Advice:    "Refund it. Or put the order right in the shop, and then accept it.",
-		Decisions: acceptOrClose,
+		Advice:     "Refund it. Or, if the order should still be sold, put it right in the shop and then accept it.",
+		Exceptions: []Exception{ifRefunded, ifPartsAddUp, ifOrderPaid},
+		Decisions:  acceptOrClose,
 	},
 	{
 		Name:    "test_coins",
@@ -99,15 +93,11 @@ var Kinds = []Kind{
 			if c.Expected == nil {
 				return money(c.Price) + " was paid for a checkout that has no registered price."
 			}
-			return fmt.Sprintf("%s was paid before %s was registered. An earlier release stored it, so it may have been fulfilled by hand.",
-				money(c.Price), money(c.Expected))
+			return fmt.Sprintf("%s was paid before %s was registered.", money(c.Price), money(c.Expected)) + whyNotMatchedLate(c)
 		},
-		Advice: "Have the shop register the checkout, or find its order and accept it.",
-		Exceptions: []Exception{ifMatched, ifOrderPaid, {
-			func(c backoffice.Case) bool { return c.Expected != nil },
-			"If the order was fulfilled, close it as fulfilled. If not, accept it.",
-		}},
-		Decisions: acceptOrClose,
+		Advice:     "Have the shop register the checkout, or find its order and accept it.",
+		Exceptions: []Exception{ifMatched, ifRefunded, ifOrderPaid, ifRegisteredSince},
+		Decisions:  acceptOrClose,
 	},
 	{
 		Name:    "overpaid",
@@ -122,7 +112,7 @@ var Kinds = []Kind{
 	{
 		Name:           "funds_held",
 		Opens:          "Money was sent, and the checkout failed, expired or was given up",
-		ClosesByItself: "A payment comes for the checkout",
+		ClosesByItself: "That same money is confirmed",
 		Counted:        "with funds held",
 		Happened: func(c backoffice.Case) string {
 			return fmt.Sprintf("%s was sent, but %s, and AllScale is not known to refund that.", money(cmp.Or(c.Paid, c.Asked)), ending(c))
@@ -142,17 +132,22 @@ var Kinds = []Kind{
 		Decisions: closeOnly,
 	},
 	{
-		Name:    "conflict",
-		Opens:   "AllScale's API contradicts a stored payment",
-		Counted: "in conflict with the API",
+		Name:           "conflict",
+		Opens:          "AllScale's API contradicts a stored payment, or [denies it](reconciliation.md)",
+		ClosesByItself: "The API confirms a payment that it had denied",
+		Counted:        "in conflict with the API",
 		Happened: func(c backoffice.Case) string {
 			stored := "A payment of " + money(c.Coins) + " is stored, but AllScale's API says "
-			if c.Status != nil && *c.Status < 0 {
+			switch {
+			case c.Detail != nil:
+				return stored + "that " + *c.Detail + "."
+			case c.Status != nil && *c.Status < 0:
 				return stored + c.Status.Word() + "."
+			default:
+				return stored + money(c.Asked) + ": the amount, the coin, the price or the chain differs."
 			}
-			return stored + money(c.Asked) + ": the amount, the coin, the price or the chain differs."
 		},
-		Advice:    "Ask AllScale which is right. The stored payment stands.",
+		Advice:    "Hold the order back, and ask AllScale which is right. If no money came, the webhook was forged, so replace the store's secret.",
 		Decisions: closeOnly,
 	},
 	{

@@ -19,7 +19,7 @@ import (
 )
 
 // SQL names a kind where it opens one, in a list of kinds to open, or as a result of the rule of the match.
-var kindInSQL = regexp.MustCompile(`open_(?:payment_)?case\('(\w+)'|(?m)^ +\('(\w+)', |NOT f\.by_person .* THEN '(\w+)'`)
+var kindInSQL = regexp.MustCompile(`(?:re)?open_(?:payment_)?case\('(\w+)'|(?m)^ +\('(\w+)', |NOT f\.by_person .* THEN '(\w+)'`)
 
 func TestTheKindsAreThoseThatTheSchemaOpens(t *testing.T) {
 	schema := os.DirFS("../../store/schema")
@@ -52,7 +52,7 @@ func TestAdviceAndCommandsFollowTheCase(t *testing.T) {
 		backoffice.Case
 		advice, firstCommand string
 	}{
-		{backoffice.Case{Kind: "wrong_amount", Match: new(store.WrongAmount)}, "Settle the difference", "receiver cases accept 0"},
+		{backoffice.Case{Kind: "wrong_amount", Match: new(store.WrongAmount)}, "If too little came", "receiver cases accept 0"},
 		{backoffice.Case{Kind: "wrong_amount", Match: new(store.WrongAmount), OrderPaid: true}, "Refund it", "receiver cases accept 0 --order ORDER"},
 		{backoffice.Case{Kind: "paid_twice", Match: new(store.Matched), OrderPaid: true}, "See what the shop has done", closeCommand},
 		{backoffice.Case{Kind: "test_coins", Match: new(store.TestCoins), OrderPaid: true}, "Do not fulfil it", closeCommand},

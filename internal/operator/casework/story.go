@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	// A story shows at most maxRows payments, cases and events of each checkout, and maxCheckouts checkouts of an
+	// A story shows at most maxRows payments, cases, refunds and events of each checkout, and maxCheckouts checkouts of an
 	// order.
 	maxRows      = 50
 	maxCheckouts = 10
@@ -77,7 +77,9 @@ func (r StoryReader) OfCheckout(ctx context.Context, storeName, intentID string)
 	payments, paymentErr := backoffice.MatchList.Page(ctx, r.Queries, filter, maxRows)
 	cases, caseErr := backoffice.CaseList.Page(ctx, r.Queries, filter, maxRows)
 	events, eventErr := r.Queries.CheckoutEvents(ctx, storeName, intentID, maxRows)
-	if err := cmp.Or(watchErr, statusErr, paymentErr, caseErr, eventErr); err != nil {
+	declines, declineErr := r.Queries.Declines(ctx, storeName, intentID, maxRows)
+	refunds, refundErr := backoffice.RefundList.Page(ctx, r.Queries, filter, maxRows)
+	if err := cmp.Or(watchErr, statusErr, paymentErr, caseErr, eventErr, declineErr, refundErr); err != nil {
 		return c, err
 	}
 
@@ -87,11 +89,11 @@ func (r StoryReader) OfCheckout(ctx context.Context, storeName, intentID string)
 	for _, p := range payments {
 		c.OrderID = cmp.Or(c.OrderID, p.OrderID)
 	}
-	steps := slices.Concat(c.beginning(), eventSteps(statuses, payments, events), caseSteps(cases))
+	steps := slices.Concat(c.beginning(), eventSteps(statuses, payments, events), declineSteps(declines), refundSteps(refunds), caseSteps(cases))
 	for i := range steps {
 		steps[i].Intent = intentID
 	}
-	c.Story = Story{Store: storeName, Steps: steps, Truncated: len(events) == maxRows || len(cases) == maxRows}
+	c.Story = Story{Store: storeName, Steps: steps, Truncated: len(events) == maxRows || len(cases) == maxRows || len(refunds) == maxRows}
 	c.Story.sort()
 	return c, nil
 }
@@ -139,9 +141,43 @@ func eventSteps(statuses []backoffice.StatusSeen, payments []backoffice.PaymentW
 	return steps
 }
 
+func declineSteps(declines []backoffice.Decline) (steps []Step) {
+	for _, d := range declines {
+		steps = append(steps, Step{At: d.DeclinedAt, Remark: withNote(fmt.Sprintf("The shop declined payment %d for %s", d.PaymentSeq, orderName(d.OrderID)), d.Reason)})
+	}
+	return steps
+}
+
+func refundSteps(refunds []backoffice.Refund) (steps []Step) {
+	for _, r := range refunds {
+		remark := fmt.Sprintf("Refund %d of %s, recorded by %s", r.ID, r.Money(), r.RecordedBy)
+		if r.Voids != nil {
+			remark = fmt.Sprintf("Refund %d voided by %s", *r.Voids, r.RecordedBy)
+		}
+		steps = append(steps, Step{At: r.RecordedAt, Remark: withNote(remark, r.Note)})
+	}
+	return steps
+}
+
+func withNote(remark string, note *string) string {
+	if note == nil {
+		return remark
+	}
+	return remark + ": " + *note
+}
+
 func caseSteps(cases []backoffice.Case) (steps []Step) {
 	for _, c := range cases {
 		steps = append(steps, Step{At: c.OpenedAt, Case: &c, Remark: "opened as " + string(c.Kind)})
+		for _, r := range c.Reopenings {
+			reopened := "opened again"
+			if r.ReopenedBy != nil {
+				reopened = "reopened by " + *r.ReopenedBy
+			}
+			steps = append(steps,
+				Step{At: r.ClosedAt, Case: &c, Remark: withNote(closing(r.Resolution, r.ClosedBy), r.Note)},
+				Step{At: r.ReopenedAt, Case: &c, Remark: withNote(reopened, r.ReopenNote)})
+		}
 		if c.ClosedAt != nil {
 			steps = append(steps, Step{At: *c.ClosedAt, Case: &c, Remark: Closed(c)})
 		}
@@ -197,7 +233,7 @@ func (s Step) text() string {
 	case s.Status != nil:
 		return "AllScale says " + s.Status.Status.Word()
 	case s.Payment != nil:
-		return fmt.Sprintf("Payment %d of %s %s, now %s", s.Payment.Seq, s.Payment.AmountCoins, s.Payment.Coin(), s.Payment.Match)
+		return fmt.Sprintf("Payment %d of %s %s, now %s", s.Payment.Seq, s.Payment.AmountCoins, s.Payment.Coin(), s.Payment.Match.Words())
 	case s.Case != nil:
 		return fmt.Sprintf("Case %d %s", s.Case.ID, s.Remark)
 	default:

@@ -3,6 +3,7 @@
 package casework
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -45,26 +46,36 @@ func kindOf(c backoffice.Case) Kind {
 }
 
 // Happened describes a case in a sentence or two. It names nothing of the payer.
-func Happened(c backoffice.Case) string { return kindOf(c).Happened(c) }
+func Happened(c backoffice.Case) string {
+	happened := kindOf(c).Happened(c)
+	if hasRefund(c) {
+		happened += " A refund of " + money(c.Refunded) + " was recorded."
+	}
+	return happened
+}
 
-// Advice says what a person should do about an open case.
+// Advice says what a person should do about an open case, and each price that its order has had.
 func Advice(c backoffice.Case) string {
 	kind := kindOf(c)
+	var advice string
 	for _, exception := range kind.Exceptions {
-		if exception.Applies(c) {
-			return exception.Advice
-		}
+		advice = cmp.Or(advice, exception(c))
 	}
-	return kind.Advice
+	return strings.TrimSpace(cmp.Or(advice, kind.Advice) + " " + priceHistory(c))
 }
 
 // Allows reports whether a decision on a case could succeed. It is false if the decision is sure to be refused,
 // whichever order id is given with it.
 func Allows(c backoffice.Case, decision cases.Resolution) bool {
-	if decision == cases.Accepted && (c.Match == nil || isMatched(c)) {
+	if decision == cases.Accepted && (c.Match == nil || isMatched(c) || standsAs(c, store.Refunded) || standsAs(c, store.FulfilledByHand)) {
 		return false
 	}
 	return c.ClosedAt == nil && slices.Contains(kindOf(c).Decisions, decision)
+}
+
+// CanReopen is true of a case whose decision can be taken back.
+func CanReopen(c backoffice.Case) bool {
+	return c.ClosedBy != nil && c.Resolution != nil && cases.Resolution(*c.Resolution) != cases.Accepted
 }
 
 // Commands returns the command lines to suggest for an open case.
@@ -89,13 +100,48 @@ func Commands(c backoffice.Case) (commands []string) {
 
 // Closed says how and by whom a case was closed, or is empty while it is open.
 func Closed(c backoffice.Case) string {
-	switch {
-	case c.Resolution == nil:
+	if c.Resolution == nil {
 		return ""
-	case c.ClosedBy == nil:
-		return "closed by itself: " + strings.ReplaceAll(*c.Resolution, "_", " ")
+	}
+	return closing(*c.Resolution, c.ClosedBy)
+}
+
+func closing(resolution string, by *string) string {
+	if by == nil {
+		return "closed by itself: " + strings.ReplaceAll(resolution, "_", " ")
+	}
+	return resolution + " by " + *by
+}
+
+func standsAs(c backoffice.Case, standing store.Match) bool {
+	return c.Standing != nil && *c.Standing == standing
+}
+
+func hasRefund(c backoffice.Case) bool {
+	return c.Refunded != nil && amountOf(*c.Refunded).IsPositive()
+}
+
+func whatWasWrong(c backoffice.Case) string {
+	switch {
+	case c.Expected != nil && !c.PaidExpected:
+		return fmt.Sprintf("%s was paid, and %s was expected.", money(c.Price), money(c.Expected))
+	case c.OrderPrice != nil && !c.PaidOrderPrice:
+		return fmt.Sprintf("%s was paid at an older checkout, and the order's price is now %s.", money(c.Price), money(c.OrderPrice))
+	case c.Refunded != nil:
+		return money(c.Price) + " came after a refund was recorded for it, so it was not matched."
 	default:
-		return *c.Resolution + " by " + *c.ClosedBy
+		return money(c.Price) + " was paid while the order had another price."
+	}
+}
+
+func whyNotMatchedLate(c backoffice.Case) string {
+	switch {
+	case c.Match != nil && *c.Match != store.Unregistered:
+		return ""
+	case c.Refunded != nil || len(c.Reopenings) > 0:
+		return " A person had dealt with it by then, so it was not matched."
+	default:
+		return " An earlier release stored it, so it may have been fulfilled by hand."
 	}
 }
 

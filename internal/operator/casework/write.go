@@ -23,6 +23,9 @@ func Write(out io.Writer, c backoffice.Case) {
 	fmt.Fprintln(out, strings.Join(heading, ", "))
 
 	lines := []string{Happened(c)}
+	if c.DeclineReason != nil {
+		lines = append(lines, "The shop said: "+*c.DeclineReason)
+	}
 	if c.ClosedAt == nil {
 		lines = append(lines, Advice(c))
 		for _, command := range Commands(c) {

@@ -1,5 +1,5 @@
 // Package console is the operator's view, rendered on the server from embedded
-// files. It can close a case, and change nothing else. It runs no script and loads nothing from elsewhere, and text
+// files. It can decide a case and record a refund, and change nothing else. It runs no script and loads nothing from elsewhere, and text
 // from a payload is only ever shown as text.
 package console
 
@@ -57,17 +57,24 @@ type Console struct {
 
 // Routes returns the console's pages. The caller must put Guard in front of them.
 func (c *Console) Routes() http.Handler {
+	oneCase := subject[casePage]{template: "case", section: "Cases", path: "/cases/", load: c.loadCase}
+	onePayment := subject[paymentPage]{template: "payment", section: "Payments", path: "/payments/", load: c.loadPayment}
+
 	routes := chi.NewRouter()
+	operators := routes.With(c.forOperators)
 	routes.Get("/", page(c, "overview", "Overview", c.overview))
 	routes.Get("/search", page(c, "search", "Search", c.search))
 	routes.Get("/cases", page(c, "cases", "Cases", listed(c, c.browseCases)))
 	routes.Get("/cases.csv", download(c, export.Cases, c.browseCases))
-	routes.Get("/cases/{id}", page(c, "case", "Cases", c.showCase))
-	routes.With(c.forOperators).Post("/cases/{id}", c.decide())
-	routes.With(c.forOperators).Get("/sign-in", signedIn)
+	routes.Get("/cases/{id}", shown(c, oneCase))
+	operators.Post("/cases/{id}", act(c, oneCase, c.decide))
+	operators.Post("/cases/{id}/reopen", act(c, oneCase, c.reopen))
+	operators.Get("/sign-in", signedIn)
 	routes.Get("/payments", page(c, "payments", "Payments", c.payments))
 	routes.Get("/payments.csv", download(c, export.Payments, c.browsePayments))
-	routes.Get("/payments/{id}", page(c, "payment", "Payments", c.payment))
+	routes.Get("/payments/{id}", shown(c, onePayment))
+	operators.Post("/payments/{id}/refund", act(c, onePayment, c.refund))
+	operators.Post("/payments/{id}/void", act(c, onePayment, c.void))
 	routes.Get("/quarantine", page(c, "quarantine", "Quarantine", listed(c, c.browseQuarantine)))
 	routes.Get("/quarantine.csv", download(c, export.Deliveries, c.browseQuarantine))
 	routes.Get("/quarantine/{id}", page(c, "delivery", "Quarantine", c.delivery))

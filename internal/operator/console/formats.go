@@ -40,12 +40,13 @@ var formats = template.FuncMap{
 	"matches":     func() []store.Match { return store.Matches },
 	"day":         dayOrNothing,
 
-	"kinds":    casework.KindNames,
-	"happened": casework.Happened,
-	"advice":   casework.Advice,
-	"allows":   casework.Allows,
-	"commands": casework.Commands,
-	"closed":   casework.Closed,
+	"kinds":     casework.KindNames,
+	"happened":  casework.Happened,
+	"advice":    casework.Advice,
+	"allows":    casework.Allows,
+	"commands":  casework.Commands,
+	"closed":    casework.Closed,
+	"canReopen": casework.CanReopen,
 }
 
 // amount formats a decimal with thousands separators and at least two places. It never rounds: only trailing zeros
@@ -124,7 +125,7 @@ func statusTone(status int32) string {
 }
 
 func matchTone(match store.Match) string {
-	return map[store.Match]string{store.Matched: "good", store.WrongAmount: "bad", store.PaidTwice: "bad", store.TestCoins: "bad"}[match]
+	return map[store.Match]string{store.Matched: "good", store.WrongAmount: "bad", store.PaidTwice: "bad", store.TestCoins: "bad", store.Declined: "bad"}[match]
 }
 
 var sendingTones = map[string]string{"delivered": "good", "waiting": "wait", "parked": "bad", "dismissed": "bad"}

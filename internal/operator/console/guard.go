@@ -68,12 +68,15 @@ func (c *Console) forOperators(next http.Handler) http.Handler {
 	}))
 }
 
-// signedIn redirects an operator back to the cases. Its route exists to make the browser ask for OPERATOR_TOKEN, which
+// signedIn redirects an operator back to the case or the payment. Its route exists to make the browser ask for OPERATOR_TOKEN, which
 // the browser then sends to every page.
 func signedIn(w http.ResponseWriter, r *http.Request) {
 	target := "/cases"
 	if id, err := strconv.ParseInt(parameter(r, "case"), 10, 64); err == nil {
 		target += "/" + strconv.FormatInt(id, 10)
+	}
+	if seq, err := strconv.ParseInt(parameter(r, "payment"), 10, 64); err == nil {
+		target = "/payments/" + strconv.FormatInt(seq, 10)
 	}
 	http.Redirect(w, r, target, http.StatusSeeOther)
 }

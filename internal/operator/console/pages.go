@@ -3,7 +3,6 @@ package console
 import (
 	"net/http"
 	"strconv"
-	"time"
 
 	"github.com/go-chi/chi/v5"
 
@@ -14,41 +13,10 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
-const maxDeliveries = 20
-
 // pathID returns the id in the request's path. If that is not a number it returns 0, which no row has.
 func pathID(r *http.Request) int64 {
 	id, _ := strconv.ParseInt(chi.URLParam(r, "id"), 10, 64)
 	return id
-}
-
-type paymentPage struct {
-	backoffice.PaymentWithMatch
-	ErasedAt   *time.Time
-	Deliveries []backoffice.Kept
-	Truncated  bool
-}
-
-func (c *Console) payment(r *http.Request) (page paymentPage, err error) {
-	payment, err := c.Queries.Payment(r.Context(), pathID(r))
-	if err != nil {
-		return page, err
-	}
-	matched, err := c.Queries.WithMatches(r.Context(), payment)
-	if err != nil {
-		return page, err
-	}
-	page.PaymentWithMatch = matched[0]
-	page.ErasedAt, err = c.Queries.ErasedAt(r.Context(), page.Seq)
-	if err != nil {
-		return page, err
-	}
-	page.Deliveries, err = c.Queries.PaymentDeliveries(r.Context(), page.Seq, maxDeliveries+1)
-	page.Truncated = len(page.Deliveries) > maxDeliveries
-	if page.Truncated {
-		page.Deliveries = page.Deliveries[:maxDeliveries]
-	}
-	return page, err
 }
 
 func (c *Console) checkout(r *http.Request) (casework.Checkout, error) {

@@ -23,6 +23,8 @@ type Shape[T any] struct {
 	// A table has only the main columns, and CSV has them all.
 	tableHeader, csvHeader []string
 	tableRow, csvRow       func(T) []string
+	// signedColumn names a CSV column of amounts that may be negative. It holds nothing else, so it is not escaped.
+	signedColumn string
 }
 
 // Writer writes one list, a page at a time. Write buffers nothing: the page has been passed to the output when it
@@ -152,7 +154,9 @@ func (w *csvWriter[T]) Write(page []T) error {
 	for _, p := range page {
 		record := w.csvRow(p)
 		for i, cell := range record {
-			record[i] = EscapeFormula(cell)
+			if w.csvHeader[i] != w.signedColumn {
+				record[i] = EscapeFormula(cell)
+			}
 		}
 		records = append(records, record)
 	}
@@ -161,8 +165,7 @@ func (w *csvWriter[T]) Write(page []T) error {
 
 func (*csvWriter[T]) Close() error { return nil }
 
-// EscapeFormula puts an apostrophe before whatever a spreadsheet could run as a
-// formula. Amounts are never negative, so none is touched.
+// EscapeFormula puts an apostrophe before whatever a spreadsheet could run as a formula.
 func EscapeFormula(cell string) string {
 	first, _ := utf8.DecodeRuneInString(strings.TrimLeft(cell, " \u00a0"))
 	if strings.ContainsRune("=+-@\t\r\n＝＋－＠", first) {

@@ -13,14 +13,14 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/store/feed"
 )
 
-// PaymentTable shows payments with their match.
+// PaymentTable shows payments with how each stands now.
 var PaymentTable = Shape[backoffice.PaymentWithMatch]{
 	List:        backoffice.MatchList,
 	tableHeader: []string{"SEQ", "RECEIVED (UTC)", "STORE", "AMOUNT", "COIN", "PRICE", "ORDER", "CHECKOUT", "SOURCE", "MATCH", "EXPECTED"},
 	tableRow: func(p backoffice.PaymentWithMatch) []string {
 		return []string{
 			number(&p.Seq), Clock(&p.ReceivedAt), p.Store, p.AmountCoins, p.Coin(), p.Price(), Text(p.OrderID), p.CheckoutIntentID, p.Source,
-			string(p.Match), price(p.Expected),
+			p.Match.Words(), price(p.Expected),
 		}
 	},
 }
@@ -58,6 +58,7 @@ var Events = Shape[feed.Event]{
 			TokenSymbol string `json:"token_symbol"`
 			Match       string `json:"match"`
 			Test        bool   `json:"test"`
+			Withdrawn   bool   `json:"withdrawn"`
 		}
 		_ = json.Unmarshal(e.Data, &data) // Postgres built the JSON, so it is valid
 		coin := backoffice.Payment{CoinSymbol: data.CoinSymbol + data.TokenSymbol, Test: data.Test}.Coin()
@@ -65,6 +66,9 @@ var Events = Shape[feed.Event]{
 		// In a checkout's event, amount_coins is what was asked for, and not what was paid.
 		if strings.HasPrefix(e.Type, "checkout.") && data.AmountCoins != "" {
 			amount = cmp.Or(data.ActualPaid, "0") + " " + coin + " of " + data.AmountCoins
+		}
+		if data.Withdrawn {
+			data.Match = "withdrawn"
 		}
 		return []string{number(&e.Seq), Clock(&e.CreatedAt), e.Store, e.Type, amount, data.OrderID + data.ReferenceID, data.Match, e.ID}
 	},
@@ -111,6 +115,33 @@ var Intents = Shape[backoffice.Intent]{
 		return []string{
 			i.Store, i.CheckoutIntentID, status(i), Text(i.OrderID), Text(i.AmountCoins), Text(i.CoinSymbol), Text(i.ActualPaidAmount), Text(i.ServiceFeeAmount),
 			Text(i.NetIncomeAmount), instant(&i.WatchedAt), instant(i.CheckedAt), instant(i.ConfirmedAt), instant(i.NextCheckAt), Text(i.EndReason), Text(i.LastError),
+		}
+	},
+}
+
+// Refunds lists refunds and voids.
+var Refunds = Shape[backoffice.Refund]{
+	List:        backoffice.RefundList,
+	tableHeader: []string{"ID", "REFUNDED (UTC)", "STORE", "AMOUNT", "COIN", "ORDER", "PAYMENT", "BY", "VOID"},
+	tableRow: func(r backoffice.Refund) []string {
+		var void string
+		if r.Voids != nil {
+			void = "voids " + number(r.Voids)
+		} else if r.VoidedBy != nil {
+			void = "voided by " + number(r.VoidedBy)
+		}
+		coin := backoffice.Payment{CoinSymbol: Text(r.CoinSymbol), Test: r.Test}.Coin()
+		return []string{number(&r.ID), Clock(&r.RefundedAt), r.Store, Text(r.AmountCoins), coin, Text(r.OrderID), number(r.PaymentSeq), r.RecordedBy, void}
+	},
+	csvHeader: []string{
+		"id", "payment_seq", "store", "order_id", "checkout_intent_id", "case_id", "amount_coins", "coin_symbol", "test", "tx_hash",
+		"refunded_at", "recorded_at", "recorded_by", "note", "voids",
+	},
+	signedColumn: "amount_coins",
+	csvRow: func(r backoffice.Refund) []string {
+		return []string{
+			number(&r.ID), number(r.PaymentSeq), r.Store, Text(r.OrderID), Text(r.CheckoutIntentID), number(r.CaseID), Text(r.AmountCoins), Text(r.CoinSymbol),
+			strconv.FormatBool(r.Test), Text(r.TxHash), instant(&r.RefundedAt), instant(&r.RecordedAt), r.RecordedBy, Text(r.Note), number(r.Voids),
 		}
 	},
 }

@@ -148,18 +148,27 @@ func plural(count int, one, several string) string {
 }
 
 // escapeCase returns a copy of a case that is safe to quote in a message: every text that came from outside has been
-// through inert.
+// through escapeMarkup.
 func escapeCase(c backoffice.Case) backoffice.Case {
 	for _, text := range []**string{&c.Store, &c.OrderID, &c.CheckoutIntentID} {
 		if *text != nil {
 			*text = new(escapeMarkup(**text))
 		}
 	}
-	for _, price := range []**store.Price{&c.Price, &c.Coins, &c.Expected, &c.Asked, &c.Paid} {
+	for _, price := range []**store.Price{&c.Price, &c.Coins, &c.Expected, &c.Asked, &c.Paid, &c.Refunded, &c.OrderPrice} {
 		if *price != nil {
-			*price = &store.Price{Amount: (*price).Amount, Currency: escapeMarkup((*price).Currency)}
+			*price = new(escapePrice(**price))
 		}
 	}
+	c.OrderPrices = slices.Clone(c.OrderPrices)
+	for i, price := range c.OrderPrices {
+		c.OrderPrices[i] = escapePrice(price)
+	}
+	c.OrderPayments = slices.Clone(c.OrderPayments)
+	for i, payment := range c.OrderPayments {
+		c.OrderPayments[i].Price = escapePrice(payment.Price)
+	}
+	c.DeclineReason = nil // it may name the payer
 	// A store's case may have outside text in its detail. A case with no store is about the whole database, and the
 	// receiver wrote its detail.
 	if c.Store != nil && c.Detail != nil {
@@ -167,6 +176,10 @@ func escapeCase(c backoffice.Case) backoffice.Case {
 		c.Detail = new(escapeMarkup(reason))
 	}
 	return c
+}
+
+func escapePrice(p store.Price) store.Price {
+	return store.Price{Amount: p.Amount, Currency: escapeMarkup(p.Currency)}
 }
 
 // escapeMarkup shortens text, and keeps a chat or mail program from reading it as markup, a mention or a link. Each service

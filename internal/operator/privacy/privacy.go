@@ -18,7 +18,12 @@ const batchRows = 200
 // the deliveries.
 func erase(ctx context.Context, eraser *erasure.Eraser, rows erasure.Personal) error {
 	for ids := range slices.Chunk(rows.CaseIDs, batchRows) {
-		if err := eraser.EraseNotes(ctx, ids); err != nil {
+		if err := eraser.EraseNotes(ctx, erasure.Personal{CaseIDs: ids}); err != nil {
+			return err
+		}
+	}
+	for seqs := range slices.Chunk(rows.NotedSeqs, batchRows) {
+		if err := eraser.EraseNotes(ctx, erasure.Personal{NotedSeqs: seqs}); err != nil {
 			return err
 		}
 	}

@@ -96,7 +96,7 @@ func (s *sweep) deliveries(ctx context.Context) (more bool, err error) {
 	return len(due.DeliveryIDs) == sweptRows, s.erase(ctx, due)
 }
 
-// quotes erases the old free text that may name a payer: shops' error replies, and the notes on closed cases.
+// quotes erases the old free text that may name a payer: shops' error replies and reasons, and people's notes.
 func (s *sweep) quotes(ctx context.Context) (more bool, err error) {
 	return false, errors.Join(s.Eraser.ForgetReplies(ctx, s.before), s.Eraser.ForgetNotes(ctx, s.before))
 }

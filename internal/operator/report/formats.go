@@ -53,7 +53,8 @@ func (s *summary) columns(of section) (columns []column) {
 	add(of == prices, column{"Currency", false, (*line).shownUnit})
 	add(of != prices, column{"Coin", false, (*line).shownUnit})
 	add(of == payouts, column{"Event", false, func(l *line) string { return l.event }})
-	add(of.ofCases(), column{"Case", false, func(l *line) string { return l.event }})
+	add(of == refunded, column{"For", false, func(l *line) string { return l.event }})
+	add(of == open, column{"Case", false, func(l *line) string { return l.event }})
 	add(true,
 		column{"Count", true, func(l *line) string { return counted(l.count) }},
 		column{"Amount", true, func(l *line) string { return l.amount.String() }})
@@ -76,7 +77,7 @@ func (s *summary) writeTable(out io.Writer) error {
 	writeLines(out, s.period())
 	for _, section := range sections {
 		lines := s.linesOf(section)
-		if len(lines) == 0 && section.ofCases() {
+		if len(lines) == 0 && section.isOptional() {
 			continue
 		}
 		if len(lines) == 0 {

@@ -8,10 +8,12 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/shopspring/decimal"
 
+	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
@@ -31,14 +33,14 @@ const (
 	payments section = "payments"
 	prices   section = "prices"
 	payouts  section = "payouts"
-	// These two sections sum up cases. Each is left out if it has no lines.
+	// Each of these two sections is left out if it has no lines.
 	refunded section = "refunded"
 	open     section = "open"
 )
 
 var sections = []section{payments, prices, payouts, refunded, open}
 
-func (s section) ofCases() bool { return s == refunded || s == open }
+func (s section) isOptional() bool { return s == refunded || s == open }
 
 // group is the key of a report's line. Only amounts of the same group are added together.
 type group struct {
@@ -46,7 +48,7 @@ type group struct {
 	day, store string
 	test       bool
 	unit       string // a coin or a currency
-	event      string // a payout's event, or a case's kind
+	event      string // a payout's event, a case's kind, or what refundEvent gives
 }
 
 // sum adds up the amounts that are known, and counts those that are not.
@@ -89,6 +91,7 @@ type summary struct {
 	Request
 	lines   map[group]*line
 	leftOut int64 // payments in test coins
+	refunds []backoffice.Refund
 }
 
 func (s *summary) count(g group, at time.Time, amount *string) *line {
@@ -104,7 +107,7 @@ func (s *summary) count(g group, at time.Time, amount *string) *line {
 	return l
 }
 
-// summarise adds up the period's payments, cases and payouts. It calls visit with each payment that it counts.
+// summarise adds up the period's payments, refunds, cases and payouts. It calls visit with each payment that it counts.
 func summarise(ctx context.Context, books backoffice.Books, r Request, visit func(backoffice.BookedPayment) error) (*summary, error) {
 	s := &summary{Request: r, lines: map[group]*line{}}
 	err := books.EachPayment(ctx, func(p backoffice.BookedPayment) error {
@@ -122,13 +125,19 @@ func summarise(ctx context.Context, books backoffice.Books, r Request, visit fun
 	if err != nil {
 		return nil, err
 	}
-	err = books.EachCase(ctx, func(c backoffice.BookedCase) error {
-		g := group{section: open, store: c.Store, test: c.Test, unit: c.Coin, event: string(c.Kind)}
-		if c.Refunded {
-			g.section = refunded
+	err = books.EachRefund(ctx, func(f backoffice.Refund) error {
+		if !f.Test || r.TestCoins {
+			s.count(group{section: refunded, store: f.Store, test: f.Test, unit: refundCoin(f), event: refundEvent(f)}, f.RefundedAt, f.AmountCoins)
+			s.refunds = append(s.refunds, f)
 		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	err = books.EachOpenCase(ctx, func(c backoffice.BookedCase) error {
 		if !c.Test || r.TestCoins {
-			s.count(g, c.At, c.Amount)
+			s.count(group{section: open, store: c.Store, test: c.Test, unit: c.Coin, event: string(c.Kind)}, c.At, c.Amount)
 		}
 		return nil
 	})
@@ -139,6 +148,20 @@ func summarise(ctx context.Context, books backoffice.Books, r Request, visit fun
 		s.count(group{section: payouts, store: e.Store, unit: e.Coin, event: e.Event}, e.ReceivedAt, e.Amount)
 		return nil
 	})
+}
+
+func refundCoin(f backoffice.Refund) string { return strings.ToUpper(export.Text(f.CoinSymbol)) }
+
+// refundEvent is the kind of the case that a refund closed, or else says what the row is.
+func refundEvent(f backoffice.Refund) string {
+	switch {
+	case f.Voids != nil:
+		return "void"
+	case f.CaseKind != nil:
+		return string(*f.CaseKind)
+	default:
+		return "refund"
+	}
 }
 
 func (s *summary) linesOf(wanted section) []*line {
@@ -168,8 +191,11 @@ func (s *summary) period() []string {
 
 // remarks say what the figures leave out.
 func (s *summary) remarks() (remarks []string) {
-	var all, withoutFee, withoutAmount int64
+	var all, withoutFee, withoutAmount, refundsWithoutAmount int64
 	for _, l := range s.lines {
+		if l.section == refunded {
+			refundsWithoutAmount += l.amount.unknown
+		}
 		if l.section == payouts {
 			withoutAmount += l.amount.unknown
 		}
@@ -187,6 +213,8 @@ func (s *summary) remarks() (remarks []string) {
 	say(s.Until.After(time.Now()), "The period is not over.")
 	say(withoutFee > 0, fmt.Sprintf("The fee or the net amount is not known for %d of %d payment(s). Those columns sum only the others.", withoutFee, all))
 	say(withoutAmount > 0, fmt.Sprintf("%d payout event(s) came without an amount.", withoutAmount))
+	say(len(s.refunds) > 0, "A refund counts on its own day, whenever its payment came.")
+	say(refundsWithoutAmount > 0, fmt.Sprintf("%d refund(s) or void(s) were recorded without an amount.", refundsWithoutAmount))
 	say(s.leftOut > 0, fmt.Sprintf("%d payment(s) in test coins are left out; --test shows them.", s.leftOut))
 	return remarks
 }

@@ -15,13 +15,13 @@ import (
 	"github.com/shopspring/decimal"
 	"github.com/xuri/excelize/v2"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
 )
 
 const (
 	summarySheet  = "Summary"
 	paymentsSheet = "Payments"
+	refundsSheet  = "Refunds"
 	// Excel keeps only this many significant digits of a number.
 	excelDigits = 15
 )
@@ -71,7 +71,7 @@ func writeWorkbook(ctx context.Context, books backoffice.Books, r Request, out i
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(list.Flush(), w.writeSummary(s)); err != nil {
+	if err := cmp.Or(list.Flush(), w.writeRefunds(s), w.writeSummary(s)); err != nil {
 		return err
 	}
 	// Left to itself, excelize would gather the whole archive in memory first.
@@ -142,7 +142,7 @@ func text(value string) excelize.Cell {
 func (w *workbook) headings(titles ...string) (cells []excelize.Cell) {
 	for _, title := range titles {
 		cell := excelize.Cell{Value: title, StyleID: w.heading}
-		if slices.Contains([]string{"Seq", "Count", "Amount", "Price", "Fee", "Net", "Fee unknown", "Net unknown", "Overpaid"}, title) {
+		if slices.Contains([]string{"Seq", "Count", "Amount", "Price", "Fee", "Net", "Fee unknown", "Net unknown", "Overpaid", "Refunded", "Refund", "Payment", "Voids"}, title) {
 			cell.StyleID = w.figureHeading
 		}
 		cells = append(cells, cell)
@@ -164,34 +164,18 @@ func (w *workbook) exact(amount string) excelize.Cell {
 	return excelize.Cell{Value: value.InexactFloat64(), StyleID: w.amount}
 }
 
-func (w *workbook) paymentList(zone *time.Location, payments int) (*sheet, error) {
-	headings := w.headings("Seq", "Received ("+zone.String()+")", "Store", "Order", "Amount", "Coin", "Price", "Currency", "Fee", "Net",
-		"Match", "User", "Name", "Checkout intent", "Chain", "Transaction hash", "Overpaid")
-	list, err := w.open(paymentsSheet, 1+payments, len(headings), 11, 27, 12, 22, 28, 13, 28, 13, 24, 28, 14, 18, 24, 27, 10, 70, 24)
-	if err != nil {
-		return nil, err
-	}
-	return list, cmp.Or(
-		list.SetPanes(&excelize.Panes{Freeze: true, YSplit: 1, TopLeftCell: "A2", ActivePane: "bottomLeft"}),
-		list.add(headings...))
+// localTime gives the time by the zone's clocks, since Excel's times have no zone. It is truncated to the second, or
+// 23:59:59.9 would show as the next day.
+func (w *workbook) localTime(at time.Time, zone *time.Location) excelize.Cell {
+	_, offset := at.In(zone).Zone()
+	return excelize.Cell{Value: at.UTC().Add(time.Duration(offset) * time.Second).Truncate(time.Second), StyleID: w.moment}
 }
 
-func (w *workbook) paymentRow(p backoffice.BookedPayment, zone *time.Location) []excelize.Cell {
-	var chain excelize.Cell
-	if p.ChainID != nil {
-		chain = text(counted(*p.ChainID))
+func (w *workbook) number(value *int64) excelize.Cell {
+	if value == nil {
+		return excelize.Cell{}
 	}
-	// Excel's times have no zone, so write the local time. Truncate it to the second, or 23:59:59.9 would show as the
-	// next day.
-	_, offset := p.ReceivedAt.In(zone).Zone()
-	received := p.ReceivedAt.UTC().Add(time.Duration(offset) * time.Second).Truncate(time.Second)
-	return []excelize.Cell{
-		{Value: p.Seq, StyleID: w.figure}, {Value: received, StyleID: w.moment}, text(p.Store), text(export.Text(p.OrderID)),
-		w.exact(p.Amount), text(group{unit: p.Coin, test: p.Test}.shownUnit()), w.exact(p.Price), text(group{unit: p.Currency, test: p.Test}.shownUnit()),
-		w.exact(export.Text(p.Fee)), w.exact(export.Text(p.Net)), text(string(p.Match)),
-		text(export.Text(p.UserID)), text(export.Text(p.UserName)), text(p.CheckoutIntentID), chain, text(export.Text(p.TxHash)),
-		w.exact(export.Text(p.Overpaid)),
-	}
+	return excelize.Cell{Value: *value, StyleID: w.figure}
 }
 
 func (w *workbook) writeSummary(s *summary) error {
@@ -202,7 +186,7 @@ func (w *workbook) writeSummary(s *summary) error {
 	for _, section := range sections {
 		columns := s.columns(section)
 		lines := s.linesOf(section)
-		if len(lines) == 0 && section.ofCases() {
+		if len(lines) == 0 && section.isOptional() {
 			continue
 		}
 		table := make([][]excelize.Cell, 1+len(lines))

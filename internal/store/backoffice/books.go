@@ -2,6 +2,7 @@ package backoffice
 
 import (
 	"context"
+	"maps"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -18,7 +19,7 @@ type BookedPayment struct {
 	TxHash                    *string
 	ChainID                   *int64
 	Test                      bool
-	Match                     store.Match
+	Match                     store.Match // how it stands now
 	Amount                    string
 	Coin                      string
 	Price, Currency           string
@@ -26,28 +27,20 @@ type BookedPayment struct {
 	Fee, Net *string
 	// Overpaid is what the API says was paid beyond Amount, if anything.
 	Overpaid *string
+	// Refunded is what has been refunded of it so far, in whichever period.
+	Refunded *string
 }
 
-// AllScale's API gives one fee for a checkout. If the checkout was paid twice, the fee goes to the payment whose
-// transaction the API names, or else to the first payment.
 const bookedPayments = `
 	SELECT seq, received_at, p.store, p.checkout_intent_id, m.order_id, user_id, user_name, tx_hash, chain_id,
-	       allscale.is_test_chain(chain_id) AS test, match, p.amount_coins::text AS amount, upper(p.coin_symbol COLLATE "C") AS coin,
-	       allscale.price_amount(p)::text AS price, upper(allscale.price_currency(p) COLLATE "C") AS currency, fee, net, overpaid
-	FROM allscale.payments p CROSS JOIN allscale.current_match(p.seq, p.store, p.checkout_intent_id, p.order_id) m LEFT JOIN LATERAL (
-		SELECT service_fee_amount::text AS fee, net_income_amount::text AS net,
-		       CASE WHEN actual_paid_amount > i.amount_coins THEN (actual_paid_amount - i.amount_coins)::text END AS overpaid
-		FROM allscale.checkout_intents i
-		WHERE (i.checkout_intent_id, i.store) = (p.checkout_intent_id, p.store) AND status = allscale.status_code('CONFIRMED') AND p.seq = (
-			SELECT seq FROM allscale.payments same
-			WHERE checkout_intent_id = i.checkout_intent_id AND store || '' = i.store
-			  AND (amount_coins, upper(coin_symbol COLLATE "C")) = (i.amount_coins, upper(i.coin_symbol COLLATE "C"))
-			ORDER BY EXISTS (
-				SELECT FROM allscale.checkout_statuses s
-				WHERE (s.checkout_intent_id, s.store, s.status) = (i.checkout_intent_id, i.store, i.status) AND lower(s.tx_hash) = lower(same.tx_hash COLLATE "C")
-			) DESC, seq LIMIT 1)
-		OFFSET 0
-	) api ON true
+	       allscale.is_test_chain(chain_id) AS test, standing AS match, p.amount_coins::text AS amount, upper(p.coin_symbol COLLATE "C") AS coin,
+	       allscale.price_amount(p)::text AS price, upper(allscale.price_currency(p) COLLATE "C") AS currency, fee::text, net::text,
+	       CASE WHEN paid > p.amount_coins THEN (paid - p.amount_coins)::text END AS overpaid,
+	       (SELECT nullif(sum(amount_coins), 0)::text FROM allscale.refunds WHERE payment_seq = p.seq) AS refunded
+	FROM allscale.payments p
+	CROSS JOIN allscale.current_match(p.seq, p.store, p.checkout_intent_id, p.order_id) m
+	CROSS JOIN allscale.standing_of(p.seq)
+	LEFT JOIN allscale.api_figures(p.seq, p.store, p.checkout_intent_id) ON true
 	WHERE (@store = '' OR p.store = @store) AND (@since::timestamptz IS NULL OR received_at >= @since) AND received_at < @until
 	ORDER BY received_at, seq`
 
@@ -98,35 +91,55 @@ func (b Books) EachPayout(ctx context.Context, visit func(BookedPayout) error) e
 		b.args, visit, store.NoJIT)
 }
 
-// BookedCase is the money of a case that is open, or was closed as refunded.
+// EachRefund visits the refunds and voids that are dated in the period, in the order in which they were recorded.
+func (b Books) EachRefund(ctx context.Context, visit func(Refund) error) error {
+	args := maps.Clone(b.args)
+	args["newest_first"] = false
+	return store.Each(ctx, b.tx, refundsByFilter, args, visit, store.NoJIT)
+}
+
+// BookedCase is the money of a case that was open when the period ended.
 type BookedCase struct {
-	// At is when the case's payment was received or, if it has none, when the case opened.
-	At       time.Time
-	Store    string
-	Kind     store.CaseKind
-	Refunded bool
-	Test     bool
-	// Amount is the amount of the case's payment, the excess of an overpayment, or what the API says was sent. It is
-	// nil if unknown.
+	// At is when the case's payment was received. For a case with no payment, or a decline, it is when the case opened.
+	At    time.Time
+	Store string
+	Kind  store.CaseKind
+	Test  bool
+	// Amount is the amount of the case's payment, the excess of an overpayment, or what the API says was
+	// sent, less what had been refunded by then. It is nil if unknown.
 	Amount *string
 	Coin   string
 }
 
-// EachCase visits the open and refunded cases whose At lies in the period, even if the refund came later.
-func (b Books) EachCase(ctx context.Context, visit func(BookedCase) error) error {
+// EachOpenCase visits the cases whose At lies in the period, and that were open at its end. So nothing that a person
+// does later changes a period that is over.
+func (b Books) EachOpenCase(ctx context.Context, visit func(BookedCase) error) error {
 	return store.Each(ctx, b.tx, `
-		SELECT coalesce(received_at, opened_at) AS at, c.store, kind, closed_at IS NOT NULL AS refunded,
-		       CASE WHEN p.seq IS NULL THEN r.test IS TRUE ELSE allscale.is_test_chain(chain_id) END AS test,
-		       CASE kind
-		           WHEN 'overpaid' THEN actual_paid_amount - i.amount_coins
-		           WHEN 'quarantined' THEN NULL
-		           ELSE coalesce(p.amount_coins, actual_paid_amount) END::text AS amount,
+		SELECT at, c.store, kind, CASE WHEN p.seq IS NULL THEN r.test IS TRUE ELSE allscale.is_test_chain(chain_id) END AS test,
+		       (came - went)::text AS amount,
 		       coalesce(CASE WHEN kind <> 'quarantined' THEN upper(coalesce(p.coin_symbol, i.coin_symbol) COLLATE "C") END, '') AS coin
 		FROM allscale.cases c
-		LEFT JOIN allscale.payments p ON p.seq = payment_seq
-		LEFT JOIN allscale.checkout_intents i ON (i.checkout_intent_id, i.store) = (c.checkout_intent_id, c.store)
-		LEFT JOIN allscale.registrations r ON (r.checkout_intent_id, r.store) = (c.checkout_intent_id, c.store)
-		WHERE (closed_at IS NULL OR resolution = 'refunded') AND c.store IS NOT NULL AND (@store = '' OR c.store = @store)
-		  AND (@since::timestamptz IS NULL OR coalesce(received_at, opened_at) >= @since) AND coalesce(received_at, opened_at) < @until`,
+		LEFT JOIN LATERAL (
+			-- A case that is closed before its payment comes is given that payment afterwards.
+			SELECT * FROM allscale.payments WHERE seq = c.payment_seq AND received_at < @until OFFSET 0
+		) p ON true
+		LEFT JOIN allscale.watch_of(c.store, c.checkout_intent_id) i ON true
+		LEFT JOIN allscale.registration_of(c.store, c.checkout_intent_id) r ON true,
+		LATERAL (SELECT CASE kind WHEN 'declined' THEN opened_at ELSE coalesce(received_at, opened_at) END AS at) dated,
+		LATERAL (
+			SELECT CASE kind
+			           WHEN 'overpaid' THEN actual_paid_amount - i.amount_coins
+			           WHEN 'quarantined' THEN NULL
+			           ELSE coalesce(p.amount_coins, actual_paid_amount) END AS came,
+			       -- An excess is refunded first.
+			       greatest(coalesce(sum(amount_coins), 0) - coalesce((SELECT excess FROM allscale.money_of(p.seq) WHERE kind <> 'overpaid'), 0), 0) AS went,
+			       count(*) FILTER (WHERE voids IS NULL) > count(voids) AS has_refund
+			FROM allscale.refunds WHERE (payment_seq = c.payment_seq OR case_id = c.id) AND refunded_at < @until
+		) money
+		WHERE c.store IS NOT NULL AND (@store = '' OR c.store = @store) AND (@since::timestamptz IS NULL OR at >= @since) AND at < @until
+		  AND (closed_at IS NULL OR closed_at >= @until)
+		  AND NOT EXISTS (SELECT FROM allscale.reopenings WHERE case_id = c.id AND closed_at < @until AND reopened_at >= @until)
+		  -- A refund may be dated before its case was closed.
+		  AND NOT (has_refund AND (came > went) IS NOT TRUE)`,
 		b.args, visit, store.NoJIT)
 }

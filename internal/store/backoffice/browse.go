@@ -119,10 +119,7 @@ func (q *Queries) blocksThatMayMatch(ctx context.Context, f Filter, before int64
 // candidates, and does not scan the payments.
 func (q *Queries) browseRareMatch(ctx context.Context, f Filter, before Position, limit int) (Page[Payment], error) {
 	seqs, err := store.Column[int64](ctx, q.db.General, `
-		SELECT seq FROM (
-			(SELECT seq FROM allscale.payment_matches WHERE match = @match AND seq < @before ORDER BY seq DESC LIMIT @limit)
-			UNION ALL SELECT seq FROM allscale.late_matches WHERE match = @match AND seq < @before
-		) ever ORDER BY seq DESC LIMIT @limit`,
+		SELECT seq FROM allscale.ever_stood_as(@match) seq WHERE seq < @before ORDER BY seq DESC LIMIT @limit`,
 		store.Args{"match": string(f.Match), "before": before.Seq, "limit": maxRareMatches})
 	if err != nil {
 		return Page[Payment]{}, err

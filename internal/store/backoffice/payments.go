@@ -82,10 +82,10 @@ var PaymentList = List[Payment]{at: func(p Payment) Position { return Position{S
 	       SELECT seq FROM allscale.late_matches WHERE lower(order_id) = lower(@order COLLATE "C") AND order_id = @order)))
 	  AND (@intent = '' OR checkout_intent_id = @intent)
 	  AND (@coin = '' OR upper(coin_symbol COLLATE "C") = upper(@coin COLLATE "C"))
-	  AND (@match = '' OR @match = (SELECT match FROM allscale.current_match(p.seq)))
-	  -- Payments with a rare match are found through its index.
-	  AND (NOT @rare OR @seqs IS NOT NULL OR seq = ANY (ARRAY(
-	       SELECT seq FROM allscale.payment_matches WHERE match = @match UNION ALL SELECT seq FROM allscale.late_matches WHERE match = @match)))
+	  -- A payment that a person has dealt with is still found by what was wrong with it.
+	  AND (@match = '' OR @match = (SELECT standing FROM allscale.standing_of(p.seq))
+	       OR @match <> 'matched' AND @match = (SELECT match FROM allscale.current_match(p.seq)))
+	  AND (NOT @rare OR @seqs IS NOT NULL OR seq = ANY (ARRAY(SELECT * FROM allscale.ever_stood_as(@match))))
 	ORDER BY CASE WHEN @newest_first THEN seq END DESC, CASE WHEN NOT @newest_first THEN seq END
 	OFFSET @skip LIMIT @limit`)}
 
@@ -99,7 +99,7 @@ func (q *Queries) Payment(ctx context.Context, seq int64) (Payment, error) {
 	return PaymentList.bySeq(ctx, q, seq)
 }
 
-// PaymentWithMatch is a payment with its current match. Its OrderID is the order that a person accepted it for, or else
+// PaymentWithMatch is a payment with how it stands now. Its OrderID is the order that a person accepted it for, or else
 // the registered order, or else the payment's own.
 type PaymentWithMatch struct {
 	Payment
@@ -120,7 +120,7 @@ var MatchList = List[PaymentWithMatch]{
 	},
 }
 
-// WithMatches looks up each payment's current match, order and registered price.
+// WithMatches looks up each payment's standing, order and registered price.
 func (q *Queries) WithMatches(ctx context.Context, payments ...Payment) ([]PaymentWithMatch, error) {
 	seqs := make([]int64, len(payments))
 	for i, p := range payments {
@@ -131,8 +131,9 @@ func (q *Queries) WithMatches(ctx context.Context, payments ...Payment) ([]Payme
 		OrderID  *string
 		Expected *store.Price
 	}](ctx, q.db.General, `
-		SELECT m.* FROM unnest(@seqs::bigint[]) WITH ORDINALITY asked (seq, place) LEFT JOIN allscale.payments p USING (seq),
-		allscale.current_match(asked.seq, p.store, p.checkout_intent_id, p.order_id) m
+		SELECT standing AS match, m.order_id, m.expected
+		FROM unnest(@seqs::bigint[]) WITH ORDINALITY asked (seq, place) LEFT JOIN allscale.payments p USING (seq),
+		allscale.current_match(asked.seq, p.store, p.checkout_intent_id, p.order_id) m, allscale.standing_of(asked.seq)
 		ORDER BY place`, store.Args{"seqs": seqs}, store.NoJIT)
 	withMatches := make([]PaymentWithMatch, len(matches))
 	for i, m := range matches {

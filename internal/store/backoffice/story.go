@@ -60,21 +60,25 @@ func (q *Queries) CheckoutEvents(ctx context.Context, storeName, intentID string
 		store.Args{"store": storeName, "id": intentID, "limit": limit}, store.NoJIT)
 }
 
-// CheckoutsOfOrder returns the intent ids of up to limit checkouts that were registered, paid, watched or accepted for
-// an order.
+// CheckoutsOfOrder returns the intent ids of up to limit checkouts that were registered, paid, watched, accepted or
+// declined for an order.
 func (q *Queries) CheckoutsOfOrder(ctx context.Context, storeName, orderID string, limit int) ([]string, error) {
 	return store.Column[string](ctx, q.db.General, `
-		SELECT DISTINCT checkout_intent_id FROM (
-			SELECT checkout_intent_id, store FROM allscale.registrations WHERE lower(order_id) = lower(@order COLLATE "C") AND order_id = @order
-			UNION ALL
-			SELECT checkout_intent_id, store FROM allscale.payments WHERE order_id = @order
-			UNION ALL
-			SELECT checkout_intent_id, store FROM allscale.checkout_intents WHERE lower(order_id COLLATE "C") = lower(@order COLLATE "C") AND order_id = @order
-			UNION ALL
-			SELECT checkout_intent_id, store FROM allscale.late_matches m JOIN allscale.payments USING (seq)
-			WHERE lower(m.order_id) = lower(@order COLLATE "C") AND m.order_id = @order
-			LIMIT 1000
-		) named
-		WHERE store = @store AND @order <> '' ORDER BY 1 LIMIT @limit`,
+		SELECT DISTINCT id FROM (SELECT * FROM allscale.checkouts_for(@store, nullif(@order, '')) id LIMIT 1000) named ORDER BY 1 LIMIT @limit`,
 		store.Args{"store": storeName, "order": orderID, "limit": limit}, store.NoJIT)
+}
+
+// Decline is a row of allscale.declines.
+type Decline struct {
+	EventSeq, PaymentSeq int64
+	OrderID, Reason      *string
+	DeclinedAt           time.Time
+}
+
+// Declines returns the first declines of a checkout's payments.
+func (q *Queries) Declines(ctx context.Context, storeName, intentID string, limit int) ([]Decline, error) {
+	return store.All[Decline](ctx, q.db.General, `
+		SELECT event_seq, payment_seq, order_id, reason, declined_at FROM allscale.declines
+		WHERE payment_seq = ANY (ARRAY(SELECT seq FROM allscale.payments_of(@store, @id))) ORDER BY event_seq + 0 LIMIT @limit`,
+		store.Args{"store": storeName, "id": intentID, "limit": limit})
 }

@@ -98,6 +98,8 @@ type Counts struct {
 	Quarantined int64
 	Recovered   map[string]int64 // by store
 	LastPayment *time.Time
+	// Refunds counts the voided ones too.
+	Declines, Refunds, Voids int64
 }
 
 // Counts returns the current Counts. It reads only small indexes, and is cheap enough to poll.
@@ -106,5 +108,8 @@ func (q *Queries) Counts(ctx context.Context) (Counts, error) {
 		(SELECT count(*) FROM allscale.deliveries WHERE outcome = 'quarantined') AS quarantined,
 		(SELECT json_object_agg(store, n) FROM (
 			SELECT store, count(*) AS n FROM allscale.payments WHERE source = 'api' GROUP BY store) stores) AS recovered,
-		(SELECT max(received_at) FROM allscale.payments) AS last_payment`, nil)
+		(SELECT max(received_at) FROM allscale.payments) AS last_payment,
+		(SELECT count(*) FROM allscale.declines) AS declines,
+		(SELECT coalesce(max(id), 0) FROM allscale.refunds) - count(*) AS refunds, count(*) AS voids
+		FROM allscale.refunds WHERE voids IS NOT NULL`, nil)
 }

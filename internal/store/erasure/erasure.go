@@ -23,10 +23,14 @@ type Personal struct {
 	DeliveryIDs []int64
 	// CaseIDs are cases that have a note, even a note that was written after the case's payment was erased.
 	CaseIDs []int64
+	// NotedSeqs are payments with a note on a refund, or a reason for a decline, even if they were erased before it.
+	NotedSeqs []int64
 }
 
 // IsEmpty is true if p names no rows.
-func (p Personal) IsEmpty() bool { return len(p.PaymentSeqs)+len(p.DeliveryIDs)+len(p.CaseIDs) == 0 }
+func (p Personal) IsEmpty() bool {
+	return len(p.PaymentSeqs)+len(p.DeliveryIDs)+len(p.CaseIDs)+len(p.NotedSeqs) == 0
+}
 
 // CountAwaited counts the payments among seqs that some destination has yet to accept.
 func (e *Eraser) CountAwaited(ctx context.Context, seqs []int64) (int64, error) {
@@ -62,15 +66,24 @@ func (e *Eraser) Erase(ctx context.Context, rows Personal) error {
 	}, store.NoJIT)
 }
 
-// EraseNotes removes the notes of the given cases.
-func (e *Eraser) EraseNotes(ctx context.Context, caseIDs []int64) error {
-	return store.ExecConfirmed(ctx, e.db.General, `
-		WITH erased AS (UPDATE allscale.cases SET note = NULL WHERE id = ANY (@ids)) SELECT allscale.commit_durably()`, store.Args{"ids": caseIDs})
+// EraseNotes removes the free text of the rows' CaseIDs and NotedSeqs.
+func (e *Eraser) EraseNotes(ctx context.Context, rows Personal) error {
+	return store.ExecConfirmed(ctx, e.db.General, `SELECT allscale.commit_durably() FROM allscale.erase_notes(@cases, @payments)`,
+		store.Args{"cases": rows.CaseIDs, "payments": rows.NotedSeqs})
 }
 
-// ForgetNotes removes the notes of the cases that were closed before a moment.
+// ForgetNotes removes the notes and the shop's reasons that were written before a moment.
 func (e *Eraser) ForgetNotes(ctx context.Context, before time.Time) error {
-	_, err := e.db.General.Exec(ctx, `UPDATE allscale.cases SET note = NULL WHERE note IS NOT NULL AND closed_at < $1`, before)
+	_, err := e.db.General.Exec(ctx, `
+		WITH closings AS (
+			UPDATE allscale.cases SET note = NULL WHERE note IS NOT NULL AND closed_at < $1
+		), reopenings AS (
+			UPDATE allscale.reopenings SET note = NULL, reopen_note = CASE WHEN reopened_at >= $1 THEN reopen_note END
+			WHERE note IS NOT NULL AND closed_at < $1 OR reopen_note IS NOT NULL AND reopened_at < $1
+		), refunds AS (
+			UPDATE allscale.refunds SET note = NULL WHERE note IS NOT NULL AND recorded_at < $1
+		)
+		UPDATE allscale.declines SET reason = NULL WHERE reason IS NOT NULL AND declined_at < $1`, before)
 	return err
 }
 

@@ -45,7 +45,8 @@ func (e *Eraser) PersonalDataOf(ctx context.Context, s Subject) (Found, error) {
 				user_id = nullif(@user, '') OR order_id = nullif(@order, '') OR lower(tx_from) = lower(nullif(@wallet, '')) OR seq = @seq
 				OR seq = (SELECT event_seq FROM allscale.deliveries WHERE id = @delivery AND kind = 'payment' AND outcome = 'stored')
 				OR (checkout_intent_id, store) IN (TABLE ordered)
-				OR seq IN (SELECT seq FROM allscale.late_matches WHERE order_id = nullif(@order, '')))
+				OR seq IN (SELECT seq FROM allscale.late_matches WHERE order_id = nullif(@order, ''))
+				OR seq IN (SELECT payment_seq FROM allscale.declines WHERE order_id = nullif(@order, '')))
 		), loose AS MATERIALIZED (
 			SELECT id, store, body, allscale.readable(body) AS fields FROM allscale.deliveries
 			WHERE outcome <> 'stored' AND @store IN ('', store) AND allscale.may_hold_payer(kind, outcome, body)
@@ -71,12 +72,21 @@ func (e *Eraser) PersonalDataOf(ctx context.Context, s Subject) (Found, error) {
 		) AS payment_seqs, ARRAY(
 			SELECT id FROM theirs ORDER BY id
 		) AS delivery_ids, ARRAY(
-			SELECT id FROM allscale.cases
-			WHERE note IS NOT NULL AND @store IN ('', store) AND (
-				order_id = nullif(@order, '') OR delivery_id = @delivery
-				OR (checkout_intent_id, store) IN (SELECT checkout_intent_id, store FROM paid UNION TABLE ordered))
+			SELECT id FROM allscale.cases c
+			WHERE @store IN ('', store) AND (
+				order_id = nullif(@order, '') OR delivery_id = @delivery OR delivery_id IN (SELECT id FROM theirs)
+				OR (checkout_intent_id, store) IN (SELECT checkout_intent_id, store FROM paid UNION TABLE ordered)
+			) AND (
+				note IS NOT NULL
+				OR EXISTS (SELECT FROM allscale.reopenings WHERE case_id = c.id AND coalesce(note, reopen_note) IS NOT NULL)
+				OR EXISTS (SELECT FROM allscale.refunds WHERE case_id = c.id AND note IS NOT NULL))
 			ORDER BY id
 		) AS case_ids, ARRAY(
+			SELECT seq FROM paid
+			WHERE EXISTS (SELECT FROM allscale.refunds WHERE payment_seq = seq AND note IS NOT NULL)
+			   OR EXISTS (SELECT FROM allscale.declines WHERE payment_seq = seq AND reason IS NOT NULL)
+			ORDER BY seq
+		) AS noted_seqs, ARRAY(
 			SELECT id FROM loose
 			WHERE fields ->> 'all_scale_checkout_intent_id' IS NULL AND id NOT IN (SELECT id FROM theirs) AND (
 				encode(body, 'escape') ~ @word OR (allscale.checkout_of(body, NULL), store) IN (SELECT checkout_intent_id, store FROM paid))

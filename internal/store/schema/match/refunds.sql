@@ -107,9 +107,10 @@ END $$;
 CREATE FUNCTION allscale.refundable(c allscale.cases, OUT remaining numeric, OUT usual numeric, OUT coin text)
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
-    money record;
+    its_seq bigint := allscale.payment_of_case(c);
+    money   record;
 BEGIN
-    SELECT m.paid, m.excess, m.refunded, p.coin_symbol INTO money FROM allscale.payments p, allscale.money_of(p.seq) m WHERE p.seq = c.payment_seq;
+    SELECT m.paid, m.excess, m.refunded, p.coin_symbol INTO money FROM allscale.payments p, allscale.money_of(p.seq) m WHERE p.seq = its_seq;
     IF NOT FOUND THEN
         -- Several cases may be about the one sum that a checkout has not yet turned into a payment.
         SELECT came.paid, greatest(came.paid - i.amount_coins, 0) AS excess, i.coin_symbol, (
@@ -215,6 +216,6 @@ BEGIN
     PERFORM allscale.commit_durably();
 END $$;
 
-GRANT EXECUTE ON FUNCTION allscale.stands, allscale.refundable TO PUBLIC;
+GRANT EXECUTE ON FUNCTION allscale.stands TO PUBLIC;
 REVOKE ALL ON FUNCTION allscale.note_if_refunded, allscale.book_refund, allscale.objection_to_refunding, allscale.cases_about_money, allscale.follow_refund,
-    allscale.refund_payment, allscale.refund_case, allscale.reverse_refund, allscale.void_refund FROM PUBLIC;
+    allscale.refund_payment, allscale.refundable, allscale.refund_case, allscale.reverse_refund, allscale.void_refund FROM PUBLIC;

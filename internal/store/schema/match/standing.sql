@@ -9,6 +9,15 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     FROM (SELECT match FROM allscale.current_match(its_seq) OFFSET 0) current
 $$;
 
+-- The payments that have, or once had, a standing other than matched and unregistered. Each source is small or has an index for this.
+CREATE FUNCTION allscale.ever_stood_as(standing text) RETURNS SETOF bigint
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT seq FROM allscale.payment_matches WHERE match = standing AND match <> 'matched'
+    UNION ALL SELECT seq FROM allscale.late_matches WHERE match = standing
+    UNION ALL SELECT seq FROM allscale.refunded_payments WHERE standing = 'refunded'
+    UNION ALL SELECT payment_seq FROM allscale.cases WHERE standing = 'fulfilled_by_hand' AND resolution = 'fulfilled' AND payment_seq IS NOT NULL
+$$;
+
 -- A payment for the shop's API: the data of its payment.received, with how it stands now, and what has been refunded.
 CREATE FUNCTION allscale.payment_json(its_seq bigint) RETURNS jsonb
 LANGUAGE plpgsql STABLE SET enable_seqscan = off SET jit = off AS $$
@@ -51,5 +60,5 @@ BEGIN
     END IF;
 END $$;
 
-GRANT EXECUTE ON FUNCTION allscale.standing_of, allscale.payment_json, allscale.is_settled, allscale.may_match_by_itself TO PUBLIC;
+GRANT EXECUTE ON FUNCTION allscale.standing_of, allscale.ever_stood_as, allscale.payment_json, allscale.is_settled, allscale.may_match_by_itself TO PUBLIC;
 REVOKE ALL ON FUNCTION allscale.account_for FROM PUBLIC;
