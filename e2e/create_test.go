@@ -228,3 +228,23 @@ func TestCreatingWaitsNeitherBehindPollingNorForEver(t *testing.T) {
 	api.Tamper(func(int, *allscaletest.Reply) { <-t.Context().Done() })
 	r.create(http.StatusBadGateway, anOrderWith(`"test":true`))
 }
+
+func TestTheConflictSaysThatARefundDoesNotFreeTheOrder(t *testing.T) {
+	d, api := deployWithAPI(t, withToken)
+	r := d.serve()
+	created := r.create(http.StatusCreated, anOrder)
+	r.pays(created.ID, "")
+	api.SetIntent(created.ID, 20, `"amount_coins":"12.34","coin_symbol":"USDT","actual_paid_amount":"20"`)
+	d.ok("reconcile", created.ID)
+	conflictAfter := func(change string) string {
+		require.Equal(t, "NULL", d.pg.Text(t, `SELECT refusal FROM allscale.`+change))
+		return r.call(http.StatusConflict, "POST /v1/checkouts/default "+anOrder)
+	}
+	const refunded = "was refunded.*a refund does not free the order"
+	require.NotRegexp(t, refunded, conflictAfter(`refund_payment(1, 7.66, NULL, NULL, 'ana', 'only the excess', NULL)`))
+	require.Regexp(t, refunded, conflictAfter(`refund_payment(1, NULL, NULL, NULL, 'ana', NULL, NULL)`))
+	require.NotRegexp(t, refunded, conflictAfter(`void_refund(2, 'ana', NULL)`))
+
+	r.call(http.StatusOK, "POST /v1/events/1/decline")
+	r.create(http.StatusCreated, anOrder)
+}

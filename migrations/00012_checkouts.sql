@@ -129,7 +129,9 @@ DECLARE
     unpaid allscale.checkout_intents[];
 BEGIN
     IF EXISTS (SELECT FROM allscale.order_paid_by(store_name, order_id, NULL, test)) THEN
-        outcome := 'paid';
+        outcome := CASE WHEN EXISTS (
+            SELECT FROM allscale.order_paid_by(store_name, order_id, NULL, test) claim, allscale.money_of(claim.payment_seq) WHERE refunded > excess
+        ) THEN 'refunded' ELSE 'paid' END;
         RETURN;
     END IF;
 

@@ -22,7 +22,9 @@ const (
 
 // whyNoCheckout has the detail of the 409, for each outcome that gives an order no checkout.
 var whyNoCheckout = map[checkouts.OfferOutcome]string{
-	checkouts.OrderIsPaid:      "this order is already paid",
+	checkouts.OrderIsPaid: "this order is already paid",
+	checkouts.OrderIsRefunded: "this order is already paid. Its payment was refunded, in full or in part, but a refund does not free the order: " +
+		"use a new order id, or decline the payment's event",
 	checkouts.OrderIsConfirmed: "AllScale has confirmed a payment for this order, and its event will follow",
 	checkouts.OrderIsBeingPaid: "money for this order is on its way or in review, at a checkout whose URL the receiver does not have",
 }

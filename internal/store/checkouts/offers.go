@@ -22,6 +22,7 @@ type OfferOutcome string
 // The outcomes, which allscale.choose_checkout explains.
 const (
 	OrderIsPaid      OfferOutcome = "paid"
+	OrderIsRefunded  OfferOutcome = "refunded"
 	OrderIsConfirmed OfferOutcome = "confirmed"
 	OrderIsBeingPaid OfferOutcome = "being_paid"
 	Needed           OfferOutcome = "needed"

@@ -27,7 +27,9 @@ DECLARE
     unpaid allscale.checkout_intents[];
 BEGIN
     IF EXISTS (SELECT FROM allscale.order_paid_by(store_name, order_id, NULL, test)) THEN
-        outcome := 'paid';
+        outcome := CASE WHEN EXISTS (
+            SELECT FROM allscale.order_paid_by(store_name, order_id, NULL, test) claim, allscale.money_of(claim.payment_seq) WHERE refunded > excess
+        ) THEN 'refunded' ELSE 'paid' END;
         RETURN;
     END IF;
 
@@ -82,6 +84,7 @@ END $$;
 -- Says which checkout a shop's request to create one gets. The outcome is one of these:
 --
 --   paid        None, since the order is paid.
+--   refunded    The same, though more than the excess of its payment has been refunded. A refund does not free an order.
 --   confirmed   None, since AllScale has confirmed a checkout at the order's price, and its payment is about to be stored.
 --   being_paid  None, since money is on its way to a checkout whose URL we do not have, as when the shop created it itself.
 --   repeated    The one to which money is on its way, or else the one that the same request got a moment ago. It has the order's price.
