@@ -89,11 +89,12 @@ func TestWatchesEnd(t *testing.T) {
 	const ends = `SELECT checkout_intent_id, status, end_reason, left(last_error, 17) FROM allscale.checkout_intents ORDER BY 1`
 	d.pg.Await(t, "abandoned|1|NULL|NULL\nreviewed|4|NULL|NULL\nstray|NULL|NULL|no store is named\nunknown|NULL|NULL|AllScale knows no", ends)
 
-	testenv.Eventually(t, func(c require.TestingT) {
-		d.age("1 hour") // again and again, since a check under way undoes "due"
-		require.Equal(c, "abandoned|gave_up\nunknown|not_found", d.pg.Text(c,
-			`SELECT checkout_intent_id, end_reason FROM allscale.checkout_intents WHERE end_reason IS NOT NULL ORDER BY 1`))
-	})
+	const ended = `SELECT checkout_intent_id, end_reason FROM allscale.checkout_intents WHERE end_reason IS NOT NULL ORDER BY 1`
+	d.age("29 days")
+	d.checkAgain(api, "abandoned", "reviewed")
+	d.checkUntil(ended, "unknown|not_found")
+	d.giveUp("abandoned")
+	require.Equal(t, "abandoned|gave_up\nunknown|not_found", d.pg.Text(t, ended))
 
 	api.SetIntent("reviewed", 20)
 	api.SetIntent("unknown", 20)

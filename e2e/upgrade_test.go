@@ -274,6 +274,7 @@ func TestUpgradeOpensCasesForWhatTheReleaseGotWrong(t *testing.T) {
 	api.SetIntent("expired", -5)
 	old.ok("reconcile", "held", "expired")
 	r.pays("expired", "")
+	api.SetIntent("expired", 20)
 	r.expect("422 invalid_payload", r.paying("garbled", "amount_coins=lots"))
 	r.stop(syscall.SIGTERM)
 

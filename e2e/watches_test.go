@@ -36,8 +36,8 @@ func TestEveryWatchThatEndsBadlyIsTold(t *testing.T) {
 	api.SetIntent("stuck", 20)
 	api.SetIntent("failed", 20)
 	d.age("0")
-	r.pays("strange", "")
-	d.cases("funds_held failed confirmed", "funds_held strange confirmed", "funds_held stuck confirmed")
+	r.pays("strange", "tx_hash=0xfromapi")
+	d.pg.Await(t, "confirmed\nconfirmed\nconfirmed", `SELECT resolution FROM allscale.cases WHERE kind = 'funds_held'`)
 }
 
 // giveUp ages some watches until they have ended.
@@ -49,7 +49,7 @@ func (d deployment) giveUp(intents ...string) {
 }
 
 func TestACheckoutThatIsPaidAfterItEndedShowsAsPaid(t *testing.T) {
-	d, api := deployWithAPI(t, withToken)
+	d, api := deployWithAPI(t, withToken, "RECONCILE_GRACE=1h")
 	r := d.serve()
 	api.SetIntent("late", -5, askedFor1234)
 	api.SetIntent("short", -3, askedFor1234, `"actual_paid_amount":"1"`)
@@ -58,8 +58,8 @@ func TestACheckoutThatIsPaidAfterItEndedShowsAsPaid(t *testing.T) {
 	d.pg.Await(t, "2", `SELECT count(*) FROM allscale.events`)
 	r.pays("late", "")
 	r.pays("short", "")
-	// The API goes on saying that they ended.
-	d.pg.Await(t, "CONFIRMED|final\nCONFIRMED|final", `SELECT status_name, end_reason FROM allscale.checkout_intents`)
+	// The API goes on saying that they ended, which is no conflict within the grace time.
+	d.pg.Await(t, "CONFIRMED|t\nCONFIRMED|t", `SELECT status_name, checked_at > watched_at AND confirmed_at IS NOT NULL FROM allscale.checkout_intents`)
 	d.ok("reconcile", "late")
 	require.NotContains(t, d.ok("checkouts"), "expired")
 	require.Regexp(t, `"status_name":"CONFIRMED".*"paid":true`, r.call(http.StatusOK, "GET /v1/checkouts/default/late"))

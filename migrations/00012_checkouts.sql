@@ -10,6 +10,7 @@ LANGUAGE plpgsql AS $$
 DECLARE
     receipts allscale.receipt[];
     unseen   boolean;
+    began_at timestamptz := clock_timestamp();
 BEGIN
     FOR pass IN 1..2 LOOP
         WITH given AS MATERIALIZED (
@@ -27,8 +28,11 @@ BEGIN
                 END AS fault
             FROM unnest(stores, intents, orders, amounts, currencies, tests) WITH ORDINALITY AS g (store, intent, order_id, amount, currency, test, place)
         ), added AS (
-            INSERT INTO allscale.registrations (store, checkout_intent_id, order_id, amount, currency, test)
-            SELECT store, intent, order_id, amount, currency, test FROM given WHERE fault IS NULL ORDER BY intent, store, place
+            INSERT INTO allscale.registrations (store, checkout_intent_id, order_id, amount, currency, test, registered_at)
+            SELECT store, intent, order_id, amount, currency, test,
+                greatest(began_at, (SELECT max(registered_at) FROM allscale.registrations_for(g.store, g.order_id))) + place * interval '1 microsecond'
+            FROM given g WHERE fault IS NULL
+            ORDER BY intent, store, place
             ON CONFLICT DO NOTHING RETURNING *
         ), queued AS (
             INSERT INTO allscale.new_registrations (store, checkout_intent_id) SELECT store, checkout_intent_id FROM added ON CONFLICT DO NOTHING
@@ -49,8 +53,8 @@ BEGIN
             INSERT INTO allscale.checkout_intents AS i (store, checkout_intent_id, next_check_at)
             SELECT DISTINCT store, checkout_intent_id, now() FROM compared WHERE fault IS NULL AND differs IS NULL ORDER BY 2, 1
             ON CONFLICT ON CONSTRAINT checkout_intents_pkey DO UPDATE
-            SET watched_at = now(), next_check_at = now(), end_reason = NULL
-            WHERE i.end_reason IN ('not_found', 'gave_up')
+            SET (watched_at, next_check_at, end_reason) = (SELECT * FROM allscale.asked_again(i))
+            WHERE allscale.may_ask_again(i)
         )
         SELECT bool_or(fault IS NULL AND registered_at IS NULL), array_agg((
             coalesce(differs, split_part(fault, ':', 1)),

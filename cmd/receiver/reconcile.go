@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"time"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
@@ -19,6 +20,8 @@ type reconcileCmd struct {
 	File   string   `placeholder:"FILE" help:"A file of ids: one a line, or a spreadsheet saved as CSV."`
 	Column string   `placeholder:"NAME" help:"The column that has them, by its name or its number from 1, if it cannot be told."`
 
+	ReconcileGrace time.Duration `group:"Operation" default:"1m" help:"How old a payment must be before the API's denial of it is a conflict."`
+
 	storeChoice
 	writing
 	config.API `group:"AllScale's API"`
@@ -27,7 +30,7 @@ type reconcileCmd struct {
 func (reconcileCmd) Help() string {
 	return `A confirmed intent that has no payment becomes one at once, with source 'api'. One that is not final is watched from then on. Running it again doubles nothing.
 
-It exits 1 if any id could not be checked, or conflicts with its stored payment.
+It exits 1 if any id could not be checked, or if the API contradicts or denies its stored payment.
 
 Examples:
 
@@ -36,6 +39,9 @@ Examples:
 }
 
 func (c *reconcileCmd) Run(ctx context.Context) error {
+	if c.ReconcileGrace < 0 {
+		return errors.New("RECONCILE_GRACE must not be negative")
+	}
 	credentials, demo, err := c.store()
 	api, demoErr := orStandIn(demo, c.API)
 	client, apiErr := allscale.FromSettings(api)
@@ -52,6 +58,7 @@ func (c *reconcileCmd) Run(ctx context.Context) error {
 			Recorder: w.recorder(),
 			Client:   client,
 			Ring:     keyring.New(keyring.Keys{Stores: []keyring.Store{credentials}}),
+			Grace:    c.ReconcileGrace,
 		}
 		if !checkAll(ctx, &reconciler, credentials.Name, ids, os.Stdout, os.Stderr) {
 			return errReported

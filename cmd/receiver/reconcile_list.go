@@ -14,7 +14,6 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/allscale"
 	"github.com/allscalereceiver/allscale-receiver/internal/inbound/reconcile"
 	"github.com/allscalereceiver/allscale-receiver/internal/operator/export"
-	"github.com/allscalereceiver/allscale-receiver/internal/payload"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
 )
 
@@ -40,8 +39,8 @@ func checkAll(ctx context.Context, reconciler *reconcile.Reconciler, storeName s
 				progress.print(place, "")
 				return ctx.Err()
 			}
-			finding, status, err := reconciler.Check(ctx, checkouts.Watch{Store: storeName, CheckoutIntentID: id})
-			progress.print(place, progress.add(id, finding, status, err))
+			result, err := reconciler.Check(ctx, checkouts.Key{Store: storeName, IntentID: id})
+			progress.print(place, progress.add(id, result, err))
 			if allscale.RefusesCredentials(err) {
 				return err
 			}
@@ -64,7 +63,7 @@ type tally struct {
 	early       map[int]string // finished lines, by position, that wait for earlier lines to be printed
 }
 
-func (t *tally) add(id string, finding reconcile.Finding, status payload.Status, err error) (line string) {
+func (t *tally) add(id string, result reconcile.Result, err error) (line string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.done++
@@ -74,8 +73,19 @@ func (t *tally) add(id string, finding reconcile.Finding, status payload.Status,
 	if err != nil {
 		return fmt.Sprintf("%s: not checked: %v\n", export.Printable(id), err)
 	}
-	t.findings[finding]++
-	return fmt.Sprintf("%s: %s (%s) %s\n", export.Printable(id), finding, status, strings.TrimPrefix(status.Name(), status.String()))
+	t.findings[result.Finding]++
+	return fmt.Sprintf("%s: %s\n", export.Printable(id), describeCheck(result))
+}
+
+func describeCheck(result reconcile.Result) string {
+	line := string(result.Finding)
+	if status := result.Status; status != 0 || result.Denial == "" {
+		line += fmt.Sprintf(" (%s) %s", status, strings.TrimPrefix(status.Name(), status.String()))
+	}
+	if result.Denial != "" {
+		line += ": a payment is stored, but AllScale's API says that " + string(result.Denial)
+	}
+	return line
 }
 
 func (t *tally) print(place int, line string) {

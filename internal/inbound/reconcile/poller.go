@@ -44,7 +44,7 @@ func NewPoller(r *Reconciler, reporter *health.Reporter, m *metrics.Metrics, log
 	return &Poller{reconciler: r, reporter: reporter, metrics: m, log: log, turns: newTurns(), ended: make(chan struct{}, 1)}
 }
 
-// CheckSoon brings a checkout's check forward, since its payer is waiting.
+// CheckSoon brings a checkout's check forward, since its payer is waiting. A checkout that ended unpaid is checked again.
 func (p *Poller) CheckSoon(storeName, intentID string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -69,6 +69,7 @@ func (p *Poller) Step(ctx context.Context) (more bool, err error) {
 	turn.Resting = append(turn.Resting, p.reconciler.Client.ThrottledStores()...)
 	leaseCtx, cancel := context.WithTimeout(ctx, lease-checkTimeout)
 	defer cancel()
+	askErr := p.reconciler.Watches.AskAgain(leaseCtx, turn.Asked)
 	watches, err := p.reconciler.Watches.Lease(leaseCtx, turn, lease)
 
 	p.mu.Lock()
@@ -76,7 +77,7 @@ func (p *Poller) Step(ctx context.Context) (more bool, err error) {
 		p.turns.began(checkouts.Key{Store: w.Store, IntentID: w.CheckoutIntentID}, time.Now())
 		p.checks.Go(func() { p.poll(ctx, w) })
 	}
-	err = errors.Join(err, p.pendingErr)
+	err = errors.Join(askErr, err, p.pendingErr)
 	p.pendingErr = nil
 	p.mu.Unlock()
 
@@ -108,10 +109,10 @@ func (p *Poller) poll(ctx context.Context, w checkouts.Watch) {
 	defer cancel()
 	checkCtx, cancelCheck := context.WithTimeout(ctx, checkTimeout)
 	defer cancelCheck()
-	finding, _, checkErr := p.reconciler.check(checkCtx, w, p.reconciler.Client.IntentOnce)
+	result, checkErr := p.reconciler.check(checkCtx, w, p.reconciler.Client.IntentOnce)
 	err := ctx.Err()
 	if err == nil {
-		err = p.note(ctx, w, finding, checkErr)
+		err = p.note(ctx, w, result, checkErr)
 	}
 
 	p.mu.Lock()
@@ -127,28 +128,32 @@ func (p *Poller) poll(ctx context.Context, w checkouts.Watch) {
 }
 
 // note counts and logs what came of a check, and saves a failure.
-func (p *Poller) note(ctx context.Context, w checkouts.Watch, finding Finding, err error) error {
+func (p *Poller) note(ctx context.Context, w checkouts.Watch, result Result, err error) error {
 	if refused := allscale.RefusesCredentials(err); refused || err == nil || allscale.HasCode(err, allscale.CodeNotFound) {
 		p.reporter.Credentials(w.Store, !refused, time.Now())
 	}
 	log := p.log.With("store", w.Store, "checkout_intent_id", w.CheckoutIntentID)
-	result := "ok"
-	defer func() { p.metrics.IntentChecks.WithLabelValues(result).Inc() }()
-
+	label := "ok"
 	switch {
+	case result.Denial != "":
+		label = "conflict"
+		log.Error("the API denies a stored payment", "says", result.Denial)
 	case err != nil:
-		unknown := allscale.HasCode(err, allscale.CodeNotFound, allscale.CodeValidation) || errors.Is(err, allscale.ErrBadID)
-		result = "error"
-		if unknown {
-			result = "not_found"
+		label = "error"
+		if isUnknownID(err) {
+			label = "not_found"
 		}
 		log.Warn("an intent could not be checked", "error", err)
-		return p.reconciler.Watches.SaveIntentError(ctx, w, err.Error(), afterFailure(w, unknown))
-	case finding == Recovered:
+	case result.Finding == Recovered:
 		log.Warn("a payment was recovered from the API: its webhook never came")
-	case finding == Conflict:
-		result = "conflict"
+	case result.Finding == Conflict:
+		label = "conflict"
 		log.Error("the API and the stored payment disagree on the amount, coin or chain")
 	}
-	return nil
+	defer p.metrics.IntentChecks.WithLabelValues(label).Inc()
+
+	if err == nil {
+		return nil
+	}
+	return p.reconciler.Watches.SaveIntentError(ctx, w, err.Error(), afterFailure(w, isUnknownID(err)))
 }

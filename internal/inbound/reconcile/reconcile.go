@@ -1,8 +1,9 @@
 // Package reconcile asks AllScale about checkouts, so that a payment whose webhook never came is still stored, once,
-// and a checkout that failed can be seen.
+// a checkout that failed can be seen, and a payment that AllScale denies is a case.
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -22,11 +23,20 @@ type Finding string
 const (
 	Recovered Finding = "recovered"      // confirmed, and stored just now
 	Present   Finding = "already stored" // confirmed, and its payment agrees
-	Conflict  Finding = "conflict"       // confirmed, but its payment has another amount, coin or chain
+	Conflict  Finding = "conflict"       // its payment has another amount, coin or chain, or the API denies it
 	Waiting   Finding = "waiting"        // confirmed, and its webhook still has time
 	Pending   Finding = "pending"        // not final
 	NotPaid   Finding = "not paid"       // final without a payment
 )
+
+// Result is what came of a check.
+type Result struct {
+	Finding Finding
+	// Status is 0 if the API does not know the checkout.
+	Status payload.Status
+	// Denial is set if the API denies a stored payment. The Finding is then Conflict.
+	Denial Denial
+}
 
 // Reconciler checks checkout intents against AllScale's API. Any number of reconcilers may share one database.
 type Reconciler struct {
@@ -34,57 +44,89 @@ type Reconciler struct {
 	Recorder *record.Recorder
 	Client   *allscale.Client
 	Ring     *keyring.Ring
-	// Grace is how long a confirmed intent waits for its webhook.
+	// Grace is how long a webhook and the API may lag behind each other.
 	Grace time.Duration
 }
 
-// Check asks about one intent, saves the answer and recovers its payment if due.
-func (r *Reconciler) Check(ctx context.Context, w checkouts.Watch) (Finding, payload.Status, error) {
-	return r.check(ctx, w, r.Client.Intent)
+// Check asks about one intent for a person, and saves the answer. It recovers a payment without waiting for its webhook.
+func (r *Reconciler) Check(ctx context.Context, key checkouts.Key) (Result, error) {
+	w, err := r.Watches.Unscheduled(ctx, key)
+	if err != nil {
+		return Result{}, err
+	}
+	w.ConfirmedFor = r.Grace
+	result, err := r.check(ctx, w, r.Client.Intent)
+	if result.Denial != "" {
+		return result, nil
+	}
+	return result, err
 }
 
 type askIntent func(context.Context, keyring.Store, string) (payload.Intent, error)
 
-func (r *Reconciler) check(ctx context.Context, w checkouts.Watch, ask askIntent) (Finding, payload.Status, error) {
+// check returns both a Result and the API's error if the API does not know a checkout that is paid.
+func (r *Reconciler) check(ctx context.Context, w checkouts.Watch, ask askIntent) (Result, error) {
 	credentials, known := r.Ring.ByName(w.Store)
 	if !known {
-		return "", 0, fmt.Errorf("no store is named %q in the receiver's settings", w.Store)
+		return Result{}, fmt.Errorf("no store is named %q in the receiver's settings", w.Store)
 	}
 	askedAt := time.Now()
-	intent, err := ask(ctx, credentials, w.CheckoutIntentID)
-	if err != nil {
-		return "", 0, err
+	intent, askErr := ask(ctx, credentials, w.CheckoutIntentID)
+	if askErr != nil {
+		result, err := r.deny(ctx, w, Result{}, denialByError(w, askErr, r.Grace), askedAt)
+		return result, cmp.Or(err, askErr)
 	}
 
-	finding := Pending
-	next := afterAnswer(w, intent.Status)
-	switch {
-	case intent.Status < 0:
-		finding = NotPaid
-		next = checkouts.Next{End: checkouts.EndFinal}
-	case intent.Payment != nil:
-		// Store the payment before saving the intent: if this process dies in between, the watch is still open.
-		finding, next, err = r.confirm(ctx, w, intent.Payment)
+	// Store the payment and the denial before saving the intent: if this process dies in between, the watch is still open.
+	finding, err := r.find(ctx, w, intent)
+	if err != nil {
+		return Result{}, err
+	}
+	result := Result{Finding: finding, Status: intent.Status}
+	if finding != Conflict {
+		result, err = r.deny(ctx, w, result, denialByAnswer(w, intent, r.Grace), askedAt)
 		if err != nil {
-			return "", 0, err
+			return Result{}, err
 		}
 	}
-	return finding, intent.Status, r.Watches.SaveIntent(ctx, w, intent, askedAt, next)
+	if err := r.Watches.SaveIntent(ctx, w, intent, askedAt, afterFinding(w, intent, finding, r.Grace)); err != nil {
+		return Result{}, err
+	}
+	return result, nil
 }
 
-func (r *Reconciler) confirm(ctx context.Context, w checkouts.Watch, payment *payload.Payment) (Finding, checkouts.Next, error) {
-	if left := r.Grace - w.ConfirmedFor; left > 0 {
+// find compares the API's answer with what is stored, and recovers a payment whose webhook has had its time.
+func (r *Reconciler) find(ctx context.Context, w checkouts.Watch, intent payload.Intent) (Finding, error) {
+	switch {
+	case intent.Status < 0:
+		return NotPaid, nil
+	case intent.Payment == nil:
+		return Pending, nil
+	}
+	if w.ConfirmedFor < r.Grace && w.PaidFor == nil {
+		// The webhook may have come while the API was asked.
 		if found, err := r.Watches.HasPayment(ctx, w.Store, w.CheckoutIntentID); err != nil || !found {
-			return Waiting, checkouts.Next{In: left}, err
+			return Waiting, err
 		}
 	}
-	recorded, err := r.Recorder.Recover(w.Store, payment, time.Now())
+	recorded, err := r.Recorder.Recover(w.Store, intent.Payment, time.Now())
 	switch recorded.Outcome {
 	case store.Stored:
-		return Recovered, checkouts.Next{End: checkouts.EndFinal}, err
+		return Recovered, err
 	case store.Quarantined:
-		return Conflict, checkouts.Next{End: checkouts.EndConflict}, err
+		return Conflict, err
 	default:
-		return Present, checkouts.Next{End: checkouts.EndFinal}, err
+		return Present, err
 	}
+}
+
+// deny opens a conflict if there is a denial, and adds that to the result.
+func (r *Reconciler) deny(ctx context.Context, w checkouts.Watch, result Result, denial Denial, askedAt time.Time) (Result, error) {
+	if denial == "" {
+		return result, nil
+	}
+	if err := r.Watches.Deny(ctx, w, string(denial), askedAt); err != nil {
+		return Result{}, err
+	}
+	return Result{Finding: Conflict, Status: result.Status, Denial: denial}, nil
 }

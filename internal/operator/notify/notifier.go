@@ -67,6 +67,7 @@ func (n *Notifier) Step(ctx context.Context) (soon bool) {
 		return false
 	}
 	now := time.Now()
+	n.known = n.known.withoutFutureTimes(now)
 	if last := len(n.known.Sent) - 1; last >= 0 && n.known.Sent[last].After(n.failedAt) {
 		n.worked() // a message has got through since the failure, from another replica
 	}
@@ -109,7 +110,7 @@ func (n *Notifier) read(ctx context.Context) (r round) {
 	var stored history
 	_ = json.Unmarshal(r.said.Told, &stored) // with no readable history, things are told again
 	if n.unsaved {
-		stored = stored.merged(n.known)
+		stored = stored.withoutFutureTimes(time.Now()).merged(n.known)
 	}
 	n.known = stored
 	return r

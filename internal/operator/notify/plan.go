@@ -27,6 +27,9 @@ const (
 	gatherFor = 6 * time.Second
 	// A trouble must stay away this long to be over, or for NOTIFY_AFTER if that is less.
 	overAfter = 30 * time.Second
+
+	// The replicas' clocks may differ by this much. A time that is further ahead was written by a clock that was wrong.
+	clockSkew = 5 * time.Minute
 )
 
 // history is what a person has been told. The replicas share it.
@@ -56,6 +59,30 @@ func (h history) opensAt() time.Time {
 		return h.Sent[len(h.Sent)-1].Add(busyGap)
 	}
 	return h.TriedAt.Add(gap)
+}
+
+// withoutFutureTimes keeps a clock that was set forward, and then back, from holding messages up. What was told in the
+// future counts as told a day ago, so that a reminder is due and writes a true time.
+func (h history) withoutFutureTimes(now time.Time) history {
+	isAhead := func(at time.Time) bool { return at.Sub(now) > clockSkew }
+	h.Sent = slices.DeleteFunc(slices.Clone(h.Sent), isAhead)
+	if isAhead(h.TriedAt) {
+		h.TriedAt = time.Time{}
+	}
+	if isAhead(h.CasesAt) {
+		h.CasesAt = now.Add(-day)
+	}
+	h.Troubles = maps.Clone(h.Troubles)
+	for key, t := range h.Troubles {
+		if isAhead(t.Since) {
+			t.Since = now
+		}
+		if isAhead(t.ToldAt) {
+			t.ToldAt = now.Add(-day)
+		}
+		h.Troubles[key] = t
+	}
+	return h
 }
 
 // merged adds what one replica told while it was without Postgres.

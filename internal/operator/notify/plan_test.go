@@ -57,6 +57,7 @@ func (l *timeline) looks() {
 	if l.open > 0 {
 		v.concerns = append(v.concerns, attention.Concern{Topic: attention.Cases, Count: int64(l.open)})
 	}
+	l.history = l.withoutFutureTimes(l.now)
 	n, _ := l.look(v, l.history, l.now)
 	if n.isEmpty() || l.opensAt().After(l.now) {
 		return
@@ -165,4 +166,18 @@ func TestStrangersCauseAtMostOneMessageADay(t *testing.T) {
 		l.passes(10 * time.Minute)
 	}
 	require.Equal(t, []string{"5m0s begun=1", "24h5m0s begun=1", "48h5m0s begun=1"}, l.said)
+}
+
+func TestWhatWasToldInTheFutureHoldsUpNoMessageOrReminder(t *testing.T) {
+	l := newTimeline()
+	l.now = epoch.Add(10 * day)
+	l.troubles = []attention.Concern{redisAway}
+	l.opens(1)
+	l.passes(10 * time.Minute)
+	require.Len(t, l.said, 2)
+
+	l.said = nil
+	l.now = epoch
+	l.passes(day + time.Hour)
+	require.Equal(t, []string{"0s again=2", "24h0m0s again=2"}, l.said)
 }

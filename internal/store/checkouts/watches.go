@@ -24,8 +24,21 @@ type Watch struct {
 	Status           *payload.Status
 	WatchedAt        *time.Time // nil for a check that a person asked for
 	Age              time.Duration
-	InStatusFor      time.Duration // 0 until it has a status
-	ConfirmedFor     time.Duration // 0 until it has been seen confirmed
+	Overdue          time.Duration  // negative if a shop has brought the check forward
+	InStatusFor      time.Duration  // 0 until it has a status
+	ConfirmedFor     time.Duration  // 0 until it has been seen confirmed
+	PaidFor          *time.Duration // the age of its first payment, or nil if it has none
+	WasConfirmed     bool           // true if the API itself has ever said CONFIRMED
+}
+
+// Unscheduled returns the Watch for a check that a person asked for. The checkout need not be watched.
+func (w *Watches) Unscheduled(ctx context.Context, key Key) (Watch, error) {
+	watch := Watch{Store: key.Store, CheckoutIntentID: key.IntentID}
+	err := w.db.General.QueryRow(ctx, `
+		SELECT (SELECT allscale.time_since(received_at) FROM allscale.payments_of($1, $2) ORDER BY seq + 0 LIMIT 1), EXISTS (
+			SELECT FROM allscale.checkout_statuses WHERE (store, checkout_intent_id, status) = ($1, $2, allscale.status_code('CONFIRMED')))`,
+		key.Store, payload.Storable(key.IntentID)).Scan(&watch.PaidFor, &watch.WasConfirmed)
+	return watch, err
 }
 
 // HasPayment reports whether any payment is stored for the intent.
@@ -54,9 +67,10 @@ type Next struct {
 
 // SaveIntent stores what the API said. If the watch had ended and the answer is not final, the watch starts again.
 //
-// An answer that ends the watch as final or as a conflict is always stored. Any other answer may be stale by the time
-// it arrives. So it is dropped if the watch has been started again since it was leased, and it replaces a final status
-// only if that status is an unpaid one that was saved before askedAt.
+// A negative status is always stored, and so is an answer that ends the watch as final or as a conflict, or that says
+// CONFIRMED of a stored payment. Any other answer may be stale by the time it arrives. So it is dropped if the watch
+// has been started again since it was leased, and it replaces a final status only if that status is an unpaid one that
+// was not saved since askedAt.
 func (w *Watches) SaveIntent(ctx context.Context, watch Watch, intent payload.Intent, askedAt time.Time, next Next) error {
 	args := store.Args{
 		"store": watch.Store, "id": intent.ID, "status": int32(intent.Status), "order": intent.OrderID, "hash": intent.TxHash,
@@ -83,12 +97,22 @@ func (w *Watches) SaveIntent(ctx context.Context, watch Watch, intent payload.In
 			checked_at = now(), confirmed_at = coalesce(i.confirmed_at, excluded.confirmed_at),
 			next_check_at = excluded.next_check_at, end_reason = excluded.end_reason, last_error = NULL,
 			watched_at = CASE WHEN i.end_reason IS NOT NULL AND excluded.end_reason IS NULL THEN now() ELSE i.watched_at END
-		WHERE excluded.end_reason IN ('final', 'conflict')
+		WHERE excluded.end_reason IN ('final', 'conflict') OR allscale.ended_unpaid(excluded.status)
+		   OR excluded.status = allscale.status_code('CONFIRMED') AND EXISTS (SELECT FROM allscale.payments_of(@store, @id))
 		   OR (i.watched_at > @watched_at) IS NOT TRUE AND (
-		       i.end_reason IS DISTINCT FROM 'final' OR allscale.ended_unpaid(i.status) AND i.checked_at < now() - @took::interval)`, args)
+		       i.end_reason IS DISTINCT FROM 'final'
+		       OR allscale.ended_unpaid(i.status) AND i.checked_at NOT BETWEEN now() - @took::interval AND clock_timestamp())`, args)
+}
+
+// Deny opens a conflict, since the API denied the checkout's payment when asked at askedAt. The denial says how.
+// It opens none if another check has ended the watch in the meantime.
+func (w *Watches) Deny(ctx context.Context, watch Watch, denial string, askedAt time.Time) error {
+	return store.ExecPublishing(ctx, w.db, `SELECT FROM allscale.deny_payment(@store, @id, @denial, @took)`,
+		store.Args{"store": watch.Store, "id": watch.CheckoutIntentID, "denial": denial, "took": time.Since(askedAt)})
 }
 
 // SaveIntentError notes why a check failed, unless the watch has ended or been started again since it was leased.
+// A watch that had ended before, and was only to be checked once more, keeps its end_reason.
 // If the checkout's payer was erased, it leaves out AllScale's own message, which may name them.
 func (w *Watches) SaveIntentError(ctx context.Context, watch Watch, problem string, next Next) error {
 	args := store.Args{
@@ -99,8 +123,8 @@ func (w *Watches) SaveIntentError(ctx context.Context, watch Watch, problem stri
 		UPDATE allscale.checkout_intents
 		SET last_error = CASE WHEN EXISTS (SELECT FROM allscale.erasures WHERE checkout = left(@id, 250) AND store = @store)
 				THEN split_part(@problem, ' (code', 1) ELSE @problem END,
-			next_check_at = CASE WHEN @end = '' THEN now() + @in::interval END, end_reason = nullif(@end, '')
-		WHERE checkout_intent_id = @id AND store = @store AND end_reason IS NULL AND watched_at <= @watched_at`, args)
+			next_check_at = CASE WHEN @end = '' THEN now() + @in::interval END, end_reason = coalesce(end_reason, nullif(@end, ''))
+		WHERE checkout_intent_id = @id AND store = @store AND next_check_at IS NOT NULL AND watched_at <= @watched_at`, args)
 }
 
 // CheckSoon makes an intent's next check due at once, unless its watch has ended.

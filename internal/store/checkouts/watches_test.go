@@ -139,3 +139,81 @@ func TestNoCheckoutEventRepeatsASeqFromBeforeARestore(t *testing.T) {
 		})
 	}
 }
+
+func TestACheckoutThatEndedUnpaidIsAskedAboutAgainAtABoundedRate(t *testing.T) {
+	db, pg := storetest.SetUp(t)
+	keys := []checkouts.Key{{Store: "default", IntentID: "a"}}
+	expire := func() {
+		expired := payload.Intent{ID: "a", Status: payload.StatusTimeout}
+		require.NoError(t, db.SaveIntent(t.Context(), checkouts.Watch{Store: "default"}, expired, time.Now(), checkouts.Next{End: checkouts.EndFinal}))
+	}
+	lease := func() []checkouts.Watch {
+		watches, err := db.Lease(t.Context(), checkouts.Turn{Limit: 1, Asked: keys}, time.Minute)
+		require.NoError(t, err)
+		return watches
+	}
+	expire()
+	pg.Run(t, `UPDATE allscale.checkout_statuses SET seen_at = now() - interval '1 day'`)
+
+	for name, ask := range map[string]func(){
+		"a look-up":      func() { require.NoError(t, db.AskAgain(t.Context(), keys)) },
+		"watch_intent":   func() { pg.Run(t, `SELECT allscale.watch_intent('default', 'a')`) },
+		"expect_payment": func() { pg.Run(t, `SELECT allscale.expect_payment('default', 'a')`) },
+	} {
+		ask()
+		ask()
+		require.Equal(t, "final|00:05:00", pg.Text(t, `SELECT end_reason, (next_check_at - checked_at)::text FROM allscale.checkout_intents`), name)
+		require.Empty(t, lease(), name)
+		expire()
+
+		pg.Run(t, `UPDATE allscale.checkout_intents SET checked_at = now() - interval '1 hour'`)
+		ask()
+		watches := lease()
+		require.Len(t, watches, 1, name)
+		require.NoError(t, db.SaveIntentError(t.Context(), watches[0], "away", checkouts.Next{End: checkouts.EndGaveUp}))
+		ask()
+		require.Empty(t, lease(), "%s: a call that fails counts too", name)
+		expire()
+	}
+	require.Equal(t, "checkout.expired", pg.Text(t, `SELECT type FROM allscale.events`))
+}
+
+func TestACheckThatBeganBeforeThePaymentNeitherEndsItsWatchNorPutsItOff(t *testing.T) {
+	db, pg := storetest.SetUp(t)
+	for intent, c := range map[string]struct {
+		status payload.Status
+		next   checkouts.Next
+	}{
+		"expired": {payload.StatusTimeout, checkouts.Next{End: checkouts.EndFinal}},
+		"gave up": {payload.StatusCreated, checkouts.Next{End: checkouts.EndGaveUp}},
+		"put off": {payload.StatusCreated, checkouts.Next{In: 72 * time.Hour}},
+	} {
+		pg.Run(t, `TRUNCATE allscale.checkout_intents`)
+		watch := leased(t, db, pg, intent)
+		db.Commit(t, storetest.Payment(intent, intent, intent, "1", ""))
+		require.NoError(t, db.SaveIntent(t.Context(), watch, payload.Intent{ID: intent, Status: c.status}, time.Now(), c.next))
+		require.Equal(t, "NULL|t", pg.Text(t, `SELECT end_reason, next_check_at < now() + interval '1 minute' FROM allscale.checkout_intents`), intent)
+	}
+}
+
+func TestADenialThatAConfirmationHasOvertakenOpensNoCase(t *testing.T) {
+	db, pg := storetest.SetUp(t)
+	db.Commit(t, storetest.Payment("w", "t", "a", "1", ""))
+	watch := leased(t, db, pg, "a")
+	askedAt := time.Now().Add(-time.Minute)
+	confirmed := payload.Intent{ID: "a", Status: payload.StatusConfirmed}
+	require.NoError(t, db.SaveIntent(t.Context(), watch, confirmed, time.Now(), checkouts.Next{End: checkouts.EndFinal}))
+	require.NoError(t, db.Deny(t.Context(), watch, "it does not know the checkout", askedAt))
+	require.Empty(t, pg.Rows(t, `SELECT kind FROM allscale.cases`))
+}
+
+func TestThePaymentOfAYoungWatchWritesNothingToIt(t *testing.T) {
+	db, pg := storetest.SetUp(t)
+	leased(t, db, pg, "a")
+	const version = `SELECT xmin::text, ctid::text FROM allscale.checkout_intents`
+	before := pg.Text(t, version)
+	db.Commit(t, storetest.Payment("w", "t", "a", "1", ""))
+	_, err := db.ConfirmCheckouts(t.Context())
+	require.NoError(t, err)
+	require.Equal(t, before, pg.Text(t, version))
+}

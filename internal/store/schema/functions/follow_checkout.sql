@@ -1,33 +1,18 @@
--- Opens and closes the cases that follow from what AllScale's API says of a checkout.
--- payment_seq is the checkout's first payment, or NULL if it has none.
-CREATE FUNCTION allscale.review_checkout(i allscale.checkout_intents, payment_seq bigint) RETURNS void
+-- For 30 days, a payment that the API has not confirmed is asked about at growing pauses. The poller schedules that by
+-- itself, so this writes only after an older release, or after a check that began before the payment came.
+CREATE FUNCTION allscale.keep_asking(i allscale.checkout_intents, paid_for interval) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
-    subject     text := i.store || ':' || i.checkout_intent_id;
-    is_paid     boolean := payment_seq IS NOT NULL;
-    in_review   boolean := i.status = allscale.status_code('PENDING_MANUAL_OPERATION');
-    confirmed   boolean := i.status = allscale.status_code('CONFIRMED');
-    sent_back   boolean := i.status IN (allscale.status_code('REJECTED'), allscale.status_code('UNDERPAID'));
-    stranded    boolean := allscale.ended_unpaid(i.status) AND NOT sent_back OR i.end_reason = 'gave_up';
-    money_moved boolean := i.actual_paid_amount > 0 OR EXISTS (
-        SELECT FROM allscale.checkout_statuses
-        WHERE (checkout_intent_id, store) = (i.checkout_intent_id, i.store) AND status IN (
-            allscale.status_code('TEMP_WALLET_RECEIVED'), allscale.status_code('PENDING_MANUAL_OPERATION'),
-            allscale.status_code('SEND_BACK'), allscale.status_code('ON_CHAIN'), allscale.status_code('CONFIRMED')));
+    due timestamptz := now() + least(greatest(paid_for / 4, interval '2 seconds'), interval '24 hours');
 BEGIN
-    PERFORM allscale.open_case(kind, subject, i.store, i.order_id, i.checkout_intent_id, payment_seq)
-    FROM (VALUES
-        ('in_review', in_review),
-        ('funds_held', stranded AND money_moved AND NOT is_paid),
-        ('overpaid', confirmed AND i.actual_paid_amount > i.amount_coins * 1.01),
-        ('conflict', i.end_reason = 'conflict' OR allscale.ended_unpaid(i.status) AND is_paid)
-    ) kinds (kind, applies) WHERE applies;
-
-    IF NOT in_review THEN
-        PERFORM allscale.end_case('in_review', subject, 'moved_on');
-    END IF;
-    IF is_paid THEN
-        PERFORM allscale.end_case('funds_held', subject, 'confirmed');
+    IF paid_for >= interval '30 days' THEN
+        RETURN;
+    ELSIF i.end_reason IS NOT NULL THEN
+        UPDATE allscale.checkout_intents SET next_check_at = due, end_reason = NULL
+        WHERE (checkout_intent_id, store) = (i.checkout_intent_id, i.store);
+    ELSIF i.next_check_at > due THEN
+        -- It leaves end_reason out, so as not to run the trigger again.
+        UPDATE allscale.checkout_intents SET next_check_at = due WHERE (checkout_intent_id, store) = (i.checkout_intent_id, i.store);
     END IF;
 END $$;
 
@@ -38,6 +23,10 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
 SET enable_seqscan = off SET jit = off
 AS $$
 DECLARE
+    -- Only an answer of the API moves checked_at.
+    is_answer  boolean := NEW.checked_at IS DISTINCT FROM OLD.checked_at;
+    confirms   boolean := is_answer AND NEW.status = allscale.status_code('CONFIRMED')
+        AND (NEW.actual_paid_amount < NEW.amount_coins * 0.99) IS NOT TRUE;
     unanswered boolean := NEW.end_reason IN ('gave_up', 'not_found');
     event_type text := 'checkout.' || CASE
         WHEN NEW.status = allscale.status_code('REJECTED') THEN 'rejected'
@@ -49,9 +38,11 @@ DECLARE
         WHEN NEW.status = allscale.status_code('PENDING_MANUAL_OPERATION') THEN 'in_review' END;
     paid record;
 BEGIN
-    -- A watch that merely starts again brings no news. A shop can start one inside its own
-    -- transaction, which must hold neither the ordering lock nor a case's row.
-    IF OLD.end_reason IS NOT NULL AND NEW.end_reason IS NULL AND (NEW.status, NEW.checked_at) IS NOT DISTINCT FROM (OLD.status, OLD.checked_at) THEN
+    -- An ended watch that is merely to be checked again brings no news. A shop can ask for that inside
+    -- its own transaction, which must hold neither the ordering lock nor a case's row.
+    IF OLD.end_reason IS NOT NULL AND (NEW.end_reason <> OLD.end_reason) IS NOT TRUE
+        AND NOT is_answer AND NEW.status IS NOT DISTINCT FROM OLD.status
+    THEN
         RETURN NULL;
     END IF;
 
@@ -60,13 +51,8 @@ BEGIN
     END IF;
     SELECT seq, received_at INTO paid FROM allscale.payments_of(NEW.store, NEW.checkout_intent_id) ORDER BY seq LIMIT 1;
 
-    -- A checkout can still be paid after it has ended, and the API may go on giving that ending.
-    -- Only a failure or a rejection that was first seen after the payment contradicts the payment.
-    IF allscale.ended_unpaid(NEW.status) AND paid.seq IS NOT NULL AND (
-        event_type IN ('checkout.underpaid', 'checkout.canceled', 'checkout.expired') OR EXISTS (
-            SELECT FROM allscale.checkout_statuses
-            WHERE (checkout_intent_id, store, status) = (NEW.checkout_intent_id, NEW.store, NEW.status) AND seen_at < paid.received_at)
-    ) THEN
+    -- A checkout that is paid after all shows as confirmed. This update runs the trigger again.
+    IF paid.seq IS NOT NULL AND allscale.ended_unpaid(NEW.status) AND NOT allscale.failed_after_payment(NEW, paid.received_at) THEN
         UPDATE allscale.checkout_intents SET status = allscale.status_code('CONFIRMED'), confirmed_at = coalesce(confirmed_at, now())
         WHERE (checkout_intent_id, store) = (NEW.checkout_intent_id, NEW.store);
         RETURN NULL;
@@ -76,7 +62,16 @@ BEGIN
         PERFORM allscale.publish_status(NEW, event_type);
     END IF;
     PERFORM allscale.review_checkout(NEW, paid.seq);
+
+    IF paid.seq IS NULL OR NEW.end_reason = 'conflict' THEN
+        RETURN NULL;
+    ELSIF confirms THEN
+        PERFORM allscale.end_case(kind, subject, 'confirmed') FROM allscale.cases
+        WHERE (subject, kind) = (NEW.store || ':' || NEW.checkout_intent_id, 'conflict') AND detail IS NOT NULL;
+    ELSE
+        PERFORM allscale.keep_asking(NEW, allscale.time_since(paid.received_at));
+    END IF;
     RETURN NULL;
 END $$;
 
-REVOKE ALL ON FUNCTION allscale.review_checkout, allscale.follow_checkout FROM PUBLIC;
+REVOKE ALL ON FUNCTION allscale.keep_asking, allscale.follow_checkout FROM PUBLIC;

@@ -10,9 +10,9 @@ BEGIN
     INSERT INTO allscale.checkout_intents AS i (store, checkout_intent_id, next_check_at)
     VALUES (store, btrim(checkout_intent_id), now())
     ON CONFLICT ON CONSTRAINT checkout_intents_pkey DO UPDATE
-    SET watched_at = now(), next_check_at = now(), end_reason = NULL
-    WHERE i.end_reason IN ('not_found', 'gave_up');
+    SET (watched_at, next_check_at, end_reason) = (SELECT * FROM allscale.asked_again(i))
+    WHERE allscale.may_ask_again(i);
 END $$;
 
-COMMENT ON FUNCTION allscale.watch_intent IS 'Has the receiver follow a checkout through AllScale''s API. Calling it again does nothing, except restart a watch that ended without an answer.';
+COMMENT ON FUNCTION allscale.watch_intent IS 'Has the receiver follow a checkout through AllScale''s API. Calling it again does nothing, except have AllScale asked again about a checkout that ended unpaid or without an answer.';
 REVOKE ALL ON FUNCTION allscale.watch_intent FROM PUBLIC;
