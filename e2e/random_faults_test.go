@@ -143,8 +143,10 @@ func (o *randomRun) promoteStandby(moves int) {
 		o.standby.Link.Stop()
 		stopCancelling = o.cancelWaits()
 	}, func() {
-		stopCancelling()
-		o.failOver()
+		o.whileIDsAreReused(func() {
+			stopCancelling()
+			o.failOver()
+		})
 	})
 }
 
@@ -155,29 +157,33 @@ func (o *randomRun) restore(moves int) {
 	end := o.fault(history.Restore)
 	o.traffic(moves, time.Second, func() { o.script("Back up") })
 	o.traffic(moves, 2*time.Second, func() {
-		o.script("In place")
+		o.whileIDsAreReused(func() { o.script("In place") })
 		end()
 	})
 
 	var since []history.Step
+	var oldestFirst []*shopCheckout
 	o.note(func(h *history.History) {
+		for _, c := range h.Checkouts {
+			oldestFirst = append(oldestFirst, o.checkouts[c.ID])
+		}
 		since = slices.DeleteFunc(slices.Clone(h.Steps), func(s history.Step) bool { return s.End < backedUp })
 	})
-	did := func(c *history.Checkout, actions ...history.Action) bool {
+	did := func(c *shopCheckout, actions ...history.Action) bool {
 		return slices.ContainsFunc(since, func(s history.Step) bool { return s.Checkout == c.ID && slices.Contains(actions, s.Action) })
 	}
 	var list strings.Builder
-	for _, c := range o.history.Checkouts {
-		if did(c, history.Register) {
+	for _, c := range oldestFirst {
+		if did(c, history.Create, history.Register) {
 			testenv.Eventually(o.t, func(t require.TestingT) { require.Equal(t, "200", o.register(c, false)) })
 		}
-		if did(c, history.Register, history.Webhook) {
+		if did(c, history.Create, history.Register, history.Webhook) {
 			fmt.Fprintln(&list, c.ID)
 		}
 	}
 	o.write("intents.txt", list.String())
 	o.start("reconcile", "--file", "intents.txt").wait() // which fails for a conflict, and leaves that to a person
-	for _, c := range o.history.Checkouts {
+	for _, c := range oldestFirst {
 		if did(c, history.Erase) {
 			o.erase(c)
 		}

@@ -11,7 +11,6 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"os/exec"
-	"slices"
 	"strings"
 	"time"
 
@@ -22,13 +21,6 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 )
 
-// AllScale's statuses.
-const (
-	created   = 1
-	confirmed = 20
-	expired   = -5
-)
-
 const (
 	requestTimeout = 3 * time.Second
 	commandTimeout = 20 * time.Second
@@ -36,41 +28,33 @@ const (
 
 func mark(p *history.Payment) string { return "zz" + p.Transaction + "zz" }
 
-// facts are the fields that the API and a webhook share.
-func facts(c *history.Checkout, p *history.Payment) string {
-	order := "null"
-	if c.WebhookNamesOrder {
-		order = `"` + c.Order + `"`
-	}
-	chain := 137
-	if p.Test {
-		chain = sample.Sepolia
-	}
-	return fmt.Sprintf(`"order_id":%s,"user_id":%q,"tx_from":%q,"tx_hash":"0x%s","chain_id":%d,"amount_cents":%d,"currency":1,`+
-		`"currency_symbol":"USD","amount_coins":"%d.%02d","coin_symbol":"USDT"`, order, c.Payer, mark(p), p.Transaction, chain, p.Cents, p.Cents/100, p.Cents%100)
-}
-
-func (o *randomRun) showAtAllScale(c *history.Checkout, status int) {
-	if status == confirmed {
-		o.allScale.SetIntent(c.ID, status, facts(c, c.Payments[0]))
-	} else {
-		o.allScale.SetIntent(c.ID, status, `"order_id":null,"amount_coins":"1","coin_symbol":"USDT"`)
-	}
-}
-
-func (o *randomRun) step(s history.Step, do func() (result string)) {
+// step notes what do did. It may add to the step what it has learnt.
+func (o *randomRun) step(s history.Step, do func(*history.Step) (result string)) (result string) {
 	s.Begin = o.now()
-	s.Result = do()
+	s.Result = do(&s)
 	s.End = o.now()
 	o.note(func(h *history.History) { h.Steps = append(h.Steps, s) })
+	return s.Result
 }
 
+type buildRequest func(ctx context.Context, base string) (*http.Request, error)
+
 // ask sends a request to either replica.
-func (o *randomRun) ask(build func(ctx context.Context, base string) (*http.Request, error)) (sample.Reply, string) {
+func (o *randomRun) ask(build buildRequest) (sample.Reply, string) {
 	i := rand.IntN(2)
 	if o.replicas[i].shunnedUntil.Load() > int64(o.now()) {
 		i = 1 - i
 	}
+	reply, result := o.askReplica(i, build)
+	// An earlier release lacks some routes. Its 404 is no problem document, and says nothing of the event or the order.
+	isProblem := reply.Header.Get("Content-Type") == "application/problem+json"
+	if reply.Status == http.StatusMethodNotAllowed || reply.Status == http.StatusNotFound && !isProblem {
+		return o.askReplica(0, build)
+	}
+	return reply, result
+}
+
+func (o *randomRun) askReplica(i int, build buildRequest) (sample.Reply, string) {
 	ctx, cancel := context.WithTimeout(context.Background(), requestTimeout)
 	defer cancel()
 	began := o.now()
@@ -98,7 +82,7 @@ func (o *randomRun) askAPI(method, path, body string) (sample.Reply, string) {
 
 func (o *randomRun) deliver(s history.Step, w sample.Webhook) {
 	s.Body = history.Body{WebhookID: w.Stamp.ID, Hash: fmt.Sprintf("%x", sha256.Sum256(w.Body))[:16]}
-	o.step(s, func() string {
+	o.step(s, func(*history.Step) string {
 		_, result := o.ask(func(ctx context.Context, base string) (*http.Request, error) {
 			w.URL = base + w.URL
 			return w.Request(ctx)
@@ -119,7 +103,7 @@ const (
 	forged   spelling = "with the wrong secret"
 )
 
-func (o *randomRun) sendWebhook(c *history.Checkout, p *history.Payment, how spelling) {
+func (o *randomRun) sendWebhook(c *shopCheckout, p *history.Payment, how spelling) {
 	s := history.Step{Action: history.Webhook, How: string(how), Checkout: c.ID, Transaction: p.Transaction}
 	id := "whk_" + p.Transaction
 	if how == newID {
@@ -154,46 +138,41 @@ func (o *randomRun) sendPayout() {
 	o.deliver(history.Step{Action: history.Payout}, sample.New(payoutPath, sample.ClaimLink(), secret.New(apiKey), secret.New(apiSecret)))
 }
 
-func (o *randomRun) register(c *history.Checkout, bySQL bool) (result string) {
-	s := history.Step{Action: history.Register, Checkout: c.ID}
-	price := fmt.Sprintf("%d.%04d", c.Price/10000, c.Price%10000)
-	var order string
-	if c.RegistrationNamesOrder {
-		order = c.Order
+// lookUp is the payer's visit to a thank-you page, which hurries the checkout's next check.
+func (o *randomRun) lookUp(c *shopCheckout) {
+	path := "/v1/checkouts/default/" + c.ID
+	if c.RegistrationNamesOrder && rand.IntN(2) == 0 {
+		path = "/v1/orders/default?order_id=" + c.Order
 	}
-	if bySQL {
-		s.How = history.BySQL
-	}
-	o.step(s, func() string {
-		if !bySQL {
-			_, result = o.askAPI(http.MethodPut, "/v1/checkouts/default/"+c.ID,
-				fmt.Sprintf(`{"order_id":%q,"price":{"amount":%q,"currency":"USD"},"test":%t}`, order, price, c.Test))
-			return result
-		}
-		ctx, cancel := context.WithTimeout(context.Background(), requestTimeout)
-		defer cancel()
-		result = history.Done
-		if _, err := o.sql.Exec(ctx, `SELECT allscale.expect_payment('default', $1, $2, $3::text::numeric, 'USD', $4)`, c.ID, order, price, c.Test); err != nil {
-			result = history.NoAnswer
-		}
+	o.step(history.Step{Action: history.LookUp, Checkout: c.ID}, func(*history.Step) string {
+		_, result := o.askAPI(http.MethodGet, path, "")
 		return result
 	})
-	return result
 }
 
-// command keeps no process until the test ends, as shell.start would.
+// run keeps no process until the test ends, as shell.start would.
+func (o *randomRun) run(args ...string) (result string) {
+	ctx, cancel := context.WithTimeout(context.Background(), commandTimeout)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, plainBinary(o.t), args...)
+	cmd.Dir = o.dir
+	cmd.Env = o.env
+	printed, err := cmd.CombinedOutput()
+	if err != nil {
+		return fmt.Sprintf("%v: %q", err, printed[max(len(printed)-150, 0):])
+	}
+	return history.Done
+}
+
 func (o *randomRun) command(s history.Step, args ...string) {
-	o.step(s, func() string {
-		ctx, cancel := context.WithTimeout(context.Background(), commandTimeout)
-		defer cancel()
-		cmd := exec.CommandContext(ctx, plainBinary(o.t), args...)
-		cmd.Dir = o.dir
-		cmd.Env = o.env
-		if output, err := cmd.CombinedOutput(); err != nil {
-			return fmt.Sprintf("%v: %.150q", err, output)
-		}
-		return history.Done
-	})
+	o.step(s, func(*history.Step) string { return o.run(args...) })
+}
+
+func (o *randomRun) execute(sql string, args ...any) error {
+	ctx, cancel := context.WithTimeout(context.Background(), requestTimeout)
+	defer cancel()
+	_, err := o.sql.Exec(ctx, sql, args...)
+	return err
 }
 
 // look gives no rows while Postgres is away.
@@ -203,33 +182,6 @@ func look[T any](o *randomRun, scan pgx.RowToFunc[T], sql string, args ...any) [
 	rows, _ := o.sql.Query(ctx, sql, args...)
 	found, _ := pgx.CollectRows(rows, scan)
 	return found
-}
-
-// decide takes one of the newest open cases, whose order is likely to be still in motion.
-func (o *randomRun) decide(choice int, otherOrder string) {
-	type openCase struct{ ID, Kind, Checkout string }
-	open := look(o, pgx.RowToStructByPos[openCase], `
-		SELECT id::text, kind, coalesce(checkout_intent_id, '') FROM allscale.cases WHERE closed_at IS NULL ORDER BY cases.id DESC LIMIT 8`)
-	c := openCase{ID: "0"}
-	if len(open) > 0 {
-		c = open[choice%len(open)]
-	}
-	decisions := [][]string{{"close", "--as=ignored"}, {"close", "--as=refunded"}}
-	if o.isRealMoney(c.Checkout) { // as docs/cases.md advises
-		decisions = append(decisions, []string{"close", "--as=fulfilled"}, []string{"accept"}, []string{"accept"}, []string{"accept", "--order=" + otherOrder})
-	}
-	decision := decisions[choice/8%len(decisions)]
-	s := history.Step{Action: history.Decide, How: c.Kind + " " + strings.Join(decision, " "), Checkout: c.Checkout, By: sample.RandomHex(6)}
-	o.command(s, append(append([]string{"cases"}, decision...), c.ID, "--by", s.By)...)
-}
-
-func (o *randomRun) isRealMoney(checkout string) bool {
-	for _, c := range o.history.Checkouts {
-		if c.ID == checkout {
-			return !c.Test && !slices.ContainsFunc(c.Payments, func(p *history.Payment) bool { return p.Test })
-		}
-	}
-	return false
 }
 
 func (o *randomRun) dismissParked() {
@@ -251,6 +203,6 @@ func (o *randomRun) retryQuarantine() {
 	o.command(history.Step{Action: history.Retry}, "quarantine", "retry", "--all")
 }
 
-func (o *randomRun) erase(c *history.Checkout) {
+func (o *randomRun) erase(c *shopCheckout) {
 	o.command(history.Step{Action: history.Erase, Checkout: c.ID}, "erase", "--user", c.Payer, "--yes")
 }

@@ -8,7 +8,8 @@ import (
 	"context"
 	"flag"
 	"fmt"
-	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -28,8 +29,9 @@ import (
 var (
 	firstSeed     = flag.Uint64("seed", 3, "the first seed of TestRandomHistories")
 	seeds         = flag.Uint64("seeds", 4, "how many it runs")
-	operations    = flag.Int("operations", 1000, "the fewest requests and commands in each")
+	operations    = flag.Int("operations", 1000, "about how many requests and commands each has")
 	histories     = flag.String("histories", "../histories", "where to save one that fails")
+	keepHistories = flag.Bool("keep-histories", false, "save those that pass too")
 	onlyFailovers = flag.Bool("only-failovers", false, "let every fault be a failover")
 )
 
@@ -42,15 +44,16 @@ func TestRandomHistories(t *testing.T) {
 
 			o := beginRun(t, seed)
 			o.runScript()
-			o.settle()
-			h := o.end()
-			report = fmt.Sprintf("%d operations, %d payments, %d events, %d cases, %d faults",
-				len(h.Steps), len(h.Final.Rows), len(h.Final.Events), len(h.Final.Cases), len(h.Faults))
-			if violations := history.Judge(h); len(violations) > 0 || t.Failed() {
+			h, violations := o.end()
+			report = fmt.Sprintf("%d operations, %d payments, %d events, %d cases, %d refunds, %d messages, %d faults",
+				len(h.Steps), len(h.Final.Rows), len(h.Final.Events), len(h.Final.Cases), len(h.Final.Refunds), len(h.Messages), len(h.Faults))
+			if len(violations) > 0 || t.Failed() || *keepHistories {
 				path, err := filepath.Abs(fmt.Sprintf("%s/seed-%d.json", *histories, seed))
 				require.NoError(t, err)
 				require.NoError(t, h.Save(path))
-				report = fmt.Sprintf("%s\nTo judge it again: make judge HISTORY=%s", history.Report(h, violations), path)
+				report += fmt.Sprintf("\n%s\nTo judge it again: make judge HISTORY=%s", history.Report(h, violations), path)
+			}
+			if len(violations) > 0 {
 				t.Fail()
 			}
 		})
@@ -69,17 +72,22 @@ type randomRun struct {
 	// release is the commit that the second replica runs, or empty for today's build.
 	release string
 
-	random  *rand.Rand // for the test's own goroutine
+	random  dice // for the test's own goroutine
 	moves   []move
 	began   time.Time
 	mood    atomic.Int32
 	cursors map[history.Observer]*atomic.Int64
 
-	stopReaders func()
+	person person
+	// background ends the readers and the person.
+	background context.Context
+	running    sync.WaitGroup
 
-	mu      sync.Mutex
-	history history.History
-	sent    map[string]sample.Webhook // each payment's last
+	mu        sync.Mutex
+	history   history.History
+	sent      map[string]sample.Webhook // each payment's last
+	orders    map[string]*shopOrder
+	checkouts map[string]*shopCheckout // by id, once they have one
 }
 
 // replica stands behind a load balancer, which soon stops using one that does not answer.
@@ -93,12 +101,22 @@ func releaseOf(seed uint64) string {
 	return map[uint64]string{3: lastRelease, 0: beforeCases}[seed%6]
 }
 
+// ruleOf gives two seeds in five a shop that has kept the rule of earlier releases.
+func ruleOf(seed uint64) history.Rule {
+	if seed%5 == 0 || seed%5 == 2 {
+		return history.Trusting
+	}
+	return history.Declining
+}
+
 func beginRun(t *testing.T, seed uint64) *randomRun {
 	t.Helper()
 	o := &randomRun{
-		random: rand.New(rand.NewPCG(seed, 0)), release: releaseOf(seed), began: time.Now(),
-		history: history.History{Seed: seed}, sent: map[string]sample.Webhook{}, allScale: allscaletest.New(t, apiKey, apiSecret),
+		random: newDice(seed, 0), release: releaseOf(seed), began: time.Now(), allScale: allscaletest.New(t, apiKey, apiSecret),
+		history: history.History{Seed: seed, Rule: ruleOf(seed)},
+		sent:    map[string]sample.Webhook{}, orders: map[string]*shopOrder{}, checkouts: map[string]*shopCheckout{},
 	}
+	o.writeScript(*operations)
 	// So that a crash loses whatever the receiver does not ask to have on disk.
 	primary, pg := testenv.OwnPostgres(t, "synchronous_commit=off", "wal_writer_delay=2s")
 	address := testenv.NewProxy(t, pg.Addr)
@@ -108,7 +126,9 @@ func beginRun(t *testing.T, seed uint64) *randomRun {
 	url := localdb.PostgresURL(address.Listen, pg.Name)
 	shop := newShop(t)
 	shop.answers(o.answerAsTheShop)
-	d := deployOn(t, pg, redis, append(shop.settings(), withToken, "DATABASE_URL="+url, "REDIS_URL=redis://"+o.redisLink.Listen,
+	chat := httptest.NewServer(http.HandlerFunc(o.takeMessage))
+	t.Cleanup(chat.Close)
+	d := deployOn(t, pg, redis, append(shop.settings(), withToken, "NOTIFY_URL="+chat.URL, "DATABASE_URL="+url, "REDIS_URL=redis://"+o.redisLink.Listen,
 		"ALLSCALE_BASE_URL="+o.allScale.URL, "ALLSCALE_API_RATE=500/s", "RECONCILE_GRACE=1s", "FORWARD_TIMEOUT=1s")...)
 	o.replicated = &replicated{deployment: d, address: address, primary: primary}
 
@@ -123,9 +143,24 @@ func beginRun(t *testing.T, seed uint64) *randomRun {
 	o.allScale.SetIntent("first", expired)
 	o.replicas[0].Load().call(200, `PUT /v1/checkouts/default/first {"price":{"amount":1,"currency":"USD"}}`)
 	pg.Run(t, `CHECKPOINT`)
+
+	var stop func()
+	o.background, stop = context.WithCancel(context.Background())
+	t.Cleanup(func() { stop(); o.running.Wait() })
 	o.startReaders()
-	o.writeScript(*operations)
+	o.repeat(200*time.Millisecond, o.lookAtCases)
+	o.repeat(time.Second, o.allowNextMessage)
 	return o
+}
+
+// repeat does something in the background, with a pause after each time.
+func (o *randomRun) repeat(pause time.Duration, do func()) {
+	o.running.Go(func() {
+		for o.background.Err() == nil {
+			do()
+			time.Sleep(pause)
+		}
+	})
 }
 
 func (o *randomRun) startReplica(i int) {

@@ -25,7 +25,11 @@ var validators = []struct {
 	{"nothing authentic is dropped", validateKept},
 	{"one payment, one row, seen once", validateOnce},
 	{"the shop hears of everything", validateHeard},
-	{"fulfilled once, or a person is told", validateFulfilled},
+	{"an order ships once, for its price", validateShipments},
+	{"every coin is accounted for", validateCoins},
+	{"each open case was in a message", validateTold},
+	{"the right money needs no person", validateUnaided},
+	{"the books equal the ledger", validateBooks},
 	{"an erased payer stays erased", validateErased},
 }
 
@@ -45,9 +49,15 @@ const never = time.Duration(math.MaxInt64)
 type judge struct {
 	*History
 	checkouts map[string]*Checkout
-	steps     map[string][]Step // by checkout
-	rows      map[string][]Row  // by checkout
-	cases     map[string][]Case // by checkout
+	steps     map[string][]Step      // by checkout
+	rows      map[string][]Row       // by checkout
+	cases     map[string][]Case      // by checkout
+	refunds   map[string][]RefundRow // by checkout
+	attempts  map[string][]*Checkout // by order
+	ledger    map[string][]Entry     // by order
+	handled   map[int64][]Entry      // by the seq of the payment
+	events    map[int64]Event        // by seq
+	acts      map[string]Step        // by the name under which a person acted
 
 	validator  string
 	violations []Violation
@@ -56,14 +66,18 @@ type judge struct {
 func newJudge(h *History) *judge {
 	j := &judge{
 		History:   h,
-		checkouts: map[string]*Checkout{},
+		checkouts: index(h.Checkouts, func(c *Checkout) string { return c.ID }),
 		steps:     group(h.Steps, func(s Step) string { return s.Checkout }),
 		rows:      group(h.Final.Rows, func(r Row) string { return r.Checkout }),
 		cases:     group(h.Final.Cases, func(c Case) string { return c.Checkout }),
+		refunds:   group(h.Final.Refunds, func(r RefundRow) string { return r.Checkout }),
+		attempts:  group(h.Checkouts, func(c *Checkout) string { return c.Order }),
+		ledger:    group(h.Ledger, func(e Entry) string { return e.Order }),
+		handled:   group(h.Ledger, func(e Entry) int64 { return e.For.PaymentSeq }),
+		events:    index(h.Final.Events, func(e Event) int64 { return e.Seq }),
+		acts:      index(h.Steps, func(s Step) string { return s.By }),
 	}
-	for _, c := range h.Checkouts {
-		j.checkouts[c.ID] = c
-	}
+	delete(j.acts, "")
 	return j
 }
 
@@ -73,6 +87,14 @@ func group[T any, K comparable](items []T, key func(T) K) map[K][]T {
 		groups[key(item)] = append(groups[key(item)], item)
 	}
 	return groups
+}
+
+func index[T any, K comparable](items []T, key func(T) K) map[K]T {
+	indexed := map[K]T{}
+	for _, item := range items {
+		indexed[key(item)] = item
+	}
+	return indexed
 }
 
 func (j *judge) fail(checkout string, seq int64, format string, args ...any) {
@@ -90,31 +112,88 @@ func (j *judge) mayBeUndone(s Step) bool {
 
 // holds is true of a step that was said to be committed, and that nothing may have undone.
 func (j *judge) holds(s Step) bool {
-	return (s.Result == Done || strings.HasPrefix(s.Result, "200")) && !j.mayBeUndone(s)
+	return (s.Result == Done || strings.HasPrefix(s.Result, "20")) && !j.mayBeUndone(s)
 }
 
 // registration begins when a checkout's was first tried, and ends when it was sure. Either may be never.
 func (j *judge) registration(checkout string) Span {
 	span := Span{never, never}
 	for _, s := range j.steps[checkout] {
-		if s.Action == Register {
-			span.Begin = min(span.Begin, s.Begin)
+		if s.Action != Register && s.Action != Create {
+			continue
 		}
-		if s.Action == Register && j.holds(s) {
+		span.Begin = min(span.Begin, s.Begin)
+		if j.holds(s) {
 			span.End = min(span.End, s.End)
 		}
 	}
 	return span
 }
 
-// truthOf is nil for a row that nobody paid. The API shows a checkout's first payment.
-func (j *judge) truthOf(row Row) *Payment {
-	if c := j.checkouts[row.Checkout]; c != nil {
+// isWatched is true if the receiver had to ask AllScale's API about a checkout.
+func (j *judge) isWatched(checkout string) bool { return j.registration(checkout).End != never }
+
+// truthOf is nil for a payment that nobody made. One with no transaction is from the API, which shows the first that it confirmed.
+func (j *judge) truthOf(checkout, transaction string) *Payment {
+	if c := j.checkouts[checkout]; c != nil {
 		for _, p := range c.Payments {
-			if row.Transaction == p.Transaction || row.Transaction == "" {
+			if transaction == p.Transaction || transaction == "" && (p.Fate == Confirmed || p.Fate == Denied) {
 				return p
 			}
 		}
 	}
 	return nil
 }
+
+// entry is the first of a kind in an order's ledger.
+func (j *judge) entry(order string, kind EntryKind) (Entry, bool) {
+	i := slices.IndexFunc(j.ledger[order], func(e Entry) bool { return e.Kind == kind })
+	if i < 0 {
+		return Entry{}, false
+	}
+	return j.ledger[order][i], true
+}
+
+// declines are the shop's tries to decline an event.
+func (j *judge) declines(e Event) (tries []Step) {
+	for _, s := range j.steps[e.Checkout] {
+		if s.Action == Decline && s.Seqs[0] == e.Seq {
+			tries = append(tries, s)
+		}
+	}
+	return tries
+}
+
+// isKnown is true if the receiver can tell that an order was shipped. It cannot if the event named no order, or
+// was lost in a restore or a failover. Nor can it if the shop declined the event, and took a copy that was on its way.
+func (j *judge) isKnown(shipment Entry) bool {
+	_, stands := j.events[shipment.For.Seq]
+	return stands && shipment.For.Order != "" && len(j.declines(shipment.For.Event)) == 0
+}
+
+// precedes is true if a person had surely acted before an event was made.
+func (j *judge) precedes(by string, seq int64) bool {
+	feedAt := j.acts[by].FeedAt
+	return feedAt != 0 && feedAt < seq
+}
+
+// standingRefunds are those of a checkout that have not been voided.
+func (j *judge) standingRefunds(checkout string) []RefundRow {
+	all := j.refunds[checkout]
+	return slices.DeleteFunc(slices.Clone(all), func(r RefundRow) bool {
+		return r.Voids != 0 || slices.ContainsFunc(all, func(void RefundRow) bool { return void.Voids == r.ID })
+	})
+}
+
+// refunded adds up the standing refunds of a checkout that count.
+func (j *judge) refunded(checkout string, counts func(RefundRow) bool) (cents int64) {
+	for _, r := range j.standingRefunds(checkout) {
+		if counts(r) {
+			cents += r.Cents
+		}
+	}
+	return cents
+}
+
+// fits is true if cents are a price, rounded either way.
+func fits(cents, price int64) bool { return cents == price/100 || cents == (price+99)/100 }

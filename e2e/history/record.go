@@ -18,10 +18,18 @@ func validateCommitted(j *judge) {
 				slices.ContainsFunc(j.Final.Bodies, func(b Body) bool { return b.WebhookID == s.Body.WebhookID })
 		case Payout:
 			found = slices.Contains(j.Final.Payouts, s.Body.WebhookID)
-		case Register:
+		case Register, Create:
 			found = slices.Contains(j.Final.Registered, s.Checkout)
+		case Decline:
+			e, stands := j.events[s.Seqs[0]]
+			found = e.Withdrawn || !stands
 		case Decide:
-			found = slices.ContainsFunc(j.Final.Cases, func(c Case) bool { return c.ClosedBy == s.By })
+			found = slices.ContainsFunc(j.Final.Cases, func(c Case) bool { return c.ClosedBy == s.By }) ||
+				slices.ContainsFunc(j.Final.Reopenings, func(r Reopening) bool { return r.ClosedBy == s.By })
+		case Reopen:
+			found = slices.ContainsFunc(j.Final.Reopenings, func(r Reopening) bool { return r.ReopenedBy == s.By })
+		case Refund, Void:
+			found = slices.ContainsFunc(j.refunds[s.Checkout], func(r RefundRow) bool { return r.By == s.By })
 		default:
 			continue
 		}
@@ -45,11 +53,13 @@ func validateKept(j *judge) {
 	}
 
 	for _, c := range j.Checkouts {
-		if len(c.Payments) > 0 && !c.Expired && j.registration(c.ID).End != never && len(j.rows[c.ID]) == 0 {
+		if slices.ContainsFunc(c.Payments, isConfirmed) && !c.Ended && j.isWatched(c.ID) && len(j.rows[c.ID]) == 0 {
 			j.fail(c.ID, 0, "it is registered and paid, and its payment was never recovered")
 		}
 	}
 }
+
+func isConfirmed(p *Payment) bool { return p.Fate == Confirmed }
 
 func validateOnce(j *judge) {
 	j.validateRows()
@@ -63,7 +73,7 @@ func validateOnce(j *judge) {
 func (j *judge) validateRows() {
 	seen := map[string]bool{}
 	for _, row := range j.Final.Rows {
-		switch p := j.truthOf(row); {
+		switch p := j.truthOf(row.Checkout, row.Transaction); {
 		case p == nil || p.Cents != row.Cents || p.Test != row.Test:
 			j.fail(row.Checkout, row.Seq, "row %d is no payment that was made", row.Seq)
 		case seen[p.Transaction] || len(j.rows[row.Checkout]) > len(j.checkouts[row.Checkout].Payments):
@@ -95,17 +105,15 @@ const onItsWay = 30 * time.Second
 
 // validateEvents holds each event to what it was when it was given out.
 func (j *judge) validateEvents() {
-	bySeq := map[int64]Event{}
 	ids := map[string]bool{}
 	for _, e := range j.Final.Events {
 		if ids[e.ID] {
 			j.fail(e.Checkout, e.Seq, "two events have the id %s", e.ID)
 		}
 		ids[e.ID] = true
-		bySeq[e.Seq] = e
 	}
 	for _, s := range j.Sightings {
-		final, stands := bySeq[s.Seq]
+		final, stands := j.events[s.Seq]
 		switch {
 		case !stands && !j.during(Span{s.End - onItsWay, s.End}, Restore, Failover):
 			j.fail(s.Checkout, s.Seq, "the %s saw seq %d, which is gone", s.By, s.Seq)
@@ -129,7 +137,7 @@ func (j *judge) validateReader(reader Observer) {
 		seen[s.Seq] = true
 	}
 	for _, e := range j.Final.Events {
-		if !seen[e.Seq] && (reader != PaymentsReader || e.Type == received) {
+		if !seen[e.Seq] && (reader != PaymentsReader || e.Type == "payment.received") {
 			j.fail(e.Checkout, e.Seq, "the %s missed seq %d", reader, e.Seq)
 		}
 	}

@@ -56,7 +56,7 @@ func validateErased(j *judge) {
 		erasure, erased := erasures[trace.Mark]
 		reply := trace.Table == "parked_events" || trace.Table == "destinations"
 		excused := reply && j.during(Span{erasure.Begin, never}, Mixed)
-		if erased && !excused {
+		if erased && !excused && !j.isLaterNote(trace, erasure) {
 			j.fail(erasure.Checkout, 0, "the payer of %s was erased at %s, and is in %s", trace.Mark, clock(erasure.End), trace.Table)
 		}
 	}
@@ -69,6 +69,14 @@ func validateErased(j *judge) {
 	}
 }
 
+// isLaterNote is true if a person may have written the payer's name down again since an erasure.
+func (j *judge) isLaterNote(trace Trace, erasure Step) bool {
+	return slices.Contains([]string{"cases", "reopenings", "refunds"}, trace.Table) &&
+		slices.ContainsFunc(j.steps[erasure.Checkout], func(s Step) bool {
+			return s.By != "" && slices.Contains(s.Marks, trace.Mark) && s.End > erasure.Begin
+		})
+}
+
 // erasures gives each payment's first that began when Postgres had a webhook of it. What comes later is new.
 func (j *judge) erasures() map[string]Step {
 	erasures := map[string]Step{}
@@ -78,11 +86,15 @@ func (j *judge) erasures() map[string]Step {
 		}
 		for _, s := range j.steps[erasure.Checkout] {
 			_, earlier := erasures[s.Transaction]
-			inPostgres := slices.Contains([]string{"200 stored", "200 duplicate", "409 payment_conflict", "422 invalid_payload"}, s.Result) && !j.mayBeUndone(s)
-			if s.Action == Webhook && inPostgres && s.End < erasure.Begin && !earlier {
+			if s.Action == Webhook && isInPostgres(s) && !j.mayBeUndone(s) && s.End < erasure.Begin && !earlier {
 				erasures[s.Transaction] = erasure
 			}
 		}
 	}
 	return erasures
+}
+
+// isInPostgres is true of a webhook whose answer says that it is a row, or in quarantine.
+func isInPostgres(webhook Step) bool {
+	return slices.Contains([]string{"200 stored", "200 duplicate", "409 payment_conflict", "422 invalid_payload"}, webhook.Result)
 }
