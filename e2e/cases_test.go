@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"html"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -132,7 +133,7 @@ func TestAnUnregisteredPaymentIsACaseOnlyWherePricesAreRegistered(t *testing.T) 
 	d.pg.Await(t, "6", reached)
 	d.ok("cases", "close", "2", "--as", "refunded")
 	d.ok("cases", "close", "3", "--as", "fulfilled")
-	d.ok("cases", "accept", "4", "--order", "accepted")
+	d.ok("cases", "accept", "4", "--order", "accepted", "--force")
 	d.pg.Run(t, `SELECT allscale.expect_payment('default', id, id, 12.34, 'USD') FROM unnest('{late,refunded,by_hand,accepted}'::text[]) id`)
 	d.cases("unregistered late judged_again", "unregistered refunded refunded", "unregistered by_hand fulfilled", "unregistered accepted accepted")
 	require.Equal(t, []string{"accepted|operator", "late|registration"},
@@ -173,11 +174,24 @@ func TestCasesThatCloseByThemselves(t *testing.T) {
 // post presses a button of a case's page.
 func (r *receiver) post(id int, password string, form url.Values, alter ...func(*http.Request)) sample.Reply {
 	r.t.Helper()
-	return get(r.t, fmt.Sprint(r.admin, "/cases/", id), append(alter, withBody([]byte(form.Encode())), func(request *http.Request) {
+	return r.postTo(fmt.Sprint("/cases/", id), password, form.Encode(), alter...)
+}
+
+func (r *receiver) postTo(path, password, form string, alter ...func(*http.Request)) sample.Reply {
+	r.t.Helper()
+	return get(r.t, r.admin+path, append(alter, withBody([]byte(form)), func(request *http.Request) {
 		request.Method = http.MethodPost
 		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 		request.SetBasicAuth("ana", password)
 	})...)
+}
+
+// submit sends a form of the console as an operator, and returns the page.
+func (r *receiver) submit(status int, path, form string) string {
+	r.t.Helper()
+	reply := r.postTo(path, operatorToken, form)
+	require.Equal(r.t, status, reply.Status, "%s %s: %s", path, form, reply.Body)
+	return html.UnescapeString(string(reply.Body))
 }
 
 func TestOnlyAnOperatorCanPressAButton(t *testing.T) {
@@ -236,7 +250,7 @@ func TestErasureReachesANoteAndALateEvent(t *testing.T) {
 	d.ok("erase", "--user", "zoe", "--yes")
 	require.Equal(t, "0|0", d.pg.Text(t, traces))
 
-	d.ok("cases", "accept", "2", "--order", "b", "--note", "Zoë rang again")
+	d.ok("cases", "accept", "2", "--order", "b", "--force", "--note", "Zoë rang again")
 	require.Equal(t, "0|1", d.pg.Text(t, traces))
 	require.Contains(t, d.ok("erase", "--payment", "2", "--yes"), "the notes of 1 case")
 	require.Equal(t, "0|0", d.pg.Text(t, traces))
