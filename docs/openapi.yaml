@@ -115,29 +115,29 @@ paths:
                   additionalProperties: false
                   required: [amount, currency]
                   properties:
-                    amount: {oneOf: [{type: string}, {type: number}], description: In whole units and no finer than hundredths., example: "12.34"}
-                    currency: {type: string, description: "USDT, USDC, AUD, CAD, CNY, EUR, GBP, HKD, JPY, SGD, USD, or AllScale's number for another.", example: USD}
+                    amount: {oneOf: [{type: string}, {type: number}], description: "In whole units and no finer than hundredths. The error of a floating-point sum is dropped.", example: "12.34"}
+                    currency: {type: string, description: "USDT, USDC, AUD, CAD, CNY, EUR, GBP, HKD, JPY, SGD, USD, or AllScale's own number for another, which is not its ISO 4217 number.", example: USD}
                 test: {type: boolean, default: false, description: Whether test coins may pay it.}
                 description: {type: string, description: Shown to the payer.}
                 redirect_url: {type: string, description: Where the payer goes afterwards.}
                 user_id: {type: string}
                 user_name: {type: string}
-                extra: {type: object, description: It comes back as extra_obj.}
+                extra: {oneOf: [{type: object}, {type: array, items: {}, maxItems: 0}], description: It comes back as extra_obj. An empty array means none.}
                 accepted_coins: {type: array, items: {type: string, enum: [USDT, USDC]}}
       responses:
         "201":
           description: A new checkout.
           content: {application/json: {schema: {$ref: "#/components/schemas/PayableCheckout"}}}
         "200":
-          description: The one that the same request got within five minutes, which is not known to have ended.
+          description: An earlier checkout at the order's price. Money is on its way to it, or the same request got it within five minutes.
           content: {application/json: {schema: {$ref: "#/components/schemas/PayableCheckout"}}}
         "400": {$ref: "#/components/responses/Problem"}
         "401": {$ref: "#/components/responses/Problem"}
         "404": {$ref: "#/components/responses/Problem"}
-        "409": {$ref: "#/components/responses/Problem"} # the order is paid
+        "409": {$ref: "#/components/responses/Problem"} # the order is paid, or is about to be
         "413": {$ref: "#/components/responses/Problem"}
         "429": {$ref: "#/components/responses/Later"}
-        "502": {$ref: "#/components/responses/Problem"} # AllScale is away, or refuses the store's credentials
+        "502": {$ref: "#/components/responses/Problem"} # AllScale is away, refuses the store's credentials, or gave a checkout that cannot be used
         "503": {$ref: "#/components/responses/Later"}
 
   /v1/checkouts/{store}/{intent_id}:

@@ -70,4 +70,6 @@ func TestUpgradeLetsTheLastReleaseChooseCheckoutsByTheNewRules(t *testing.T) {
 	apiSays(10)
 	d.pg.Run(t, `UPDATE allscale.offers SET offered_at = now() - interval '1 day'`)
 	require.Equal(t, first, old.create(http.StatusOK, anOrder))
+	apiSays(20)
+	old.create(http.StatusConflict, anOrder)
 }

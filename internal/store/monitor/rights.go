@@ -51,7 +51,7 @@ const deniedRights = `
 		('{set_high_water, keep_ahead, identity, judge_payment, judge_claim_link, keep_delivery, match_payment, publish_payout, publish_event,
 		   expect_payment, readable, checkout_of, without_payer, erase, match_new_payments, reconsider,
 		   apply_decision, undo_decision, refund_payment, void_refund, decline_now, apply_new_declines, erase_notes,
-		   ignore_cases, match_late_registrations, find_unregistered, report_replica,
+		   vote_to_ignore, withdraw_vote, reconsider_test_chains, match_late_registrations, find_unregistered, report_replica,
 		   choose_checkout, register_batch, declare_sender, is_superseded, fit_to_keep, may_hold_payer, is_erased_webhook, is_erased_ahead}', false)
 	)
 	SELECT privilege || ' on ' || name AS name, vital

@@ -59,7 +59,8 @@ $$;
 -- Its caller builds these two rows by position, so offers and registrations can gain no columns.
 CREATE FUNCTION allscale.offer_checkout(given allscale.offers, expected allscale.registrations, OUT outcome text, OUT intent text, OUT url text)
 LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
-    SELECT * FROM allscale.choose_checkout(
+    -- It knows one reason for giving an order no checkout.
+    SELECT CASE WHEN outcome IN ('repeated', 'needed', 'created') THEN outcome ELSE 'paid' END, intent, url FROM allscale.choose_checkout(
         given.store, given.request, expected.order_id, expected.amount, expected.currency, expected.test, given.checkout_intent_id, given.checkout_url)
 $$;
 
