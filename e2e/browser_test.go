@@ -220,14 +220,27 @@ func TestBrowserClosesCases(t *testing.T) {
 	photograph(browser, t, "operator-refused")
 	require.NoError(t, chromedp.Do(browser, chromedp.SendKeys(`input[name=order]`, "A-1002\r"))) // Enter chooses nothing
 	click(browser, t, `button[value=accepted]`)
+	require.Contains(t, evaluate(browser, t, `document.querySelector("[role=alert]").innerText`), "knows no such order")
+	photograph(browser, t, "operator-confirm")
+	require.NoError(t, chromedp.Do(browser, chromedp.Click(`input[name=force]`)))
+	click(browser, t, `#confirm`)
 	require.Equal(t, "accepted by ana", evaluate(browser, t, `document.getElementById("resolution").innerText`))
 	require.Equal(t, markup, evaluate(browser, t, `document.querySelector(".note").innerText`))
 
 	for page, resolution := range map[string]string{"/cases/1": "refunded", "/cases/3": "fulfilled"} {
 		require.NoError(t, chromedp.Do(browser, chromedp.EmulateViewport(1280, 800), chromedp.Navigate(loopback+page)))
 		click(browser, t, `button[value=`+resolution+`]`)
+		click(browser, t, `#confirm`)
 	}
 	d.cases("wrong_amount a refunded", "paid_twice b accepted", "paid_twice b fulfilled")
 	require.Equal(t, "A-1002", d.pg.Text(t, `SELECT data->>'order_id' FROM allscale.events WHERE type = 'payment.matched'`))
-	visit(browser, t, r, "closed", "/cases?all=1", "/cases/2")
+
+	for page, button := range map[string]string{"/cases/3": "#reopen", "/payments/1": "button[name=refund]", "/payments/2": "#refund"} {
+		require.NoError(t, chromedp.Do(browser, chromedp.Navigate(loopback+page)))
+		click(browser, t, button)
+		click(browser, t, `#confirm`)
+	}
+	d.cases("wrong_amount a", "paid_twice b accepted", "paid_twice b")
+	require.Equal(t, "2|12.34", d.pg.Text(t, `SELECT payment_seq, trim_scale(sum(amount_coins)) FROM allscale.refunds GROUP BY 1 HAVING sum(amount_coins) <> 0`))
+	visit(browser, t, r, "closed", "/cases?all=1", "/cases/1", "/cases/2", "/payments/1")
 }

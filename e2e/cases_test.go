@@ -168,7 +168,7 @@ func TestCasesThatCloseByThemselves(t *testing.T) {
 	api.SetIntent("held", 4)
 	d.ok("reconcile", "held")
 	d.ok("restored")
-	d.cases("in_review held", "quarantined retried retried", "quarantined dismissed dismissed", "quarantined closed fulfilled", "paid_twice closed", "went_back")
+	d.cases("in_review held", "quarantined retried retried", "quarantined dismissed dismissed", "quarantined closed fulfilled", "went_back")
 }
 
 // post presses a button of a case's page.
@@ -297,7 +297,7 @@ func TestTheBooksShowWhatWasRefundedAndWhatIsOpen(t *testing.T) {
 	payments, paymentsErr := workbook.GetRows("Payments")
 	require.NoError(t, errors.Join(summaryErr, paymentsErr))
 	require.Regexp(t, `Overpaid\] .* 87.66\].*\[Refunded\].*\[Still open\]`, fmt.Sprint(summary))
-	require.Regexp(t, `Overpaid\] .* =a .* 87.66\]\]$`, fmt.Sprint(payments))
+	require.Regexp(t, `Overpaid Refunded\] .* =a .* 87.66 87.66\]\]$`, fmt.Sprint(payments))
 }
 
 func TestDoctorPointsOutADestinationThatWouldMissALateMatch(t *testing.T) {

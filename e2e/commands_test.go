@@ -21,7 +21,7 @@ func TestEveryCommandHasHelp(t *testing.T) {
 	s := newShell(t)
 	s.write(".env", "a broken file must not hide the help")
 	commands := regexp.MustCompile(`(?m)^  ([\w-]+)(?: \(\w+\))? {2,}(\S.*)$`).FindAllStringSubmatch(s.ok("--help"), -1)
-	require.Len(t, commands, 24)
+	require.Len(t, commands, 26)
 	for _, command := range commands {
 		require.Contains(t, s.ok(command[1], "--help"), "Usage: receiver "+command[1])
 	}

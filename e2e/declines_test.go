@@ -116,7 +116,7 @@ func TestADeclineGivesTheOrderToTheOldestPaymentThatWaits(t *testing.T) {
 }
 
 func TestABadDeclineChangesNothingAndSaysWhy(t *testing.T) {
-	const euToken = "hush-eu-hush-eu-hush-eu"
+	const euToken = "eu-" + apiToken
 	d := deploy(t, withToken, "STORES_FILE=stores.yaml")
 	d.write("stores.yaml", strings.Replace(twoStores, "name: eu,", "name: eu, api_token: "+euToken+",", 1))
 	r := d.serve()

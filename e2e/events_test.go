@@ -45,7 +45,7 @@ func TestSQLPullAndPushShowTheSameEvents(t *testing.T) {
 	}
 
 	// A payment's data is its row, as the command gives it.
-	require.Equal(t, "2", d.pg.Text(t, `SELECT count(*) FROM allscale.events, jsonb_array_elements($1::jsonb) row WHERE data - 'price' - 'match' - 'expected' = row`,
+	require.Equal(t, "2", d.pg.Text(t, `SELECT count(*) FROM allscale.events, jsonb_array_elements($1::jsonb) row WHERE data - 'price' - 'match' - 'expected' - 'withdrawn' = row`,
 		d.ok("payments", "--first", "2", "--json")))
 	require.Regexp(t, `payment.received +12.340000 USDT \(test\) .* unregistered +evt_`, d.ok("events", "--first", "1"))
 	require.Regexp(t, `checkout.underpaid .* underpaid`, d.ok("events", "--order", "underpaid"))

@@ -85,7 +85,7 @@ func raceChangingOrders(d deployment, one, other, taker *receiver) {
 			(SELECT string_agg(kind, ' ') FROM allscale.cases WHERE order_id = o.id AND closed_at IS NULL),
 			(SELECT trim_scale(sum(amount_coins)) FROM allscale.refunds WHERE checkout_intent_id = o.id),
 			EXISTS (SELECT FROM allscale.paid_orders WHERE order_key = 'order:' || o.id)
-		FROM (SELECT DISTINCT order_id AS id FROM allscale.registrations) o`)
+		FROM (SELECT DISTINCT order_id AS id FROM allscale.registrations WHERE order_id ~ '\d$') o`)
 	// Each is the race, its events that still hold, its open cases, what was refunded, and whether the order is paid.
 	require.Subset(t, outcomes, []string{"payment|1|declined|NULL|t", "accept|1|declined|NULL|t", "refund|0|NULL|12.34|f"})
 	require.Subset(t, []string{

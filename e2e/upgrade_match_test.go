@@ -7,6 +7,7 @@ package e2e
 import (
 	"net/http"
 	"os/exec"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -57,8 +58,80 @@ func TestUpgradeKeepsEveryMatchAndCase(t *testing.T) {
 	}
 	before := seenBy(old)
 	d.ok("migrate")
-	require.Equal(t, before, seenBy(old))
-	require.Equal(t, before, seenBy(d))
+	newField := regexp.MustCompile(`,\s*"withdrawn": ?false`)
+	for i, seen := range seenBy(old) {
+		require.Equal(t, before[i], newField.ReplaceAllString(seen, ""))
+	}
+	today := seenBy(d)
+	for _, i := range []int{2, 5, 6, 7} { // what programs read, and JSON that has gained no field
+		require.Equal(t, before[i], today[i])
+	}
+	require.Equal(t, "t", d.pg.Text(t, `SELECT $1::jsonb @> $2::jsonb`, today[0], before[0]))
+	require.Equal(t, "t", d.pg.Text(t, `SELECT $1::jsonb @> (SELECT jsonb_agg(c - '{happened,advice}'::text[]) FROM jsonb_array_elements($2::jsonb) c)`, today[3], before[3]))
+	for _, list := range []string{"cases show 1", "refunds", "payments --match refunded", "report --since 1d -o books.xlsx"} {
+		d.with("DATABASE_URL=" + d.as(role)).ok(strings.Fields(list)...)
+	}
+	require.Equal(t, "f", d.pg.Text(t, `SELECT has_function_privilege($1, 'allscale.decline_event(bigint, text)', 'EXECUTE')`, role))
+}
+
+func TestUpgradeBooksEachReleasedRefundOnceInTheMonthThatHadIt(t *testing.T) {
+	d, api := deployEmpty(t, "RECONCILE_GRACE=1h").withAPI()
+	old := d.asRelease(lastRelease)
+	r := old.serve()
+	d.register("twice", "twice", "99")
+	r.pays("twice", "")
+	api.SetIntent("twice", -1)
+	api.SetIntent("much", 20, askedFor1234, `"actual_paid_amount":"100"`)
+	api.SetIntent("held", 4)
+	api.SetIntent("came", 4)
+	old.ok("reconcile", "twice", "much", "held", "came")
+	api.SetIntent("held", -1)
+	r.expect("422 invalid_payload", r.paying("garbled", "amount_coins=lots"))
+	old.ok("cases", "close", "--kind", "in_review", "--all", "--as", "refunded", "--yes")
+	old.ok("reconcile", "held")
+	for _, kind := range []string{"wrong_amount", "conflict", "overpaid", "funds_held", "quarantined"} {
+		require.Contains(t, old.ok("cases", "close", "--kind", kind, "--all", "--as", "refunded", "--yes"), "closed as refunded")
+	}
+	r.pays("came", "")
+	r.stop(syscall.SIGTERM)
+	d.pg.Run(t, `UPDATE allscale.payments SET received_at = '2025-11-10Z'; UPDATE allscale.cases SET opened_at = '2025-11-10Z'`)
+	const untouched = `SELECT c::text FROM allscale.cases c UNION ALL SELECT concat(seq, id, data->>'match') FROM allscale.events ORDER BY 1`
+	before := d.pg.Rows(t, untouched)
+
+	d.ok("migrate")
+	require.Equal(t, before, d.pg.Rows(t, untouched))
+	require.Equal(t, []string{"came|t|12.34", "garbled|f|NULL", "held|f|12.34", "much|t|87.66", "twice|t|12.34"},
+		d.pg.Rows(t, `SELECT checkout_intent_id, payment_seq IS NOT NULL, trim_scale(amount_coins) FROM allscale.refunds ORDER BY 1`))
+	require.Equal(t, []string{"refunded,,default,,false,quarantined,1,", "refunded,,default,USDT,false,in_review,2,24.68",
+		"refunded,,default,USDT,false,overpaid,1,87.66", "refunded,,default,USDT,false,wrong_amount,1,12.34"},
+		matches(t, `(?m)^((?:refunded|open),.*?),,,,,2025`, d.ok("report", "--month", "2025-11", "--format", "csv")))
+	require.NotContains(t, d.ok("report", "--since", "1d"), "Refunded")
+	require.Contains(t, d.fails("refund", "1"), "nothing is left")
+}
+
+func TestUpgradeKeepsTheNewRulesUnderTheLastRelease(t *testing.T) {
+	d := deployEmpty(t, withToken, withOperator, "ALLSCALE_API_RATE=1/h")
+	old := d.asRelease(lastRelease)
+	r := old.serve()
+	d.ok("migrate")
+	d.register("small", "A", "5")
+	d.register("large", "A", "500")
+	r.paysDollars("small", 5)
+	r.paysDollars("large", 500)
+	d.pg.Run(t, `SELECT allscale.decline_event(2, 'cancelled')`)
+	d.cases("wrong_amount small", "declined large")
+	require.Contains(t, r.call(http.StatusOK, "GET /v1/checkouts/default/large"), `"paid":false`)
+	require.Regexp(t, `\n2 .* declined `, old.ok("payments"))
+	old.ok("cases", "close", "1", "--as", "refunded")
+	old.ok("cases", "accept", "2")
+	d.refunds("1 5")
+
+	// A shop can tell that the release has not declined anything, though its answer is 404.
+	reply := get(t, r.public+"/v1/events/3/decline", header("Authorization", "Bearer "+apiToken), func(r *http.Request) { r.Method = http.MethodPost })
+	require.NotEqual(t, "application/problem+json", reply.Header.Get("Content-Type"))
+
+	raceChangingOrders(d, d.serve(), d.serve(), r)
+	require.NotContains(t, r.text(), "a background task failed")
 }
 
 func TestUpgradeLeavesTheLastReleaseMatchingAndDeciding(t *testing.T) {

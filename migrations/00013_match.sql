@@ -1035,7 +1035,7 @@ BEGIN
     UPDATE allscale.cases SET closed_at = now(), resolution = decision, closed_by = who, note = nullif(why, ''), payment_seq = c.payment_seq WHERE id = c.id;
     UPDATE allscale.deliveries SET outcome = 'dismissed' WHERE id = c.delivery_id AND outcome = 'quarantined';
     IF decision = 'refunded' THEN
-        PERFORM allscale.follow_refund(c.payment_seq, who);
+        PERFORM allscale.note_if_refunded(c.payment_seq);
     END IF;
     PERFORM allscale.commit_durably();
     RETURN NULL;

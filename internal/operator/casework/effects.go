@@ -139,6 +139,7 @@ func EffectOfRefunding(ctx context.Context, queries *backoffice.Queries, payment
 		return e, err
 	}
 	e, err = refunding(left, r.Transfer, time.Now())
+	e.say("A case about this money closes, once all of it has been refunded.")
 	e.say("You can take this back, by voiding the refund.")
 	return e, err
 }
