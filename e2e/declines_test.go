@@ -50,7 +50,7 @@ func TestADeclinedPaymentFreesItsOrderAndReachesAPerson(t *testing.T) {
 	require.Contains(t, d.ok("report", "--since", "1d", "--format", "csv"), "open,,default,USDT,false,declined,1,12.34")
 	require.Contains(t, d.ok("cases"), "The shop said: Zoë cancelled")
 	require.Contains(t, r.page(t, "/cases/1"), "The shop said: Zoë cancelled")
-	d.status(2, "1 declined by the shop")
+	d.status(2, "1 declined by the shop.*the shop declined 1 payment")
 	r.awaitMetric(`corrections_total{kind="decline"}`, 1)
 
 	p.hears("12.34 USD was paid, and the shop declined it")

@@ -63,7 +63,15 @@ func readStatus(ctx context.Context, db *store.DB, redis config.Redis, notifyAft
 	if err != nil {
 		return statusScreen{}, fmt.Errorf("DATABASE_URL: %w", err)
 	}
-	return describeStatus(facts, hasRedis, time.Now()), nil
+	screen := describeStatus(facts, hasRedis, time.Now())
+	if state.Postgres != nil {
+		return screen, nil
+	}
+	lately, err := collector.Queries.CorrectionsSince(ctx, time.Now().AddDate(0, 0, -7))
+	if lately != (backoffice.Corrections{}) {
+		screen.Fine = append(screen.Fine, fmt.Sprintf("In the last 7 days the shop declined %d payment(s), and %d refund(s) were recorded.", lately.Declines, lately.Refunds))
+	}
+	return screen, err
 }
 
 func lookAtRedis(ctx context.Context, settings config.Redis, database *monitor.Monitor, state *health.State) error {

@@ -62,6 +62,15 @@ func ifDifferenceIsKnown(c backoffice.Case) string {
 	return fmt.Sprintf("%s too much came. Refund the difference, and then accept it. Or else refund it all.", difference)
 }
 
+// isTooMuch is true of a payment that is above its order's price, and of which nothing has been refunded yet.
+func isTooMuch(c backoffice.Case) bool {
+	due := cmp.Or(c.OrderPrice, c.Expected)
+	if c.PaymentSeq == nil || c.Price == nil || due == nil || c.PaidOrderPrice || hasRefund(c) {
+		return false
+	}
+	return sameMoney(*c.Price, *due) && amountOf(*c.Price).GreaterThan(amountOf(*due))
+}
+
 // ifPartsAddUp is for a shop that took the rest of a price through a second checkout of the same order.
 func ifPartsAddUp(c backoffice.Case) string {
 	parts, total := partsOfAPrice(c)

@@ -47,7 +47,7 @@ func TestEachKindIsDescribedWhole(t *testing.T) {
 }
 
 func TestAdviceAndCommandsFollowTheCase(t *testing.T) {
-	price := &store.Price{Amount: "5", Currency: "USD"}
+	registered := new(price("5"))
 	for _, row := range []struct {
 		backoffice.Case
 		advice, firstCommand string
@@ -57,8 +57,8 @@ func TestAdviceAndCommandsFollowTheCase(t *testing.T) {
 		{backoffice.Case{Kind: "paid_twice", Match: new(store.Matched), OrderPaid: true}, "See what the shop has done", closeCommand},
 		{backoffice.Case{Kind: "test_coins", Match: new(store.TestCoins), OrderPaid: true}, "Do not fulfil it", closeCommand},
 		{backoffice.Case{Kind: "unregistered", Match: new(store.Unregistered)}, "Have the shop register", "receiver cases accept 0"},
-		{backoffice.Case{Kind: "unregistered", Match: new(store.Unregistered), Expected: price}, "If the order was fulfilled", "receiver cases accept 0"},
-		{backoffice.Case{Kind: "unregistered", Match: new(store.Unregistered), Expected: price, OrderPaid: true}, "Refund it", "receiver cases accept 0 --order ORDER"},
+		{backoffice.Case{Kind: "unregistered", Match: new(store.Unregistered), Expected: registered}, "If the order was fulfilled", "receiver cases accept 0"},
+		{backoffice.Case{Kind: "unregistered", Match: new(store.Unregistered), Expected: registered, OrderPaid: true}, "Refund it", "receiver cases accept 0 --order ORDER"},
 		{backoffice.Case{Kind: "overpaid", Match: new(store.WrongAmount), OrderPaid: true}, "Refund the excess", closeCommand},
 		{backoffice.Case{Kind: "quarantined", DeliveryID: new(int64(7))}, "Look at the request", "receiver quarantine show 7"},
 		{backoffice.Case{Kind: "of_a_newer_release", Match: new(store.WrongAmount)}, "", closeCommand},

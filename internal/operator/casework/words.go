@@ -86,6 +86,8 @@ func Commands(c backoffice.Case) (commands []string) {
 		commands = append(commands, fmt.Sprint("receiver quarantine show ", *c.DeliveryID))
 	case suggestAccept && c.OrderPaid:
 		commands = append(commands, fmt.Sprint("receiver cases accept ", c.ID, " --order ORDER"))
+	case suggestAccept && isTooMuch(c):
+		commands = append(commands, fmt.Sprint("receiver refund ", *c.PaymentSeq, " --amount AMOUNT"), fmt.Sprint("receiver cases accept ", c.ID))
 	case suggestAccept:
 		commands = append(commands, fmt.Sprint("receiver cases accept ", c.ID))
 	}

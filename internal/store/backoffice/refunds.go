@@ -104,3 +104,13 @@ func (q *Queries) RefundableOfCase(ctx context.Context, id int64) (Refundable, e
 		FROM allscale.cases c, allscale.refundable(c), allscale.payment_of_case(c) seq, allscale.current_match(seq)
 		WHERE id = @id`, store.Args{"id": id}, store.NoJIT)
 }
+
+// Corrections counts declines, and refunds that stand.
+type Corrections struct{ Declines, Refunds int64 }
+
+// CorrectionsSince counts those that were recorded from a moment on.
+func (q *Queries) CorrectionsSince(ctx context.Context, since time.Time) (Corrections, error) {
+	return store.One[Corrections](ctx, q.db.General, `
+		SELECT (SELECT count(*) FROM allscale.declines WHERE declined_at >= @since) AS declines,
+		       (SELECT count(*) FROM allscale.refunds r WHERE recorded_at >= @since AND allscale.stands(r)) AS refunds`, store.Args{"since": since}, store.NoJIT)
+}
