@@ -52,10 +52,10 @@ test-upgrade: $(RELEASES:%=bin/receiver-%) ## Check today's build against each r
 	@scripts/install postgres redis cc
 	$(GO_TEST) -race -tags upgrade ./e2e -run '$(call tests_tagged,upgrade)' -releases="$(RELEASES)"
 
-test-examples: ## Run the manual's handlers on the official libraries, and completion in each shell
+test-examples: ## Run the example shops against a real receiver, and completion in each shell
 	@scripts/install postgres redis node npm python3 curl bash zsh fish
 	cd examples/shop-node && npm ci --no-audit --no-fund --ignore-scripts && npm run check
-	$(GO_TEST) -v -tags examples ./e2e -run '$(call tests_tagged,examples)'
+	$(GO_TEST) -v -parallel=6 -tags examples ./e2e -run '$(call tests_tagged,examples)'
 
 lint: $(GOLANGCI_LINT) $(ACTIONLINT) ## Run go vet and golangci-lint on all code, and actionlint
 	go vet -tags browser,examples,slow,upgrade ./...

@@ -148,24 +148,43 @@ func TestBrowserBuysFromTheExampleShop(t *testing.T) {
 	require.NoError(t, err)
 	front := fmt.Sprint("http://127.0.0.1:", port)
 	s.start("dev", "--forward-url", front+"/events").await("Ctrl-C")
-	settings, err := os.ReadFile(s.dir + "/.receiver/shop.env")
-	require.NoError(t, err)
-	example := s.with(strings.Fields(fmt.Sprint(string(settings), " PORT=", port))...)
-	example.binary = built("../examples/shop-go")(t)
+	example := s.with(append(shopSettings(s), fmt.Sprint("PORT=", port))...)
+	example.binary = goShopBinary(t)
 	shop := example.start("-test")
 	shop.await("listening")
 
-	require.NoError(t, chromedp.Do(browser, chromedp.Navigate(front)))
-	for outcome, want := range map[string]string{"paid": "fulfil", "underpaid": "look at checkout.underpaid"} {
-		click(browser, t, `form button`)
-		text := evaluate(browser, t, `document.body.innerText`)
-		require.Regexp(t, `(?s)^Simulation.*12.34 USD.*A bag of coffee`, text)
-		photograph(browser, t, "checkout")
-		click(browser, t, `button[value=`+outcome+`]`)
-		require.Equal(t, front+"/", evaluate(browser, t, `location`))
-		shop.await(want + ` "` + matches(t, `(order-\w+)`, text)[0])
+	fitsAPhone := func(name string) {
+		require.Equal(t, "375", evaluate(browser, t, `document.documentElement.scrollWidth`), name)
+		require.Empty(t, evaluate(browser, t, `[...document.querySelectorAll("a, button")].filter(e => e.offsetHeight < 44).map(e => e.innerText)`), "too small to tap")
+		photograph(browser, t, name)
 	}
-	require.Equal(t, 1, strings.Count(shop.text(), `fulfil "order-`), "of the orders of this shop, which the first sample is not")
+	buy := func() (checkoutURL string) {
+		require.NoError(t, chromedp.Do(browser, chromedp.Navigate(front)))
+		fitsAPhone("example-shop")
+		click(browser, t, `form button`)
+		require.Regexp(t, `(?s)^Simulation.*5.00 USD.*Coffee`, evaluate(browser, t, `document.body.innerText`))
+		photograph(browser, t, "checkout")
+		return evaluate(browser, t, `location`)
+	}
+	pay := func(decision, status string) {
+		click(browser, t, `button[value=paid]`)
+		shop.await(matches(t, "^"+front+`/orders/(.+)`, evaluate(browser, t, `location`))[0] + `": ` + decision)
+		click(browser, t, `a[href^="/orders/"]`)
+		require.Contains(t, evaluate(browser, t, `document.querySelector("[role=status]").innerText`), status)
+		fitsAPhone("example-order-" + decision)
+	}
+	require.NoError(t, chromedp.Do(browser, chromedp.EmulateViewport(375, 800, chromedp.EmulateMobile)))
+	buy()
+	pay("fulfil", "Paid. Thank you!")
+
+	// The cart grows from 1 bag to 100, and its first checkout is paid.
+	small := buy()
+	require.NoError(t, chromedp.Do(browser, chromedp.Navigate(front)))
+	click(browser, t, `a[href^="/orders/"]`)
+	evaluate(browser, t, `document.querySelector("[name=bags]").value = 100`)
+	click(browser, t, `form[action$=cart] button`)
+	require.NoError(t, chromedp.Do(browser, chromedp.Navigate(small)))
+	pay("decline", "A person will look at it.")
 }
 
 func TestBrowserShowsAnOrdersTextAsText(t *testing.T) {

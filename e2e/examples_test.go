@@ -9,13 +9,13 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/allscalereceiver/allscale-receiver/examples/orders"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
 func TestTheOfficialNodeLibraryTakesTheHeadersAsTheyCame(t *testing.T) {
@@ -37,93 +37,82 @@ func TestTheOfficialNodeLibraryTakesTheHeadersAsTheyCame(t *testing.T) {
 	require.Contains(t, s.with("BODY="+body+" ").fails("-e", verify), "No matching signature")
 }
 
-func TestTheDocumentedShops(t *testing.T) {
-	for heading, files := range map[string][]string{
-		"Express": {"express.ts"},
-		"Next.js": {"next/app/buy/[order]/route.ts", "next/app/events/route.ts"},
-	} {
-		var sources strings.Builder
-		for _, file := range files {
-			source, err := os.ReadFile("../examples/shop-node/" + file)
-			require.NoError(t, err)
-			sources.WriteString(string(source) + "\n")
-		}
-		require.Contains(t, sources.String(), documented(t, "shop.md", heading, "ts"))
-	}
+func TestTheShopsRuleInOtherLanguages(t *testing.T) {
+	t.Parallel()
+	examples, err := json.Marshal(ruleExamples(t))
+	require.NoError(t, err)
+	for folder, command := range map[string][]string{
+		"shop-node": {"node", "--import", "tsx", "--input-type=module", "-e", `
+			import { json } from "node:stream/consumers";
+			import { decide } from "./shop/rule.ts";
+			const examples = Object.entries(await json(process.stdin));
+			console.log(JSON.stringify(Object.fromEntries(examples.map(([name, e]) => [name, decide(e.shop, e.event, e.order ?? undefined)]))));`},
+		"shop-python": {"python3", "-B", "-c", `
+import ast, json, pathlib, sys
+from decimal import Decimal
+from rule import Order, Shop, decide
 
-	for _, file := range []string{"express.ts", "next/serve.ts"} {
-		t.Run(file, func(t *testing.T) {
+def order(row: dict) -> Order:
+    return Order(**row | {"total": Decimal(row["total"]), "asked": row["asked"] and Decimal(row["asked"])})
+
+ast.parse(pathlib.Path("shop.py").read_text())  # all that can be checked without its libraries
+examples = json.load(sys.stdin).items()
+print(json.dumps({name: vars(decide(Shop(**e["shop"]), e["event"], e["order"] and order(e["order"]))) for name, e in examples}))`},
+	} {
+		t.Run(folder, func(t *testing.T) {
+			s := newShell(t).reading(string(examples))
+			s.binary = command[0]
+			s.dir = "../examples/" + folder
+			var decisions map[string]orders.Decision
+			require.NoError(t, json.Unmarshal([]byte(s.ok(command[1:]...)), &decisions))
+			requireRuleDecides(t, decisions)
+		})
+	}
+}
+
+func TestTheManualsFirstSale(t *testing.T) {
+	s := devShell(t)
+	s.start("dev").await("Ctrl-C")
+	sh := s
+	sh.binary = "/bin/sh"
+	var checkout newCheckout
+	require.NoError(t, json.Unmarshal([]byte(sh.ok("-ec", documented(t, "shop.md", "Make a first sale", "sh"))), &checkout))
+	require.Equal(t, http.StatusSeeOther, postForm(t, checkout.URL, "outcome=paid").Status)
+	require.Regexp(t, `A-1.*\bmatched|\bmatched.*A-1`, s.ok("events"))
+
+	sh = sh.with(append(shopSettings(s), "INTENT_ID=made-elsewhere")...)
+	require.Contains(t, sh.ok("-ec", documented(t, "events.md", "Registering", "sh")), `"order_id":"A-2"`)
+}
+
+func TestTheExamplesRunBesideDevOnItsSettings(t *testing.T) {
+	t.Parallel()
+	for _, kind := range []exampleKind{goShop, expressShop} {
+		t.Run(kind.name, func(t *testing.T) {
 			s := devShell(t)
 			port, err := localdb.FreePort(t.Context(), 0)
 			require.NoError(t, err)
 			front := fmt.Sprint("http://127.0.0.1:", port)
-			r := listening(s.start("dev", "--forward-url", front+"/events"))
-			r.await("Ctrl-C")
-			settings, err := os.ReadFile(s.dir + "/.receiver/shop.env")
-			require.NoError(t, err)
-			node := s.with(strings.Fields(fmt.Sprint(string(settings), " TEST_COINS=yes PORT=", port))...)
-			node.binary = "node"
-			node.dir = "../examples/shop-node"
-			shop := node.start("--import", "tsx", file)
+			s.start("dev", "--forward-url", front+"/events").await("Ctrl-C")
+			shop := kind.start(s.with(append(shopSettings(s), fmt.Sprint("PORT=", port))...), true)
 			shop.await("listening")
 
-			post := func(r *http.Request) { r.Method = http.MethodPost }
-			checkout := get(t, front+"/buy/A-1", post)
-			require.Equal(t, http.StatusSeeOther, checkout.Status, string(checkout.Body))
-			s.ok("simulate", "paid-twice", checkout.Header.Get("Location"))
-			shop.await(`fulfil "A-1"`)
-			require.Equal(t, http.StatusConflict, get(t, front+"/buy/A-1", post).Status)
-			s.awaitOutput("up to date\n", "forward", "status")
-			s.ok("forward", "replay", "--after", "0", "--yes")
-			s.awaitOutput("up to date\n", "forward", "status")
-			requireRefusesAForgery(t, front+"/events")
-
-			curl := node.with("INTENT_ID=made-elsewhere")
-			curl.binary = "/bin/sh"
-			require.Contains(t, curl.ok("-ec", documented(t, "events.md", "Registering", "sh")), `"order_id":"A-2"`)
-			shop.stop(syscall.SIGTERM)
-			require.Regexp(t, `^listening.*\nfulfil "order_test_\w+"\nfulfil "A-1"\n$|^listening.*\nfulfil "A-1"\nfulfil "order_test_\w+"\n$`, shop.stdout.String())
+			checkout := postForm(t, front+"/buy", "form_key=k&bags=1").Header.Get("Location")
+			thanks := postForm(t, checkout, "outcome=paid").Header.Get("Location")
+			shop.await(": fulfil")
+			require.Contains(t, string(get(t, thanks).Body), "Paid. Thank you!")
+			shop.await(`order "order_test_\w+": ignore`) // dev's own first sample
 		})
 	}
 }
 
-func requireRefusesAForgery(t *testing.T, address string) {
-	t.Helper()
-	forged := `{"id":"evt_forged","type":"payment.received","data":{"order_id":"free","match":"matched"}}`
-	require.Equal(t, http.StatusUnauthorized, get(t, address, func(r *http.Request) { r.Method = http.MethodPost }, withBody([]byte(forged)),
-		header("Content-Type", "application/json"), header("Webhook-Id", "evt_forged"),
-		header("Webhook-Timestamp", fmt.Sprint(time.Now().Unix())), header("Webhook-Signature", "v1,AAAA")).Status)
-}
-
-func TestTheHandlersInOtherLanguages(t *testing.T) {
-	for _, language := range []string{"Python", "Go"} {
-		t.Run(language, func(t *testing.T) {
-			d := deploy(t, "FORWARD_SECRET="+forwardSecret, "FORWARD_CONCURRENCY=1")
-			script, err := filepath.Abs("../examples/shop-python/shop.py")
-			require.NoError(t, err)
-			handler := d.with("PORT=0", "PYTHONPYCACHEPREFIX="+d.dir)
-			handler.binary = "python3"
-			if language == "Go" {
-				handler.binary = built("../examples/shop-go")(t)
-			} else if handler.start("-c", "import standardwebhooks").wait() != 0 {
-				handler.ok("-m", "py_compile", script)
-				t.Skip("only compiled: `pip install standardwebhooks` to run it")
-			}
-			p := handler.start(script)
-			address := "http://127.0.0.1:" + p.await(`listening on \S*?(\d+)\n`)[0] + "/events"
-			r := d.serve("FORWARD_URL=" + address)
-
-			d.register("a", "A-1", "12.34")
-			r.order("a", "a", "b")
-			d.register("b", "B-1", "12.34")
-			d.pg.Await(t, "4", `SELECT cursor FROM allscale.destinations`)
-			d.ok("forward", "replay", "--after", "0", "--yes")
-			r.awaitMetric(`forward_attempts_total{destination="default",result="delivered"}`, 8)
-			requireRefusesAForgery(t, address)
-			p.stop(syscall.SIGTERM)
-			require.Regexp(t, `^listening.*\nfulfil "A-1"\nlook at paid_twice "A-1"\nlook at unregistered "b"\nfulfil "B-1"\n(look at .*\n){2}$`, p.stdout.String())
-		})
-	}
+func TestDevGivesAShopNoDatabaseButItsOwn(t *testing.T) {
+	s := devShell(t)
+	pg := testenv.NewDatabase(t)
+	p := s.with("DATABASE_URL=postgres://postgres:hush@" + pg.Addr + "/" + pg.Name).start("dev")
+	p.await("Ctrl-C")
+	settings := strings.Join(shopSettings(s), "\n")
+	require.Contains(t, settings, "API_TOKEN=")
+	require.NotContains(t, settings+p.text(), "SHOP_DATABASE_URL")
 }
 
 func TestCompletionInEachShell(t *testing.T) {

@@ -9,10 +9,22 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/stretchr/testify/require"
 
+	"github.com/allscalereceiver/allscale-receiver/examples/orders"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
-var exampleBinary = built("../examples/fulfil")
+var (
+	fulfilBinary = built("../examples/fulfil")
+	goShopBinary = built("../examples/shop-go")
+)
+
+// shopSettings are those that dev, running in this shell, has written for a shop.
+func shopSettings(s shell) []string {
+	s.t.Helper()
+	settings, err := os.ReadFile(s.dir + "/.receiver/shop.env")
+	require.NoError(s.t, err)
+	return strings.Fields(string(settings))
+}
 
 func TestAnAppWithTheReaderRoleFulfilsOrdersOnce(t *testing.T) {
 	d := deploy(t)
@@ -20,7 +32,7 @@ func TestAnAppWithTheReaderRoleFulfilsOrdersOnce(t *testing.T) {
 	grants, err := os.ReadFile("../examples/reader-role.sql")
 	require.NoError(t, err)
 	role := "shop_" + d.pg.Name
-	d.pg.Run(t, `CREATE ROLE `+role+` LOGIN; GRANT CREATE ON SCHEMA public TO `+role+`; GRANT USAGE ON SCHEMA allscale TO `+role)
+	d.pg.Run(t, `CREATE ROLE `+role+` LOGIN; GRANT CREATE ON DATABASE `+d.pg.Name+` TO `+role+`; GRANT USAGE ON SCHEMA allscale TO `+role)
 	appURL := d.as(role)
 	conn, err := pgx.Connect(t.Context(), appURL)
 	require.NoError(t, err)
@@ -49,22 +61,28 @@ func TestAnAppWithTheReaderRoleFulfilsOrdersOnce(t *testing.T) {
 		app.ok(strings.Fields(list)...)
 	}
 
-	app.binary = exampleBinary(t)
+	require.NoError(t, try(orders.Schema+`
+		INSERT INTO shop.orders (id, bags, asked, cancelled) VALUES ('a', 1, 12.34, false), ('b', 2, 12.34, true), ('c', 3, 99, false)`))
+	const shipped = `SELECT string_agg(order_id, ' ' ORDER BY id) FROM shop.shipments`
+	const cursor = `SELECT seq FROM shop.cursor`
+	app.binary = fulfilBinary(t)
 	doomed := app.start()
-	doomed.await(`fulfil "a"`)
+	d.pg.Await(t, "a", shipped)
 	doomed.stop(syscall.SIGKILL)
+
+	// Until it may decline, it gets no further than the event for the cancelled order.
 	r.order("a", "b")
-	first := app.start()
-	second := app.start()
-	const handled = `SELECT string_agg(outcome, ' ' ORDER BY seq) FROM handled_events`
-	d.pg.Await(t, "matched wrong_amount paid_twice matched", handled)
+	app.start().await("permission denied for function decline_event")
+	require.Equal(t, "3", d.pg.Text(t, cursor))
+	d.pg.Run(t, `GRANT EXECUTE ON FUNCTION allscale.decline_event TO `+role)
+	app.start()
+	d.cases("wrong_amount c", "paid_twice a", "declined b")
+
 	// This one sends no notification, so only polling can find it.
 	d.pg.Run(t, `INSERT INTO allscale.payments (store, checkout_intent_id, amount_coins, coin_symbol) VALUES ('default', 'e', 1, 'USDT')`)
-	d.pg.Await(t, "matched wrong_amount paid_twice matched unregistered", handled)
-	testenv.Eventually(t, func(t require.TestingT) { require.Equal(t, 1, strings.Count(first.text()+second.text(), `fulfil "b"`)) })
-
+	d.pg.Await(t, "5", cursor)
 	d.ok("cases", "accept", "1")
-	d.pg.Await(t, "a b c", `SELECT string_agg(id, ' ' ORDER BY id) FROM fulfilled_orders`)
+	d.pg.Await(t, "a c", shipped)
 }
 
 func TestDoctorGivesThePolicyThatRowLevelSecurityNeeds(t *testing.T) {

@@ -1,66 +1,62 @@
 package main
 
 import (
-	"bytes"
 	"context"
-	"crypto/rand"
-	"encoding/json"
 	"errors"
 	"net/http"
-	"os"
-	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/allscalereceiver/allscale-receiver/examples/orders"
 )
 
-type price struct {
-	Amount   string `json:"amount"`
-	Currency string `json:"currency"`
+func (s *server) pay(w http.ResponseWriter, r *http.Request) error {
+	return s.sendToCheckout(w, r, r.PathValue("id"))
 }
 
-type order struct {
-	ID          string `json:"order_id"`
-	Price       price  `json:"price"`
-	Description string `json:"description"`
-	RedirectURL string `json:"redirect_url"`
-	Test        bool   `json:"test"`
-}
-
-func (s *shop) buy(w http.ResponseWriter, r *http.Request) {
-	o := order{
-		ID: "order-" + rand.Text()[:8], Price: price{"12.34", "USD"},
-		Description: "A bag of coffee", RedirectURL: "http://" + r.Host + "/", Test: s.test,
-	}
-	checkoutURL, err := createCheckout(r.Context(), o)
+func (s *server) sendToCheckout(w http.ResponseWriter, r *http.Request, id string) error {
+	// Finish even if the customer leaves, so that every checkout is noted.
+	checkoutURL, err := s.checkOut(context.WithoutCancel(r.Context()), id)
 	if err != nil {
-		http.Error(w, err.Error(), http.StatusBadGateway)
-		return
+		return err
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.note(o.ID, "await payment")
-	http.Redirect(w, r, checkoutURL, http.StatusSeeOther)
+	http.Redirect(w, r, checkoutURL, http.StatusSeeOther) //nolint:gosec // The URL is AllScale's, and not the customer's.
+	return nil
 }
 
-func createCheckout(ctx context.Context, o order) (checkoutURL string, err error) {
-	body, _ := json.Marshal(o) // plain fields
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, os.Getenv("RECEIVER_URL")+"/v1/checkouts/default", bytes.NewReader(body))
+// checkOut returns the URL of a checkout for the cart as it is now. It holds no lock while it waits for AllScale.
+func (s *server) checkOut(ctx context.Context, id string) (string, error) {
+	// Note the price before the call. To note it afterwards would undo a change to the cart that came in between.
+	var asked price
+	err := s.db.QueryRow(ctx, `
+		UPDATE shop.orders SET asked = total WHERE id = $1 AND is_open
+		RETURNING asked::text, currency`, id).Scan(&asked.Amount, &asked.Currency)
+	if errors.Is(err, pgx.ErrNoRows) {
+		return "", orders.ErrClosed
+	} else if err != nil {
+		return "", err
+	}
+
+	created, err := s.receiver.createCheckout(ctx, id, asked, s.url+"/orders/"+id)
 	if err != nil {
 		return "", err
 	}
-	request.Header.Set("Authorization", "Bearer "+os.Getenv("API_TOKEN"))
-	response, err := (&http.Client{Timeout: 20 * time.Second}).Do(request)
+	_, err = s.db.Exec(ctx, `
+		INSERT INTO shop.checkouts (id, order_id, amount, currency) VALUES ($1, $2, $3, $4)
+		ON CONFLICT DO NOTHING`, created.ID, id, asked.Amount, asked.Currency)
 	if err != nil {
 		return "", err
 	}
-	defer response.Body.Close()
-	var answer struct {
-		URL    string `json:"checkout_url"`
-		Detail string `json:"detail"`
-	}
-	if err := json.NewDecoder(response.Body).Decode(&answer); err != nil {
+
+	var stillAsked bool
+	err = s.db.QueryRow(ctx, `
+		SELECT EXISTS (SELECT FROM shop.orders WHERE id = $1 AND is_open AND asked = $2)`, id, asked.Amount).Scan(&stillAsked)
+	if err != nil {
 		return "", err
 	}
-	if answer.URL == "" {
-		return "", errors.New(response.Status + ": " + answer.Detail)
+	if !stillAsked {
+		// The order changed meanwhile. Starting again also makes its new price the newest that the receiver has.
+		return s.checkOut(ctx, id)
 	}
-	return answer.URL, nil
+	return created.URL, nil
 }

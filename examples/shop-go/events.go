@@ -1,34 +1,43 @@
 package main
 
 import (
-	"cmp"
 	"encoding/json"
 	"io"
+	"log"
 	"net/http"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/allscalereceiver/allscale-receiver/examples/orders"
 )
 
-func (s *shop) handleEvent(w http.ResponseWriter, r *http.Request) {
-	var event struct {
-		Type string
-		Data struct {
-			OrderID string `json:"order_id"`
-			Match   string
-		}
+// handleEvent answers 2xx only once all is done. After any error, the receiver sends the event again.
+func (s *server) handleEvent(w http.ResponseWriter, r *http.Request) error {
+	body, err := io.ReadAll(r.Body)
+	if err != nil || s.webhook.Verify(body, r.Header) != nil {
+		return refusal{http.StatusUnauthorized, "bad signature"}
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, 8<<20))
-	if err != nil || s.webhook.Verify(body, r.Header) != nil || json.Unmarshal(body, &event) != nil {
-		w.WriteHeader(http.StatusUnauthorized)
-		return
+	var event orders.Event
+	if err := json.Unmarshal(body, &event); err != nil {
+		return err
 	}
 
-	s.mu.Lock() // In a real shop: UPDATE orders SET paid = true WHERE id = … AND NOT paid.
-	defer s.mu.Unlock()
-	order := event.Data.OrderID
-	if event.Data.Match != "matched" {
-		s.note(order, "look at "+cmp.Or(event.Data.Match, event.Type))
-	} else if !s.paid[order] {
-		s.note(order, "fulfil")
-		s.paid[order] = true
+	ctx := r.Context()
+	var decision orders.Decision
+	err = pgx.BeginFunc(ctx, s.db, func(tx pgx.Tx) (err error) {
+		decision, err = orders.Apply(ctx, tx, s.shop, event)
+		return err
+	})
+	if err != nil {
+		return err
 	}
+	// After the commit, so that the shop keeps to its decline even if the answer is lost.
+	if decision.Action == orders.Decline {
+		if err := s.receiver.decline(ctx, event.Seq, decision.Reason); err != nil {
+			return err
+		}
+	}
+	log.Printf("event %d, order %q: %s", event.Seq, event.Data.OrderID, decision.Action)
 	w.WriteHeader(http.StatusNoContent)
+	return nil
 }

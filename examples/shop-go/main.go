@@ -1,70 +1,115 @@
-// Command shop-go is a whole shop that sells one thing. It creates a checkout,
-// and fulfils the order when the event comes. Beside `receiver dev`:
+// Command shop-go is a whole shop that sells bags of coffee. Beside `receiver dev`:
 //
 //	env $(cat .receiver/shop.env) go run ./examples/shop-go -test
+//
+// Start reading at events.go. The rule is in examples/orders.
+// It has no accounts: a real shop shows and changes only the orders of the customer who is signed in.
 package main
 
 import (
 	"cmp"
 	"context"
+	"errors"
 	"flag"
 	"fmt"
-	"html/template"
 	"log"
 	"net"
 	"net/http"
 	"os"
-	"sync"
 	"time"
 
+	"github.com/jackc/pgx/v5/pgxpool"
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
+
+	"github.com/allscalereceiver/allscale-receiver/examples/orders"
 )
 
-type shop struct {
-	webhook *standardwebhooks.Webhook
-	// test lets coins that are worth nothing pay an order.
-	test bool
-
-	mu     sync.Mutex
-	paid   map[string]bool
-	orders map[string][]string // what has happened to each
+type server struct {
+	shop     orders.Shop
+	url      string // where a payer comes back to
+	db       *pgxpool.Pool
+	receiver receiver
+	webhook  *standardwebhooks.Webhook
 }
 
 func main() {
-	s := &shop{paid: map[string]bool{}, orders: map[string][]string{}}
-	flag.BoolVar(&s.test, "test", false, "accept test coins")
+	shop := orders.Shop{Store: cmp.Or(os.Getenv("STORE"), "default")}
+	flag.BoolVar(&shop.Test, "test", false, "accept test coins, and pretend to take cards")
 	flag.Parse()
-	var err error
-	s.webhook, err = standardwebhooks.NewWebhook(os.Getenv("FORWARD_SECRET"))
-	if err != nil || os.Getenv("FORWARD_SECRET") == "" {
-		log.Fatal("set FORWARD_SECRET to the receiver's")
-	}
-	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:"+cmp.Or(os.Getenv("PORT"), "3000"))
+	log.Fatal(run(context.Background(), shop))
+}
+
+func run(ctx context.Context, shop orders.Shop) error {
+	webhook, err := standardwebhooks.NewWebhook(setting("FORWARD_SECRET"))
 	if err != nil {
-		log.Fatal(err)
+		return fmt.Errorf("FORWARD_SECRET: %w", err)
 	}
-	fmt.Println("listening on http://" + listener.Addr().String())
-
-	http.HandleFunc("GET /{$}", s.showOrders)
-	http.HandleFunc("POST /buy", s.buy)
-	http.HandleFunc("POST /events", s.handleEvent)
-	log.Fatal((&http.Server{ReadTimeout: time.Minute}).Serve(listener))
+	db, err := pgxpool.New(ctx, setting("SHOP_DATABASE_URL"))
+	if err != nil {
+		return err
+	}
+	if _, err := db.Exec(ctx, orders.Schema); err != nil {
+		return err
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:"+cmp.Or(os.Getenv("PORT"), "3000"))
+	if err != nil {
+		return err
+	}
+	address := "http://" + listener.Addr().String()
+	s := &server{
+		shop:     shop,
+		url:      cmp.Or(os.Getenv("SHOP_URL"), address),
+		db:       db,
+		receiver: receiver{url: setting("RECEIVER_URL"), token: setting("API_TOKEN"), shop: shop},
+		webhook:  webhook,
+	}
+	fmt.Println("listening on", address)
+	return (&http.Server{Handler: s.routes(), ReadTimeout: time.Minute}).Serve(listener)
 }
 
-// note stands in for the shop's real work. The caller holds the lock.
-func (s *shop) note(orderID, what string) {
-	fmt.Printf("%s %q\n", what, orderID)
-	s.orders[orderID] = append(s.orders[orderID], what)
+func setting(name string) string {
+	value := os.Getenv(name)
+	if value == "" {
+		log.Fatal("set ", name)
+	}
+	return value
 }
 
-var page = template.Must(template.New("").Parse(`<!doctype html><title>Example shop</title>
-<h1>A bag of coffee, 12.34 USD</h1>
-<form method="post" action="/buy"><button>Buy</button></form>
-<p><a href="/">Refresh the orders</a></p>
-<ul>{{range $id, $notes := .}}<li>{{$id}}{{range $notes}}, {{.}}{{end}}</li>{{end}}</ul>`))
+func (s *server) routes() http.Handler {
+	routes := http.NewServeMux()
+	routes.Handle("POST /events", handler(s.handleEvent))
+	routes.Handle("GET /{$}", handler(s.showFront))
+	routes.Handle("POST /buy", handler(s.buy))
+	routes.Handle("GET /orders/{id}", handler(s.showOrder))
+	routes.Handle("POST /orders/{id}/pay", handler(s.pay))
+	routes.Handle("POST /orders/{id}/cart", handler(s.changeCart))
+	routes.Handle("POST /orders/{id}/cancel", handler(s.cancel))
+	if s.shop.Test {
+		routes.Handle("POST /orders/{id}/card", handler(s.payByCard))
+	}
+	return http.NewCrossOriginProtection().Handler(routes)
+}
 
-func (s *shop) showOrders(w http.ResponseWriter, _ *http.Request) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	_ = page.Execute(w, s.orders)
+// handler turns an error into an answer.
+type handler func(http.ResponseWriter, *http.Request) error
+
+// refusal is an error that whoever sent the request may read.
+type refusal struct {
+	status int
+	text   string
+}
+
+func (r refusal) Error() string { return r.text }
+
+func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	r.Body = http.MaxBytesReader(w, r.Body, 8<<20)
+	err := h(w, r)
+	if refused, ok := errors.AsType[refusal](err); ok {
+		http.Error(w, refused.text, refused.status)
+	} else if errors.Is(err, orders.ErrClosed) {
+		http.Error(w, err.Error(), http.StatusConflict)
+	} else if err != nil {
+		log.Print(err)
+		http.Error(w, "something went wrong: please try again", http.StatusInternalServerError)
+	}
 }

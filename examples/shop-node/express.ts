@@ -1,38 +1,61 @@
-// A whole shop. Beside `receiver dev`: npm ci && env $(cat ../../.receiver/shop.env) TEST_COINS=yes npm start
-import express from "express";
-import { Webhook } from "standardwebhooks";
+// A shop's routes, with no pages. Start reading at shop/events.ts. Beside `receiver dev`:
+//
+//   npm ci && env $(cat ../../.receiver/shop.env) TEST_COINS=yes npm start
+import type { AddressInfo } from "node:net";
+import express, { type NextFunction, type Request, type Response } from "express";
+import { cancel, changeCart, payByCard, placeOrder } from "./shop/cart";
+import { checkOut } from "./shop/checkout";
+import { handleEvent } from "./shop/events";
+import { Refusal } from "./shop/refusal";
+import { port } from "./shop/settings";
+import { showOrder } from "./shop/status";
+import { createTables } from "./tables";
 
-type ShopEvent = { data: { order_id: string; match?: string } };
-const { RECEIVER_URL, API_TOKEN, FORWARD_SECRET = "", TEST_COINS, PORT = "3000" } = process.env;
-const paid = new Set<string>(); // really: UPDATE orders SET paid = true WHERE id = … AND NOT paid
 const app = express();
 
-// Before any express.json(), since the signature is over the raw bytes.
-app.post("/events", express.raw({ type: "*/*", limit: "8mb" }), (request, response) => {
-  let event: ShopEvent;
-  try {
-    event = new Webhook(FORWARD_SECRET).verify(request.body, request.headers as Record<string, string>) as ShopEvent;
-  } catch {
-    return response.sendStatus(401);
-  }
-  if (event.data.match === "matched" && !paid.has(event.data.order_id)) {
-    paid.add(event.data.order_id);
-    console.log("fulfil", JSON.stringify(event.data.order_id));
-  }
+// Before any express.json(), since the signature is over the body exactly as it came.
+app.post("/events", express.text({ type: "*/*", limit: "8mb" }), async (request, response) => {
+  await handleEvent(request.body, request.headers as Record<string, string>);
   response.sendStatus(204);
 });
 
-app.use(express.json());
+app.use(express.urlencoded());
 
-app.post("/buy/:order", async (request, response) => {
-  const answer = await fetch(`${RECEIVER_URL}/v1/checkouts/default`, {
-    method: "POST",
-    headers: { Authorization: `Bearer ${API_TOKEN}` },
-    body: JSON.stringify({ order_id: request.params.order, price: { amount: "12.34", currency: "USD" }, test: TEST_COINS === "yes" }),
-  });
-  const checkout = (await answer.json()) as { checkout_url: string; detail?: string };
-  if (!answer.ok) return response.status(answer.status).json(checkout.detail);
-  response.redirect(303, checkout.checkout_url);
+app.post("/buy", async (request, response) => {
+  const id = await placeOrder(request.body?.form_key, request.body?.bags);
+  response.redirect(303, await checkOut(id));
 });
 
-app.listen(Number(PORT), "127.0.0.1", () => console.log("listening on", PORT));
+app.get("/orders/:id", async (request, response) => {
+  response.json(await showOrder(request.params.id));
+});
+
+app.post("/orders/:id/pay", async (request, response) => {
+  response.redirect(303, await checkOut(request.params.id));
+});
+
+app.post("/orders/:id/cart", async (request, response) => {
+  await changeCart(request.params.id, request.body?.bags);
+  response.redirect(303, `/orders/${request.params.id}`);
+});
+
+app.post("/orders/:id/cancel", async (request, response) => {
+  await cancel(request.params.id);
+  response.redirect(303, `/orders/${request.params.id}`);
+});
+
+app.post("/orders/:id/card", async (request, response) => {
+  await payByCard(request.params.id);
+  response.redirect(303, `/orders/${request.params.id}`);
+});
+
+app.use((error: unknown, _: Request, response: Response, next: NextFunction) => {
+  if (!(error instanceof Refusal)) return next(error);
+  response.status(error.status).type("text").send(error.message);
+});
+
+await createTables();
+const server = app.listen(port, "127.0.0.1", (error) => {
+  if (error) throw error;
+  console.log(`listening on http://127.0.0.1:${(server.address() as AddressInfo).port}`);
+});

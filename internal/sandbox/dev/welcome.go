@@ -7,9 +7,11 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/base/config"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
 )
 
 var shopSettingsPath = filepath.Join(Folder, "shop.env")
@@ -25,6 +27,10 @@ func (r *run) noteShopSettings(instance Instance) error {
 	if r.keys.APIToken.Reveal() == r.workspace.APIToken {
 		lines = append(lines, "RECEIVER_URL="+config.LocalURL(instance.ListenAddr, ""), "API_TOKEN="+r.workspace.APIToken)
 	}
+	// Under a name of its own, so that pasting these lines into a .env does not change the receiver's database.
+	if r.isPrivatePostgres(instance.DatabaseURL) {
+		lines = append(lines, "SHOP_DATABASE_URL="+instance.DatabaseURL)
+	}
 	if destinations := r.keys.Destinations; len(destinations) > 0 && destinations[0].Secret.Reveal() == r.workspace.ForwardSecret {
 		lines = append(lines, "FORWARD_SECRET="+r.workspace.ForwardSecret)
 		r.notes = append(r.notes, fmt.Sprintf("Events go to %s.", destinations[0].Origin()))
@@ -33,6 +39,14 @@ func (r *run) noteShopSettings(instance Instance) error {
 		r.notes = append(r.notes, "\nSettings for your shop, which last, and are also in "+shopSettingsPath+":\n\n  "+strings.Join(lines, "\n  "))
 	}
 	return os.WriteFile(shopSettingsPath, []byte(strings.Join(lines, "\n")+"\n"), 0o600)
+}
+
+// isPrivatePostgres reports whether this run started that server itself. Any other may hold real payments, and its URL a
+// password.
+func (r *run) isPrivatePostgres(databaseURL string) bool {
+	return slices.ContainsFunc(r.workspace.servers, func(server *localdb.Server) bool {
+		return databaseURL == localdb.PostgresURL(server.Addr(), "postgres")
+	})
 }
 
 func (r *run) welcome(instance Instance, admin net.Addr) {
