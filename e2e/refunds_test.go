@@ -216,7 +216,7 @@ func TestMoneyThatHasTwoCasesIsRefundedOnce(t *testing.T) {
 	d.register("resent", "A", "99")
 	r.expect("200 stored", sent)
 	d.ok("cases", "close", "2", "3", "4", "--as", "refunded", "--at", time.Now().UTC().Format(time.DateOnly))
-	d.refunds("none 12.34", "2 12.34")
+	d.refunds("none 12.34", d.pg.Text(t, `SELECT seq FROM allscale.payments`)+" 12.34")
 }
 
 func TestARefundFromTheConsoleShowsItsEffectAndCountsOnce(t *testing.T) {

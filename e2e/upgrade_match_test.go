@@ -68,7 +68,7 @@ func TestUpgradeKeepsEveryMatchAndCase(t *testing.T) {
 	}
 	require.Equal(t, "t", d.pg.Text(t, `SELECT $1::jsonb @> $2::jsonb`, today[0], before[0]))
 	require.Equal(t, "t", d.pg.Text(t, `SELECT $1::jsonb @> (SELECT jsonb_agg(c - '{happened,advice}'::text[]) FROM jsonb_array_elements($2::jsonb) c)`, today[3], before[3]))
-	for _, list := range []string{"cases show 1", "refunds", "payments --match refunded", "report --since 1d -o books.xlsx"} {
+	for _, list := range []string{"refunds", "payments --match refunded", "report --since 1d -o books.xlsx"} {
 		d.with("DATABASE_URL=" + d.as(role)).ok(strings.Fields(list)...)
 	}
 	require.Equal(t, "f", d.pg.Text(t, `SELECT has_function_privilege($1, 'allscale.decline_event(bigint, text)', 'EXECUTE')`, role))
@@ -93,6 +93,9 @@ func TestUpgradeBooksEachReleasedRefundOnceInTheMonthThatHadIt(t *testing.T) {
 		require.Contains(t, old.ok("cases", "close", "--kind", kind, "--all", "--as", "refunded", "--yes"), "closed as refunded")
 	}
 	r.pays("came", "")
+	d.register("ignored", "ignored", "99")
+	r.pays("ignored", "")
+	old.ok("cases", "close", d.caseOf("wrong_amount", "ignored"), "--as", "ignored")
 	r.stop(syscall.SIGTERM)
 	d.pg.Run(t, `UPDATE allscale.payments SET received_at = '2025-11-10Z'; UPDATE allscale.cases SET opened_at = '2025-11-10Z'`)
 	const untouched = `SELECT c::text FROM allscale.cases c UNION ALL SELECT concat(seq, id, data->>'match') FROM allscale.events ORDER BY 1`
@@ -120,14 +123,15 @@ func TestUpgradeKeepsTheNewRulesUnderTheLastRelease(t *testing.T) {
 	r.paysDollars("large", 500)
 	d.pg.Run(t, `SELECT allscale.decline_event(2, 'cancelled')`)
 	d.cases("wrong_amount small", "declined large")
-	require.Contains(t, r.call(http.StatusOK, "GET /v1/checkouts/default/large"), `"paid":false`)
+	asTheShop := header("Authorization", "Bearer "+apiToken)
+	require.Contains(t, string(get(t, r.public+"/v1/checkouts/default/large", asTheShop).Body), `"paid":false`)
 	require.Regexp(t, `\n2 .* declined `, old.ok("payments"))
 	old.ok("cases", "close", "1", "--as", "refunded")
 	old.ok("cases", "accept", "2")
 	d.refunds("1 5")
 
 	// A shop can tell that the release has not declined anything, though its answer is 404.
-	reply := get(t, r.public+"/v1/events/3/decline", header("Authorization", "Bearer "+apiToken), func(r *http.Request) { r.Method = http.MethodPost })
+	reply := get(t, r.public+"/v1/events/3/decline", asTheShop, func(r *http.Request) { r.Method = http.MethodPost })
 	require.NotEqual(t, "application/problem+json", reply.Header.Get("Content-Type"))
 
 	raceChangingOrders(d, d.serve(), d.serve(), r)

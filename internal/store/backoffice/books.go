@@ -134,11 +134,16 @@ func (b Books) EachOpenCase(ctx context.Context, visit func(BookedCase) error) e
 			       -- An excess is refunded first.
 			       greatest(coalesce(sum(amount_coins), 0) - coalesce((SELECT excess FROM allscale.money_of(p.seq) WHERE kind <> 'overpaid'), 0), 0) AS went,
 			       count(*) FILTER (WHERE voids IS NULL) > count(voids) AS has_refund
-			FROM allscale.refunds WHERE (payment_seq = c.payment_seq OR case_id = c.id) AND refunded_at < @until
-		) money
+			FROM allscale.refunds
+			WHERE refunded_at < @until AND (
+				payment_seq = c.payment_seq OR case_id = c.id
+				OR p.seq IS NULL AND kind <> 'quarantined' AND checkout_intent_id = c.checkout_intent_id AND store = c.store)
+		) money,
+		-- Up to schema 6 a report left out every closed case. What it said of a period then still holds.
+		(SELECT greatest(@until, min(tstamp)::timestamptz) AS moment FROM allscale.migrations WHERE version_id > 6) judged
 		WHERE c.store IS NOT NULL AND (@store = '' OR c.store = @store) AND (@since::timestamptz IS NULL OR at >= @since) AND at < @until
-		  AND (closed_at IS NULL OR closed_at >= @until)
-		  AND NOT EXISTS (SELECT FROM allscale.reopenings WHERE case_id = c.id AND closed_at < @until AND reopened_at >= @until)
+		  AND (closed_at IS NULL OR closed_at >= moment)
+		  AND NOT EXISTS (SELECT FROM allscale.reopenings WHERE case_id = c.id AND closed_at < moment AND reopened_at >= moment)
 		  -- A refund may be dated before its case was closed.
 		  AND NOT (has_refund AND (came > went) IS NOT TRUE)`,
 		b.args, visit, store.NoJIT)
