@@ -277,7 +277,6 @@ components:
       allOf:
         - $ref: "#/components/schemas/Payment"
         - type: object
-          required: [standing, refunded]
           properties:
             standing: {type: string, enum: [matched, unregistered, test_coins, wrong_amount, paid_twice, declined, refunded, fulfilled_by_hand]}
             refunded: {$ref: "#/components/schemas/Amount"} # in the payment's coin

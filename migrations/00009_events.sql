@@ -419,3 +419,5 @@ END $$;
 SELECT allscale.restrict_to_receivers('allscale.set_high_water', 'allscale.is_next_seq', 'allscale.take_ordering_lock', 'allscale.draw_seq', 'allscale.publish_event');
 SELECT allscale.restrict_to_receivers('allscale.mend_future_times', 'allscale.asked_again', 'allscale.keep_asking');
 SELECT allscale.restrict_to_receivers('allscale.failed_after_payment', 'allscale.holds_funds', 'allscale.open_conflict', 'allscale.deny_payment', 'allscale.release_held_funds');
+
+COMMENT ON COLUMN allscale.checkout_intents.next_check_at IS 'When it is next asked for. NULL once the watch has ended, unless a shop has had the checkout asked about again.';

@@ -725,7 +725,7 @@ BEGIN
         FROM allscale.payments next WHERE seq > reached ORDER BY seq LIMIT most
     LOOP
         IF p.counts THEN
-            waiting := p.received_at > now() - grace;
+            waiting := allscale.time_since(p.received_at) < grace;
             EXIT WHEN waiting;
             due := due || p.seq;
         END IF;

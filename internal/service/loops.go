@@ -40,6 +40,7 @@ func (s *Service) loops() []loop {
 		s.every(workInterval, s.task("read counts", s.readCounts)),
 		s.every(workInterval, s.task("roll up totals", bounded(upkeep.RollUp))),
 		s.every(workInterval, s.task("index for search", bounded(upkeep.IndexForSearch))),
+		s.every(measureInterval, s.task("mend times in the future", bounded(upkeep.MendFutureTimes))),
 		s.poll,
 	}
 	loops = append(loops, s.reviewLoops()...)

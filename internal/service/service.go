@@ -201,7 +201,7 @@ func (s *Service) Run(ctx context.Context) error {
 	var loops sync.WaitGroup
 	defer loops.Wait()
 	defer stopBackground()
-	for _, loop := range append(s.loops(), s.clockLoop()) {
+	for _, loop := range s.loops() {
 		loops.Go(func() { loop(background) })
 	}
 

@@ -44,6 +44,6 @@ COMMENT ON COLUMN allscale.checkout_intents.net_income_amount IS 'What the merch
 COMMENT ON COLUMN allscale.checkout_intents.watched_at IS 'When the watch began.';
 COMMENT ON COLUMN allscale.checkout_intents.checked_at IS 'When AllScale last described the intent.';
 COMMENT ON COLUMN allscale.checkout_intents.confirmed_at IS 'When the receiver first saw it confirmed. The grace time for its webhook runs from here.';
-COMMENT ON COLUMN allscale.checkout_intents.next_check_at IS 'When it is next asked for. NULL once the watch has ended.';
+COMMENT ON COLUMN allscale.checkout_intents.next_check_at IS 'When it is next asked for. NULL once the watch has ended, unless a shop has had the checkout asked about again.';
 COMMENT ON COLUMN allscale.checkout_intents.end_reason IS 'Why the watch ended: final, conflict, not_found or gave_up. NULL while it goes on.';
 COMMENT ON COLUMN allscale.checkout_intents.last_error IS 'Why the last check failed. NULL if it did not.';
