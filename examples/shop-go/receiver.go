@@ -48,7 +48,7 @@ func (r receiver) createCheckout(ctx context.Context, orderID string, asked pric
 		err = json.Unmarshal(answer, &created)
 		return created, err
 	case status == http.StatusConflict:
-		return created, refusal{http.StatusConflict, "a payment for this order has already arrived"}
+		return created, refusal{http.StatusConflict, "a payment for this order has arrived, or is on its way"}
 	}
 	return created, fmt.Errorf("creating a checkout: %d %s", status, answer)
 }

@@ -17,7 +17,7 @@ export async function createCheckout(orderID: string, price: Price): Promise<Che
     redirect_url: `${shopURL}/orders/${orderID}`,
     test: shop.test,
   });
-  if (status === 409) throw new Refusal(409, "a payment for this order has already arrived");
+  if (status === 409) throw new Refusal(409, "a payment for this order has arrived, or is on its way");
   if (status !== 201 && status !== 200) throw new Error(`creating a checkout: ${status} ${text}`);
   return JSON.parse(text) as Checkout;
 }
