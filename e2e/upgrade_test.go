@@ -287,7 +287,7 @@ func TestUpgradeOpensCasesForWhatTheReleaseGotWrong(t *testing.T) {
 	require.Contains(t, d.fails("cases", "accept", "1", "--order", "other"), "already matched")
 
 	// Only a person has such a payment matched, even if its registration comes now.
-	r = d.serve("RECONCILE_GRACE=0s")
+	r = d.serve("RECONCILE_GRACE=0s", "IGNORE_CASES=conflict") // the stand-in knows few of these checkouts
 	d.register("later", "later", "12.34")
 	d.cases(append(opened, "unregistered later")...)
 	d.pg.Await(t, "8|2", `SELECT sum(payments), sum(test_payments) FROM allscale.payment_totals`)
