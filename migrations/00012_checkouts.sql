@@ -30,7 +30,11 @@ BEGIN
         ), added AS (
             INSERT INTO allscale.registrations (store, checkout_intent_id, order_id, amount, currency, test, registered_at)
             SELECT store, intent, order_id, amount, currency, test,
-                greatest(began_at, (SELECT max(registered_at) FROM allscale.registrations_for(g.store, g.order_id))) + place * interval '1 microsecond'
+                greatest(began_at, (
+                    SELECT registered_at FROM allscale.registrations r
+                    WHERE lower(r.order_id) = lower(g.order_id) -- all that the index needs, so it reads one entry
+                    ORDER BY registered_at DESC LIMIT 1
+                )) + place * interval '1 microsecond'
             FROM given g WHERE fault IS NULL
             ORDER BY intent, store, place
             ON CONFLICT DO NOTHING RETURNING *

@@ -29,7 +29,11 @@ BEGIN
             SELECT store, intent, order_id, amount, currency, test,
                 -- An order's newest registration sets its price. So each is later than the
                 -- order's last one, also within a batch and after the clock was set back.
-                greatest(began_at, (SELECT max(registered_at) FROM allscale.registrations_for(g.store, g.order_id))) + place * interval '1 microsecond'
+                greatest(began_at, (
+                    SELECT registered_at FROM allscale.registrations r
+                    WHERE lower(r.order_id) = lower(g.order_id) -- all that the index needs, so it reads one entry
+                    ORDER BY registered_at DESC LIMIT 1
+                )) + place * interval '1 microsecond'
             FROM given g WHERE fault IS NULL
             -- Insert in the order of the primary key, so that two batches cannot deadlock.
             ORDER BY intent, store, place
