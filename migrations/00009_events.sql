@@ -261,14 +261,14 @@ LANGUAGE plpgsql AS $$
 DECLARE
     its_subject text := store_name || ':' || intent;
 BEGIN
-    IF EXISTS (SELECT FROM allscale.cases WHERE (subject, kind) = (its_subject, 'conflict') AND closed_at IS NULL AND detail IS NULL) THEN
+    IF EXISTS (SELECT FROM allscale.cases WHERE (subject, kind) = (its_subject, 'conflict') AND resolution IS NULL AND detail IS NULL) THEN
         RETURN;
     END IF;
     PERFORM allscale.open_case('conflict', its_subject, store_name, coalesce(i.order_id, p.order_id), intent, p.seq, detail => denial)
     FROM (SELECT * FROM allscale.payments_of(store_name, intent) ORDER BY seq LIMIT 1) p
     LEFT JOIN allscale.watch_of(store_name, intent) i ON true;
     IF denial IS NULL THEN
-        UPDATE allscale.cases SET detail = NULL WHERE (subject, kind) = (its_subject, 'conflict') AND closed_at IS NULL;
+        UPDATE allscale.cases SET detail = NULL WHERE (subject, kind) = (its_subject, 'conflict') AND resolution IS NULL;
     END IF;
 END $$;
 
@@ -292,7 +292,7 @@ DECLARE
     its_subject text := store_name || ':' || intent;
     held_since  timestamptz;
 BEGIN
-    SELECT opened_at INTO held_since FROM allscale.cases WHERE (subject, kind) = (its_subject, 'funds_held') AND closed_at IS NULL;
+    SELECT opened_at INTO held_since FROM allscale.cases WHERE (subject, kind) = (its_subject, 'funds_held') AND resolution IS NULL;
     IF FOUND AND (
         WITH said AS (
             SELECT status, seen_at, nullif(lower(tx_hash), '') AS hash, status = allscale.status_code('CONFIRMED') AS confirmed

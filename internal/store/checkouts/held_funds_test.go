@@ -1,6 +1,7 @@
 package checkouts_test
 
 import (
+	"context"
 	"fmt"
 	"testing"
 	"time"
@@ -65,4 +66,20 @@ func coins(t *testing.T, text string) *payload.Amount {
 	amount, err := payload.ParseAmount(text)
 	require.NoError(t, err)
 	return &amount
+}
+
+func TestAPlanMadeWithNoCasesReadsOnlyACheckoutsOwn(t *testing.T) {
+	_, pg := storetest.SetUp(t)
+	pg.Run(t, `ANALYZE allscale.cases`)
+	tx, err := pg.Begin(t.Context())
+	require.NoError(t, err)
+	defer func() { _ = tx.Rollback(context.Background()) }()
+	_, err = tx.Exec(t.Context(), `
+		SET LOCAL enable_seqscan = off;
+		SELECT allscale.open_case('funds_held', 'default:' || n), allscale.release_held_funds('default', n::text), allscale.open_conflict('default', n::text, NULL)
+		FROM generate_series(1, 200) n`)
+	require.NoError(t, err)
+	var read int
+	require.NoError(t, tx.QueryRow(t.Context(), `SELECT pg_stat_get_xact_tuples_returned('allscale.cases_open'::regclass)`).Scan(&read))
+	require.Zero(t, read)
 }

@@ -1,4 +1,5 @@
 -- The cases that follow from what AllScale's API says of a checkout. Their subject is the store and the checkout.
+-- An open case is told by resolution here. With closed_at, a plan made for an empty table would read every open case.
 
 -- A checkout can still be paid after it has ended, and the API may go on giving that ending. Only a failure or
 -- a rejection that was first seen after the payment contradicts the payment at once. The poller judges all else.
@@ -41,14 +42,14 @@ LANGUAGE plpgsql AS $$
 DECLARE
     its_subject text := store_name || ':' || intent;
 BEGIN
-    IF EXISTS (SELECT FROM allscale.cases WHERE (subject, kind) = (its_subject, 'conflict') AND closed_at IS NULL AND detail IS NULL) THEN
+    IF EXISTS (SELECT FROM allscale.cases WHERE (subject, kind) = (its_subject, 'conflict') AND resolution IS NULL AND detail IS NULL) THEN
         RETURN;
     END IF;
     PERFORM allscale.open_case('conflict', its_subject, store_name, coalesce(i.order_id, p.order_id), intent, p.seq, detail => denial)
     FROM (SELECT * FROM allscale.payments_of(store_name, intent) ORDER BY seq LIMIT 1) p
     LEFT JOIN allscale.watch_of(store_name, intent) i ON true;
     IF denial IS NULL THEN
-        UPDATE allscale.cases SET detail = NULL WHERE (subject, kind) = (its_subject, 'conflict') AND closed_at IS NULL;
+        UPDATE allscale.cases SET detail = NULL WHERE (subject, kind) = (its_subject, 'conflict') AND resolution IS NULL;
     END IF;
 END $$;
 
@@ -76,7 +77,7 @@ DECLARE
     its_subject text := store_name || ':' || intent;
     held_since  timestamptz;
 BEGIN
-    SELECT opened_at INTO held_since FROM allscale.cases WHERE (subject, kind) = (its_subject, 'funds_held') AND closed_at IS NULL;
+    SELECT opened_at INTO held_since FROM allscale.cases WHERE (subject, kind) = (its_subject, 'funds_held') AND resolution IS NULL;
     IF FOUND AND (
         -- checkout_statuses has the API's own word. checkout_intents.status may be CONFIRMED only because a payment is stored.
         WITH said AS (
