@@ -19,6 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/localdb"
+	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/standin"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/testenv"
 )
 
@@ -134,7 +135,7 @@ func TestSimulatingEveryOutcome(t *testing.T) {
 		})
 	}
 	require.Regexp(t, `"source":"api".*"test":true,"match":"matched"`, s.ok("events", "--json", "--intent", intents["paid-no-webhook"]))
-	require.Contains(t, s.fails("simulate", "paid", intents["expired"]), "is expired")
+	require.Contains(t, s.fails("simulate", "review", intents["expired"]), "is expired")
 	require.Contains(t, s.ok("payments", "--checkout", intents["paid-other-coin"]), "USDC")
 	require.Contains(t, s.fails("simulate", "payed"), "paid-twice")
 
@@ -150,23 +151,136 @@ func TestSimulatingEveryOutcome(t *testing.T) {
 	require.Contains(t, s.fails("send"), "restart it")
 }
 
-func TestEachKindOfCaseCanBeRehearsed(t *testing.T) {
-	s := devShell(t, "RECONCILE_GRACE=1s")
-	s.start("dev").await("Ctrl-C")
-	for outcome, kind := range map[string]string{
-		"wrong-amount": "wrong_amount", "paid-twice": "paid_twice", "test-coins": "test_coins", "unregistered": "unregistered", "overpaid": "overpaid",
-		"failed": "funds_held", "review": "in_review", "conflict": "conflict", "garbled": "quarantined",
-	} {
-		said := s.ok("simulate", outcome)
-		require.Contains(t, said, "will show it as "+kind)
-		order := matches(t, `for (order_\w+)`, said)[0]
-		testenv.Eventually(t, func(t require.TestingT) { require.Contains(t, s.ok("cases", "--kind", kind), order) })
-	}
-	require.Len(t, matches(t, `(?m)^(Case) `, s.ok("cases", "--all")), 9, "each causes its own and no other")
+// scene is one step of a rehearsal.
+type scene struct {
+	// does is an outcome, or a person's or the shop's action. says is a pattern for what simulate prints.
+	does, says string
+	// cases are all of the order's once the receiver has caught up, each as its kind and any resolution.
+	cases string
+}
 
-	intent := matches(t, `Checkout (\w+) is`, s.ok("simulate", "registered-late"))[0]
-	testenv.Eventually(t, func(t require.TestingT) { require.Contains(t, s.ok("events", "--intent", intent), "payment.matched") })
-	require.Contains(t, s.fails("simulate", "unregistered", intent), "leave the checkout out")
+// rehearsal is what happens to one order, and the events that its shop has in the end.
+type rehearsal struct {
+	scenes []scene
+	events string
+
+	order, checkout string
+}
+
+func rehearse(events string, scenes ...scene) *rehearsal {
+	return &rehearsal{scenes: scenes, events: events}
+}
+
+func opening(outcome, kind string) scene { return scene{outcome, "will show it as " + kind, kind} }
+
+func rehearsals() []*rehearsal {
+	const (
+		matched   = "payment.received matched"
+		withdrawn = "payment.received matched withdrawn"
+		twice     = "payment.received paid_twice"
+		wrong     = "payment.received wrong_amount"
+	)
+	expires := scene{"expired", "receive checkout.expired", ""}
+	fails := opening("failed", "funds_held")
+	inReview := opening("review", "in_review")
+	confirmedAfterAll := scene{"confirmed", `gets no other.*\(conflict\) will close by itself`, "conflict confirmed"}
+	return []*rehearsal{
+		rehearse(matched, scene{"denied-unconfirmed", "after 60 times RECONCILE_GRACE.*will show it as conflict", "conflict"}, confirmedAfterAll),
+		rehearse(matched, opening("denied-unknown", "conflict"), confirmedAfterAll),
+		rehearse(matched, opening("denied-expired", "conflict"), confirmedAfterAll),
+		rehearse(matched, opening("denied-too-little", "conflict"), confirmedAfterAll),
+
+		rehearse(wrong, opening("wrong-amount", "wrong_amount")),
+		rehearse(matched+", "+twice, opening("paid-twice", "paid_twice")),
+		rehearse("payment.received test_coins", opening("test-coins", "test_coins")),
+		rehearse("payment.received unregistered", opening("unregistered", "unregistered")),
+		rehearse(matched, opening("overpaid", "overpaid")),
+		rehearse(matched, opening("conflict", "conflict")),
+		rehearse(matched, opening("garbled", "quarantined")),
+		rehearse("payment.received unregistered, payment.matched matched", scene{"registered-late", "receive payment.matched", ""}),
+
+		rehearse(wrong+", "+matched, opening("cart-grew", "wrong_amount"), scene{"paid", "with match matched", "wrong_amount"}),
+		rehearse(wrong, scene{"cart-shrank", "pays 500.00 USD.*will show it as wrong_amount", "wrong_amount"}),
+		rehearse(withdrawn, opening("declined", "declined")),
+		rehearse(withdrawn+", "+twice+", payment.matched matched",
+			scene{"declined-first-of-two", "will show it as declined.*receive payment.matched", "paid_twice judged_again, declined"}),
+		rehearse(withdrawn, scene{"refunded", "is now withdrawn", ""}),
+
+		rehearse("checkout.expired, "+matched, expires, scene{"paid", "with match matched", ""}),
+		rehearse("checkout.expired, "+matched, expires, scene{"paid-no-webhook", "Once the shop asks", ""}, scene{does: "GET"}),
+		rehearse("checkout.failed, "+matched, fails, scene{"confirmed", `\(funds_held\) will close by itself`, "funds_held confirmed"}),
+		rehearse("checkout.failed, "+matched, fails, scene{"paid", `\(funds_held\) stays open`, "funds_held"}),
+
+		rehearse("checkout.in_review, "+matched, inReview, scene{"confirmed", `\(in_review\) will close by itself`, "in_review moved_on"}),
+		rehearse("checkout.in_review, checkout.expired", inReview,
+			scene{"expired", "will close by itself.*will show it as funds_held", "in_review moved_on, funds_held"}),
+		rehearse("checkout.in_review, "+twice, inReview, scene{"close fulfilled", "", "in_review fulfilled"},
+			scene{"confirmed", "with match paid_twice.*closed as fulfilled, and that decision holds[^\n]*\n$", "in_review fulfilled"}),
+		rehearse("checkout.in_review, "+wrong, inReview, scene{"close refunded", "", "in_review refunded"},
+			scene{"confirmed", "closed as refunded, and that decision holds.*will show it as wrong_amount", "in_review refunded, wrong_amount"}),
+	}
+}
+
+func (r *rehearsal) play(d deployment, server *receiver, next scene) {
+	d.t.Helper()
+	switch action, resolution, _ := strings.Cut(next.does, " "); action {
+	case "GET":
+		require.Equal(d.t, "-5|NULL", d.pg.Text(d.t, `SELECT status, next_check_at FROM allscale.checkout_intents WHERE checkout_intent_id = $1`, r.checkout))
+		server.call(http.StatusOK, "GET /v1/checkouts/default/"+r.checkout)
+	case "close":
+		d.ok("cases", "close", d.pg.Text(d.t, `SELECT id FROM allscale.cases WHERE order_id = $1`, r.order), "--as", resolution)
+	default:
+		said := d.ok(strings.Fields("simulate " + next.does + " " + r.checkout)...)
+		require.Regexp(d.t, "(?s)"+next.says, said)
+		if r.order == "" {
+			r.order = matches(d.t, `for (order_\w+)`, said)[0]
+		}
+		// The last checkout that is named is the one to go on with.
+		named := matches(d.t, `\b([0-9a-f]{24})\b`, said)
+		r.checkout = named[len(named)-1]
+	}
+}
+
+// All rehearsals take each step together, so that their waits overlap.
+func TestEachSituationCanBeRehearsed(t *testing.T) {
+	pg := testenv.NewMigrated(t)
+	d := deployment{pg: pg, shell: devShell(t, withToken, "DATABASE_URL="+pg.URL(), "RECONCILE_GRACE=100ms", "ALLSCALE_API_RATE=off")}
+	dev := d.start("dev")
+	dev.await("Ctrl-C")
+	all := rehearsals()
+	awaitCases := func(r *rehearsal, want string) {
+		// A quarantined request's case closes once its payment is recovered, and a late registration may miss so short a grace time.
+		pg.Await(t, want, `
+			SELECT coalesce(string_agg(concat_ws(' ', kind, CASE WHEN kind <> 'quarantined' THEN resolution END), ', ' ORDER BY id), '')
+			FROM allscale.cases WHERE order_id = $1 AND (kind, resolution) IS DISTINCT FROM ('unregistered', 'judged_again')`, r.order)
+	}
+	for step := range 3 {
+		going := slices.DeleteFunc(slices.Clone(all), func(r *rehearsal) bool { return len(r.scenes) <= step })
+		for _, r := range going {
+			r.play(d, listening(dev), r.scenes[step])
+		}
+		for _, r := range going {
+			awaitCases(r, r.scenes[step].cases)
+		}
+	}
+
+	pg.Await(t, "0", `SELECT count(*) FROM allscale.checkout_intents WHERE status = 20 AND end_reason IS NULL`)
+	for _, r := range all {
+		// The receiver may ask the API in the instant before the webhook of denied-expired comes.
+		pg.Await(t, r.events, `
+			SELECT string_agg(concat_ws(' ', type, data ->> 'match', CASE WHEN (data ->> 'withdrawn')::boolean AND data ->> 'match' = 'matched' THEN 'withdrawn' END), ', ' ORDER BY seq)
+			FROM allscale.feed WHERE order_id = $1 AND NOT (type = 'checkout.expired' AND $2)`, r.order, r.scenes[0].does == "denied-expired")
+		awaitCases(r, r.scenes[len(r.scenes)-1].cases)
+	}
+
+	require.Contains(t, d.fails("simulate", "unregistered", all[0].checkout), "leave the checkout out")
+	require.Contains(t, d.fails("simulate", "confirmed"), "give the checkout")
+	require.Contains(t, d.fails("simulate", "paid", all[0].checkout), "is confirmed")
+	require.Contains(t, d.fails("simulate", "paid", "none"), "no such checkout")
+	help := d.ok("simulate", "--help")
+	for _, outcome := range standin.Outcomes {
+		require.Regexp(t, `\s`+outcome.Name+`[,.]`, help)
+	}
 }
 
 func TestOnceDevIsReadyItsCommandsWork(t *testing.T) {

@@ -32,7 +32,7 @@ func (r *run) startDemo(ctx context.Context, instance Instance) (stop func(), er
 	server := &http.Server{Handler: allScale.Handler(), ReadTimeout: time.Minute}
 	if err = allScale.KeepIn(filepath.Join(Folder, "checkouts")); err == nil {
 		go func() { _ = server.Serve(r.standIn) }() // until it is closed
-		r.deliverFirstSample(ctx, backoffice.New(db), checkouts.NewRegistry(db), instance)
+		r.deliverFirstSample(ctx, backoffice.New(db), NewSimulator(instance, db, io.Discard))
 	}
 	return func() {
 		_ = server.Close()
@@ -50,12 +50,12 @@ func (i Instance) deliver(ctx context.Context, body []byte) error {
 
 // deliverFirstSample simulates one paid order, unless the database already has a payment, which may be a real one. If
 // Postgres is down it does nothing: the service has already reported that, and waits for Postgres.
-func (r *run) deliverFirstSample(ctx context.Context, queries *backoffice.Queries, registry *checkouts.Registry, instance Instance) {
+func (r *run) deliverFirstSample(ctx context.Context, queries *backoffice.Queries, simulator *Simulator) {
 	if payments, err := queries.Payments(ctx, backoffice.Filter{}, 1); err != nil || len(payments) > 0 {
 		return
 	}
 	paid, _ := standin.Find("paid") // "paid" is in standin.Outcomes, so this cannot fail
-	if err := instance.Simulate(ctx, registry, paid, "", io.Discard); err != nil {
+	if err := simulator.Simulate(ctx, paid, ""); err != nil {
 		r.notes = append(r.notes, fmt.Sprintf("The sample payment was not stored: %v.", err))
 	}
 	payments, _ := queries.Payments(ctx, backoffice.Filter{}, 1)

@@ -31,8 +31,10 @@ type Instance struct {
 	Demo bool `json:"demo"`
 	// StandInURL is set with demo credentials.
 	StandInURL string `json:"stand_in_url"`
-	// Grace is the running receiver's RECONCILE_GRACE.
-	Grace time.Duration `json:"grace"`
+	// These are the running receiver's RECONCILE_GRACE, WATCH_PAYMENTS and IGNORE_CASES.
+	Grace         time.Duration `json:"grace"`
+	WatchPayments bool          `json:"watch_payments"`
+	IgnoreCases   string        `json:"ignore_cases"`
 }
 
 // ErrRestart means that a running dev cannot follow a change between demo and real credentials.

@@ -103,7 +103,8 @@ func (r *run) instance(s *service.Service) Instance {
 	first := r.keys.Stores[0]
 	instance := Instance{
 		WebhookURL: config.LocalURL(s.PublicAddr().String(), r.WebhookPath), ListenAddr: s.PublicAddr().String(),
-		DatabaseURL: databaseURL.Reveal(), RedisURL: redisURL.Reveal(), Grace: r.ReconcileGrace,
+		DatabaseURL: databaseURL.Reveal(), RedisURL: redisURL.Reveal(),
+		Grace: r.ReconcileGrace, WatchPayments: r.WatchPayments, IgnoreCases: r.IgnoreCases,
 		Store: first.Name, APIKey: first.APIKey.Reveal(), APISecret: first.Secret.Reveal(), Demo: r.demo,
 	}
 	if r.demo {

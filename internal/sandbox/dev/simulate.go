@@ -1,136 +1,136 @@
 package dev
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
-	"net/url"
 	"path"
-	"strings"
 	"time"
 
-	"github.com/allscalereceiver/allscale-receiver/internal/base/secret"
 	"github.com/allscalereceiver/allscale-receiver/internal/payload"
-	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/sample"
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/standin"
 	"github.com/allscalereceiver/allscale-receiver/internal/store"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/backoffice"
+	"github.com/allscalereceiver/allscale-receiver/internal/store/cases"
 	"github.com/allscalereceiver/allscale-receiver/internal/store/checkouts"
-	"github.com/allscalereceiver/allscale-receiver/internal/verify"
 )
 
-// Simulate brings a checkout of the stand-in to an outcome, and says what will
-// follow. With no intent it creates and registers one, as a shop would.
-func (i Instance) Simulate(ctx context.Context, registry *checkouts.Registry, outcome standin.Outcome, intentID string, out io.Writer) (err error) {
-	expected := checkouts.Registration{
-		OrderID: new("order_test_" + sample.RandomHex(3)),
-		Price:   &store.Price{Amount: "12.34", Currency: "USD"},
-		Test:    outcome.Shop != standin.RegistersForRealCoins,
-	}
+const (
+	catchUpWithin = 15 * time.Second
+	catchUpPause  = 100 * time.Millisecond
+	casesRead     = 100
+)
+
+// Simulator causes outcomes at the stand-in of a running dev, and says what follows from each.
+type Simulator struct {
+	instance  Instance
+	registry  *checkouts.Registry
+	queries   *backoffice.Queries
+	decisions *cases.Store
+	out       io.Writer
+}
+
+// NewSimulator returns a Simulator that writes to out. db is the instance's database.
+func NewSimulator(instance Instance, db *store.DB, out io.Writer) *Simulator {
+	return &Simulator{instance, checkouts.NewRegistry(db), backoffice.New(db), cases.NewStore(db), out}
+}
+
+// Simulate brings a checkout, which may be given by its URL, to an outcome. With no checkout it plays the shop too.
+func (s *Simulator) Simulate(ctx context.Context, outcome standin.Outcome, checkout string) error {
 	switch {
-	case intentID == "":
-		intentID, err = i.playShop(ctx, registry, outcome.Shop, expected, out)
+	case checkout == "" && outcome.SameMoney:
+		return fmt.Errorf("%s is for money that a checkout already has: give the checkout of an earlier failed, review or denied- outcome", outcome.Name)
+	case checkout == "":
+		return s.playShop(ctx, outcome)
 	case outcome.Shop != standin.Registers:
-		err = fmt.Errorf("%s comes of how a checkout is registered, so it makes its own: leave the checkout out", outcome.Name)
+		return fmt.Errorf("%s comes of what the shop does, so it makes its own checkout: leave the checkout out", outcome.Name)
 	}
-	if err != nil {
+	intentID := path.Base(checkout)
+	if err := s.catchUp(ctx, intentID); err != nil {
 		return err
 	}
-
-	intentID = path.Base(intentID) // it may be the checkout's URL
-	if _, err := i.post(ctx, "/pay/"+url.PathEscape(intentID)+"?outcome="+outcome.Name, nil); err != nil {
-		return err
-	}
-	fmt.Fprintf(out, "Checkout %s is now %s.\n", intentID, outcome.Status.Word())
-	if err := i.describe(ctx, registry, outcome, intentID, out); err != nil || outcome.Shop != standin.RegistersLate {
-		return err
-	}
-	if err := registry.Register(ctx, i.Store, intentID, expected); err != nil {
-		return err
-	}
-	fmt.Fprintln(out, "Registered it only now. The shop will receive payment.matched within seconds.")
-	return nil
+	_, err := s.step(ctx, outcome, intentID)
+	return err
 }
 
-// playShop creates a checkout and registers it or not, as part says. It returns the id of the checkout that is to be
-// paid.
-func (i Instance) playShop(ctx context.Context, registry *checkouts.Registry, part standin.Registration, expected checkouts.Registration, out io.Writer) (string, error) {
-	intentID, err := i.createCheckout(ctx, *expected.OrderID)
+// step causes one outcome, says what follows, and returns what the receiver then has.
+func (s *Simulator) step(ctx context.Context, outcome standin.Outcome, intentID string) (after record, err error) {
+	before, err := s.read(ctx, intentID)
 	if err != nil {
-		return "", err
+		return after, err
 	}
-	if part == standin.RegistersLate {
-		fmt.Fprintf(out, "Created a checkout of %s for %s.\n", expected.Price, *expected.OrderID)
-		return intentID, nil
+	if err := s.instance.press(ctx, intentID, outcome); err != nil {
+		return after, err
 	}
-	if err := registry.Register(ctx, i.Store, intentID, expected); err != nil {
-		return "", err
+	after, err = s.read(ctx, intentID)
+	if err != nil {
+		return after, err
 	}
-	fmt.Fprintf(out, "Created and registered a checkout of %s for %s.\n", expected.Price, *expected.OrderID)
-	if part != standin.DoesNotRegister {
-		return intentID, nil
+	after.watched = after.watched || before.watched // a look-up does not show the watch of a checkout that is paid
+	for _, line := range (forecast{s.instance, outcome, intentID, before, after}).lines() {
+		fmt.Fprintln(s.out, line)
 	}
-	// An unregistered payment is a case only in a store that registers prices, which the first checkout establishes.
-	fmt.Fprintln(out, "Created a second one, and did not register it.")
-	return i.createCheckout(ctx, *expected.OrderID)
+	return after, nil
 }
 
-func (i Instance) describe(ctx context.Context, registry *checkouts.Registry, outcome standin.Outcome, intentID string, out io.Writer) error {
-	checkout, err := registry.Checkout(ctx, i.Store, intentID)
-	switch {
-	case errors.Is(err, store.ErrNotFound):
-		fmt.Fprintln(out, "The shop will receive nothing: no webhook was stored, and the checkout is not registered, so nobody asks about it.")
-		return nil
-	case err != nil:
-		return err
-	case outcome.Webhooks > 0 && !outcome.IsRefused():
-		var payments []struct{ Match string }
-		if err := json.Unmarshal(checkout.Payments, &payments); err != nil {
+// catchUp waits until the receiver has heard of a checkout's last outcome, since what follows the next one depends on that.
+func (s *Simulator) catchUp(ctx context.Context, intentID string) error {
+	giveUpAt := time.Now().Add(catchUpWithin)
+	for {
+		known, err := s.read(ctx, intentID)
+		if err != nil || !known.watched || len(known.payments) > 0 {
 			return err
 		}
-		for _, p := range payments {
-			fmt.Fprintf(out, "The shop will now receive %s, with match %s.\n", outcome.Event, p.Match)
+		status, err := s.instance.statusOf(ctx, intentID)
+		// If the stand-in does not know the checkout, or it is over, the next call says so in better words.
+		if err != nil || status == known.status || status == payload.StatusCreated || status == payload.StatusConfirmed {
+			return nil //nolint:nilerr // See above.
 		}
-	case outcome.Status == payload.StatusConfirmed:
-		fmt.Fprintf(out, "The shop will receive %s once the receiver has waited for the webhook for RECONCILE_GRACE, which is %s.\n", outcome.Event, i.Grace)
-	default:
-		fmt.Fprintf(out, "The shop will receive %s within seconds, when the receiver next asks.\n", outcome.Event)
+		if time.Now().After(giveUpAt) {
+			fmt.Fprintf(s.out, "The receiver has not heard that the checkout is %s, so it may miss that.\n", status.Word())
+			return nil
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(catchUpPause):
+		}
 	}
-
-	switch {
-	case outcome.Shop == standin.DoesNotRegister:
-		fmt.Fprintf(out, "After RECONCILE_GRACE, which is %s, `receiver cases` will show it as %s.\n", i.Grace, outcome.Case)
-	case outcome.Case != "" && checkout.Price != nil && (checkout.Test || outcome.Shop != standin.Registers):
-		fmt.Fprintf(out, "Within seconds, `receiver cases` will show it as %s.\n", outcome.Case)
-	}
-	return nil
 }
 
-func (i Instance) createCheckout(ctx context.Context, orderID string) (intentID string, err error) {
-	body, err := i.post(ctx, "/v1/checkout_intents/", fmt.Appendf(nil, `{"amount_cents":1234,"currency":1,"order_id":%q}`, orderID))
-	if err != nil {
-		return "", err
-	}
-	var reply struct{ Payload standin.Created }
-	err = json.Unmarshal(body, &reply)
-	return reply.Payload.ID, err
+// record is what the receiver has of a checkout.
+type record struct {
+	watched  bool
+	status   payload.Status
+	payments []storedPayment
+	cases    []backoffice.Case
 }
 
-func (i Instance) post(ctx context.Context, target string, body []byte) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, i.StandInURL+target, bytes.NewReader(body))
+type storedPayment struct {
+	Seq   int64
+	Match store.Match
+}
+
+func (s *Simulator) read(ctx context.Context, intentID string) (known record, err error) {
+	filter := backoffice.Filter{Store: s.instance.Store, IntentID: payload.Storable(intentID)}
+	page, err := backoffice.CaseList.Browse(ctx, s.queries, filter, backoffice.End, casesRead)
 	if err != nil {
-		return nil, err
+		return known, err
 	}
-	stamp := verify.Stamp{Key: i.APIKey, Time: time.Now(), Nonce: sample.RandomHex(16)}
-	if _, err := verify.AllScaleRequest.Sign(verify.MessageTo(request.Method, request.URL, request.Header, body), stamp, secret.New(i.APISecret)); err != nil {
-		return nil, err
+	known.cases = page.Rows
+
+	checkout, err := s.registry.Checkout(ctx, filter.Store, filter.IntentID)
+	if errors.Is(err, store.ErrNotFound) {
+		return known, nil
+	} else if err != nil {
+		return known, err
 	}
-	reply, err := sample.Do(request)
-	if err == nil && reply.Status >= http.StatusBadRequest {
-		err = errors.New(strings.TrimSpace(string(reply.Body)))
+	if checkout.Status != nil {
+		known.status = payload.Status(*checkout.Status)
 	}
-	return reply.Body, err
+	known.watched = checkout.RegisteredAt != nil || checkout.Status != nil || checkout.Open
+	err = json.Unmarshal(checkout.Payments, &known.payments)
+	return known, err
 }

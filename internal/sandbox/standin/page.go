@@ -7,6 +7,7 @@ import (
 	"html/template"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/shopspring/decimal"
 )
@@ -15,9 +16,13 @@ import (
 var pageSource string
 
 var page = template.Must(template.New("").Funcs(template.FuncMap{
-	"outcomes": func() []Outcome { return Outcomes },
-	"units":    func(cents int64) string { return decimal.New(cents, -2).StringFixed(2) },
+	"buttons": buttons,
+	"units":   func(cents int64) string { return decimal.New(cents, -2).StringFixed(2) },
 }).Parse(pageSource))
+
+func buttons(c Checkout) []Outcome {
+	return slices.DeleteFunc(slices.Clone(Outcomes), func(o Outcome) bool { return o.Label == "" || c.objectionTo(o) != "" })
+}
 
 func (s *Server) showPage(w http.ResponseWriter, r *http.Request) {
 	c, err := s.get(r.PathValue("id"))
@@ -34,6 +39,9 @@ func (s *Server) showPage(w http.ResponseWriter, r *http.Request) {
 func (s *Server) choose(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, maxBodyBytes)
 	outcome, err := Find(r.FormValue("outcome"))
+	if outcome.Shop >= GrowsCart {
+		err = errors.New("the shop has a part in this outcome, so only `receiver simulate " + outcome.Name + "` can cause it")
+	}
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return
@@ -54,7 +62,7 @@ func pageError(w http.ResponseWriter, err error) {
 	status := http.StatusInternalServerError
 	if errors.Is(err, errUnknown) {
 		status = http.StatusNotFound
-	} else if errors.Is(err, errOver) {
+	} else if errors.Is(err, errCannot) {
 		status = http.StatusConflict
 	}
 	http.Error(w, err.Error(), status)

@@ -47,17 +47,25 @@ func noRoute(*http.Request, []byte) (json.RawMessage, error) {
 		"and ask with GET /v1/checkout_intents/{id} or /v1/checkout_intents/{id}/status"}
 }
 
-func (s *Server) intent(r *http.Request, _ []byte) (json.RawMessage, error) {
+func (s *Server) askedIntent(r *http.Request) (Intent, error) {
 	c, err := s.get(r.PathValue("id"))
+	if err != nil {
+		return Intent{}, err
+	}
+	return c.asTheAPISays()
+}
+
+func (s *Server) intent(r *http.Request, _ []byte) (json.RawMessage, error) {
+	i, err := s.askedIntent(r)
 	if err != nil {
 		return nil, err
 	}
-	return json.Marshal(c.Intent)
+	return json.Marshal(i)
 }
 
 func (s *Server) status(r *http.Request, _ []byte) (json.RawMessage, error) {
-	c, err := s.get(r.PathValue("id"))
-	return strconv.AppendInt(nil, int64(c.Intent.Status), 10), err
+	i, err := s.askedIntent(r)
+	return strconv.AppendInt(nil, int64(i.Status), 10), err
 }
 
 type order struct {

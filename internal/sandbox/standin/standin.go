@@ -42,6 +42,8 @@ type Checkout struct {
 	UserName    *string         `json:"user_name"`
 	RedirectURL string          `json:"redirect_url"`
 	Extra       json.RawMessage `json:"extra"`
+	// Denial is set while the API denies the checkout's webhook. Intent then has that webhook's transaction.
+	Denial Denial `json:"denial,omitempty"`
 }
 
 // Intent is the payload of GET /v1/checkout_intents/{id}.

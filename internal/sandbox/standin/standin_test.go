@@ -8,6 +8,7 @@ import (
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -132,4 +133,44 @@ func TestOnlyAWebAddressIsFollowed(t *testing.T) {
 		id := c.create(fmt.Sprintf(`{"amount_cents":100,"currency":1,"redirect_url":%q}`, back))
 		require.Equal(t, "303 "+map[bool]string{true: back, false: "/pay/" + id}[followed], c.call("POST", "/pay/"+id+"?outcome=expired", ""))
 	}
+}
+
+var hashOf = regexp.MustCompile(`"tx_hash":"0x\w+"`).FindString
+
+func TestAnEndedCheckoutCanStillBePaidAndHeldMoneyKeepsItsTransaction(t *testing.T) {
+	c := start(t)
+	for outcome, isSameMoney := range map[string]bool{"confirmed": true, "paid": false} {
+		id := c.create(`{"amount_cents":100,"currency":1}`)
+		require.Regexp(t, "^409 .*no money to confirm", c.call("POST", "/pay/"+id+"?outcome=confirmed", ""))
+		c.call("POST", "/pay/"+id+"?outcome=failed", "")
+		held := hashOf(c.call("GET", "/v1/checkout_intents/"+id, ""))
+		require.Regexp(t, "^409 .*failed", c.call("POST", "/pay/"+id+"?outcome=expired", ""))
+		page := c.call("GET", "/pay/"+id, "")
+		require.Contains(t, page, `value="`+outcome+`"`)
+		require.NotContains(t, page, `value="expired"`)
+
+		require.Regexp(t, "^303", c.call("POST", "/pay/"+id+"?outcome="+outcome, ""))
+		require.Equal(t, isSameMoney, held == hashOf(string(<-c.webhooks)))
+	}
+}
+
+func TestTheAPIDeniesAWebhookUntilItIsConfirmed(t *testing.T) {
+	c := start(t)
+	for outcome, says := range map[string]string{
+		"denied-unknown":     `"code":50001`,
+		"denied-expired":     `"status":-5,.*"tx_hash":null.*"actual_paid_amount":null`,
+		"denied-too-little":  `"status":20,"amount_coins":"1.000000".*"actual_paid_amount":"0.500000"`,
+		"denied-unconfirmed": `"status":1,.*"tx_hash":null.*"actual_paid_amount":null`,
+	} {
+		id := c.create(`{"amount_cents":100,"currency":1}`)
+		require.Regexp(t, "^303", c.call("POST", "/pay/"+id+"?outcome="+outcome, ""))
+		told := hashOf(string(<-c.webhooks))
+		require.Regexp(t, says, c.call("GET", "/v1/checkout_intents/"+id, ""))
+		require.Regexp(t, "^409", c.call("POST", "/pay/"+id+"?outcome=paid", ""))
+
+		c.call("POST", "/pay/"+id+"?outcome=confirmed", "")
+		require.Regexp(t, `"status":20,.*`+told+`.*"actual_paid_amount":"1.000000"`, c.call("GET", "/v1/checkout_intents/"+id, ""))
+		require.Empty(t, c.webhooks)
+	}
+	require.Regexp(t, "^400 .*receiver simulate declined", c.call("POST", "/pay/"+c.create(`{"amount_cents":100,"currency":1}`)+"?outcome=declined", ""))
 }
