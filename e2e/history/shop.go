@@ -56,7 +56,7 @@ func validateErased(j *judge) {
 		erasure, erased := erasures[trace.Mark]
 		reply := trace.Table == "parked_events" || trace.Table == "destinations"
 		excused := reply && j.during(Span{erasure.Begin, never}, Mixed)
-		if erased && !excused && !j.isLaterNote(trace, erasure) {
+		if erased && !excused && !j.isLaterNote(trace, erasure.Checkout) {
 			j.fail(erasure.Checkout, 0, "the payer of %s was erased at %s, and is in %s", trace.Mark, clock(erasure.End), trace.Table)
 		}
 	}
@@ -69,12 +69,16 @@ func validateErased(j *judge) {
 	}
 }
 
-// isLaterNote is true if a person may have written the payer's name down again since an erasure.
-func (j *judge) isLaterNote(trace Trace, erasure Step) bool {
+// isLaterNote is true if a person may have written the payer's name down after an erasure. To erase that user
+// again does not find such a note, since the payment no longer names the user.
+func (j *judge) isLaterNote(trace Trace, checkout string) bool {
+	steps := j.steps[checkout]
+	paidAt := j.truthOf(checkout, trace.Mark).PaidAt
+	followsAnErasure := func(note Step) bool {
+		return slices.ContainsFunc(steps, func(s Step) bool { return s.Action == Erase && s.overlaps(Span{paidAt, note.End}) })
+	}
 	return slices.Contains([]string{"cases", "reopenings", "refunds"}, trace.Table) &&
-		slices.ContainsFunc(j.steps[erasure.Checkout], func(s Step) bool {
-			return s.By != "" && slices.Contains(s.Marks, trace.Mark) && s.End > erasure.Begin
-		})
+		slices.ContainsFunc(steps, func(s Step) bool { return s.By != "" && slices.Contains(s.Marks, trace.Mark) && followsAnErasure(s) })
 }
 
 // erasures gives each payment's first that began when Postgres had a webhook of it. What comes later is new.
