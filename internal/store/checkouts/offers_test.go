@@ -1,6 +1,7 @@
 package checkouts_test
 
 import (
+	"context"
 	"fmt"
 	"strings"
 	"sync"
@@ -164,4 +165,23 @@ func TestOfRivalCheckoutsForOneRequestOneIsOffered(t *testing.T) {
 		rivals.Wait()
 	}
 	require.Equal(t, fmt.Sprint(orders), pg.Text(t, `SELECT count(*) FROM allscale.registrations`))
+}
+
+// The functions keep their plans, and on an empty table any plan looks as good as another.
+func TestChoosingACheckoutReadsOnlyItsOwnRows(t *testing.T) {
+	_, pg := storetest.SetUp(t)
+	pg.Run(t, `VACUUM ANALYZE`)
+	tx, err := pg.Begin(t.Context())
+	require.NoError(t, err)
+	defer func() { _ = tx.Rollback(context.Background()) }()
+	const orders = 200
+	_, err = tx.Exec(t.Context(), `
+		SELECT allscale.choose_checkout('default', n::text::bytea, n::text, 5, 'USD', false, intent, 'url')
+		FROM generate_series(1, $1::int) n, unnest(ARRAY[NULL, n::text, NULL]) intent`, orders)
+	require.NoError(t, err)
+	var readTooOften string
+	require.NoError(t, tx.QueryRow(t.Context(), `
+		SELECT coalesce(string_agg(relname, ' '), '') FROM pg_class
+		WHERE relnamespace = 'allscale'::regnamespace AND pg_stat_get_xact_tuples_returned(oid) > 20 * $1`, orders).Scan(&readTooOften))
+	require.Empty(t, readTooOften)
 }
