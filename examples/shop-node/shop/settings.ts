@@ -1,5 +1,6 @@
 import type { Shop } from "./rule";
 
+/** Settings are read when a module loads, so `next build` needs them too. */
 export function setting(name: string): string {
   const value = process.env[name];
   if (!value) throw new Error(`set ${name}`);
