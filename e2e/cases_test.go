@@ -351,7 +351,7 @@ func raceForOrders(d deployment, one, other *receiver) {
 	d.pg.Await(t, fmt.Sprint("1|2|", rounds), `
 		SELECT matched, open, count(*) FROM (
 			SELECT (SELECT count(*) FROM allscale.events WHERE data->>'order_id' = o.id AND data->>'match' = 'matched') AS matched,
-			       (SELECT count(*) FROM allscale.cases WHERE order_id = o.id AND closed_at IS NULL) AS open
+			       (SELECT count(*) FROM allscale.cases WHERE order_id = o.id AND closed_at IS NULL AND kind <> 'conflict') AS open
 			FROM (SELECT DISTINCT order_id AS id FROM allscale.registrations WHERE order_id LIKE 'race%') o
 		) orders GROUP BY 1, 2`)
 }

@@ -9,6 +9,8 @@ import (
 	"github.com/allscalereceiver/allscale-receiver/internal/sandbox/allscaletest"
 )
 
+const theHeldTransfer = "tx_hash=0xfromapi"
+
 // beforeThePayment has the ways in which checkout "a" gets a case before its money has become a payment.
 var beforeThePayment = map[string]func(deployment, *receiver, *allscaletest.Server){
 	"in_review": func(d deployment, _ *receiver, api *allscaletest.Server) {
@@ -84,7 +86,7 @@ func TestMoneyThatWasRefundedIsNotMatchedWhenItComes(t *testing.T) {
 			cause(d, r, api)
 			d.ok("cases", "close", "1", "--as", "refunded")
 			require.Equal(t, "NULL", d.pg.Text(t, `SELECT payment_seq FROM allscale.refunds`))
-			r.pays("a", "")
+			r.pays("a", theHeldTransfer)
 			d.paymentEvents("a wrong_amount")
 			require.Contains(t, d.ok("cases", "show", "2"), "came after a refund was recorded for it")
 			require.Contains(t, d.fails("cases", "accept", "2"), "its payment was refunded")
@@ -184,4 +186,52 @@ func TestAFormFromBeforeACaseWasReopenedIsStale(t *testing.T) {
 	r.submit(http.StatusConflict, "/cases/1/reopen", "seen=0")
 	r.submit(http.StatusSeeOther, "/cases/1/reopen", "seen=1")
 	d.cases("declined a")
+}
+
+func TestARefundOfHeldFundsIsNotBookedAgainstAnotherTransfer(t *testing.T) {
+	d, api := deployWithAPI(t, "RECONCILE_GRACE=1h")
+	r := d.serve()
+	d.register("a", "A", "12.34")
+	beforeThePayment["funds_held"](d, r, api)
+	d.ok("cases", "close", "1", "--as", "refunded")
+	r.pays("a", "tx_hash=0xagain")
+	require.Regexp(t, `after a refund was recorded.*another transfer.*\n +Find out whether the payer sent money twice`, d.ok("cases"))
+	d.ok("cases", "accept", "2")
+	d.refunds("none 12.34")
+}
+
+func TestACaseFindsThePaymentThatCameWhileItWasOpen(t *testing.T) {
+	d, api := deployWithAPI(t)
+	d.register("a", "A", "12.34")
+	beforeThePayment["in_review"](d, nil, api)
+	d.serve("ALLSCALE_BASE_URL=http://127.0.0.1:1").pays("a", "")
+	d.ok("cases", "close", "1", "--as", "refunded")
+	d.refunds("1 12.34")
+	d.withdrawn("1")
+}
+
+func TestTestCoinsThatAreAcceptedForARealOrderPayThatOrder(t *testing.T) {
+	d := deploy(t)
+	r := d.serve()
+	d.expects("staging", `'T', 99, 'USD', test => true`)
+	d.register("paid", "paid", "12.34")
+	d.register("unpaid", "unpaid", "12.34")
+	r.pays("staging", onSepolia)
+	r.pays("paid", "")
+	require.Contains(t, d.fails("cases", "accept", "1", "--order", "paid"), "the order is already paid")
+	d.ok("cases", "accept", "1", "--order", "unpaid")
+	r.pays("unpaid", "")
+	d.cases("wrong_amount staging accepted", "paid_twice unpaid")
+}
+
+func TestADeclineTakesBackAFulfilledThatWentByTheEvent(t *testing.T) {
+	d, api := deployWithAPI(t, withToken)
+	r := d.serve()
+	api.SetIntent("a", 20, askedFor1234, `"actual_paid_amount":"100"`)
+	d.register("a", "A", "12.34")
+	d.ok("reconcile", "a")
+	d.ok("cases", "close", "1", "--as", "fulfilled")
+	r.declines(1, "")
+	d.cases("overpaid a", "declined a")
+	require.False(t, r.orderNow("A").Paid)
 }

@@ -69,6 +69,7 @@ func TestACartThatHasShrunkDoesNotKeepThePayersMoney(t *testing.T) {
 	d.cases("wrong_amount large")
 	require.Regexp(t, `500.00 USD was paid at an older checkout, and the order's price is now 5.00 USD.\n +495.00 USD too much came`, d.ok("cases"))
 
+	require.Contains(t, d.fails("cases", "close", "1", "--as", "refunded", "--amount", "495"), "only a part")
 	d.ok("refund", "1", "--amount", "495")
 	d.ok("cases", "accept", "1")
 	d.paymentEvents("large wrong_amount", "large matched by operator")

@@ -103,7 +103,7 @@ func TestARefundIsOfWhatTheAPISaysWasPaid(t *testing.T) {
 }
 
 func TestARefundedPaymentIsNeverMatchedByItself(t *testing.T) {
-	d, api := deployWithAPI(t, "RECONCILE_GRACE=0s")
+	d, api := deployWithAPI(t, "RECONCILE_GRACE=1h")
 	r := d.serve()
 	api.SetIntent("excess", 20, askedFor1234, `"actual_paid_amount":"100"`)
 	d.ok("reconcile", "excess")
@@ -116,7 +116,17 @@ func TestARefundedPaymentIsNeverMatchedByItself(t *testing.T) {
 	d.paymentEvents("excess unregistered", "excess matched by registration", "whole unregistered", "part unregistered")
 
 	d.ok("refund", "--void", "2")
-	require.Equal(t, "1", d.pg.Text(t, `SELECT count(*) FROM allscale.cases WHERE (kind, payment_seq) = ('unregistered', 2) AND closed_at IS NULL`))
+	d.cases("overpaid excess refunded", "unregistered part", "unregistered whole")
+}
+
+func TestAnExcessThatComesToLightAfterARefundIsStillOwed(t *testing.T) {
+	d, api := deployWithAPI(t)
+	d.serve().pays("a", "")
+	d.ok("refund", "1")
+	api.SetIntent("a", 20, askedFor1234, `"actual_paid_amount":"20"`)
+	d.ok("reconcile", "a")
+	d.ok("cases", "close", "1", "--as", "refunded")
+	d.refunds("1 12.34", "1 7.66")
 }
 
 func TestAStoreThatRegistersNothingGetsNoCaseFromAVoid(t *testing.T) {
@@ -164,13 +174,18 @@ func TestABadRefundChangesNothingAndSaysWhy(t *testing.T) {
 }
 
 func TestAClosedMonthChangesOnlyByADateThatIsGiven(t *testing.T) {
-	d := deploy(t)
+	d := deploy(t, "RECONCILE_GRACE=1h")
 	r := d.serve()
 	for _, order := range []string{"a", "b", "c"} {
 		d.register(order, order, "99")
 		r.pays(order, "")
 	}
-	d.pg.Run(t, `UPDATE allscale.payments SET received_at = '2025-11-10Z'; UPDATE allscale.cases SET opened_at = '2025-11-10Z'`)
+	r.pays("late", "")
+	d.pg.Await(t, "default", `SELECT store FROM allscale.priced_stores`)
+	d.pg.Run(t, `
+		UPDATE allscale.payments SET received_at = '2025-11-10Z';
+		UPDATE allscale.cases SET opened_at = '2025-11-10Z';
+		UPDATE allscale.migrations SET tstamp = '2025-01-01'`)
 	november := func() string { return d.ok("report", "--month", "2025-11", "--format", "csv") }
 	closed := november()
 	require.Contains(t, closed, "open,,default,USDT,false,wrong_amount,3,37.02")
@@ -179,6 +194,8 @@ func TestAClosedMonthChangesOnlyByADateThatIsGiven(t *testing.T) {
 	d.ok("cases", "accept", "2")
 	d.ok("refund", "3", "--amount", "2")
 	d.ok("cases", "reopen", "1")
+	d.register("late", "late", "99")
+	d.cases("wrong_amount a", "wrong_amount b accepted", "wrong_amount c", "wrong_amount late")
 	require.Equal(t, closed, november())
 
 	require.Contains(t, d.says("refund", "3", "--at", "2025-11-20", "--amount", "3", "--by", "=ana"), "the report of November 2025 changes")
@@ -196,7 +213,7 @@ func TestAClosedMonthChangesOnlyByADateThatIsGiven(t *testing.T) {
 	payments, paymentsErr := workbook.GetRows("Payments")
 	refunds, refundsErr := workbook.GetRows("Refunds")
 	require.NoError(t, errors.Join(paymentsErr, refundsErr))
-	require.Regexp(t, `Overpaid Refunded\] .* 2.00\]\]$`, fmt.Sprint(payments))
+	require.Regexp(t, `Overpaid Refunded\] .* c .* 2.00\] \[4 `, fmt.Sprint(payments))
 	require.Len(t, refunds, 1+5)
 	require.Equal(t, []string{"4", "2025-11-20 00:00:00", "default", "c", "3.00", "USDT", "3", "refund", "", "=ana"}, refunds[4])
 	require.Equal(t, []string{"-3.00", "USDT", "3", "void", "4"}, refunds[5][4:9])
@@ -205,10 +222,11 @@ func TestAClosedMonthChangesOnlyByADateThatIsGiven(t *testing.T) {
 func TestMoneyThatHasTwoCasesIsRefundedOnce(t *testing.T) {
 	d, api := deployWithAPI(t)
 	r := d.serve()
-	api.SetIntent("held", 4)
+	api.SetIntent("held", 4, askedFor1234) // it does not say how much was paid
 	d.ok("reconcile", "held")
+	require.Contains(t, d.fails("cases", "close", "1", "--as", "refunded", "--amount", "1000"), "more than is left")
 	d.ok("cases", "close", "1", "--as", "refunded")
-	api.SetIntent("held", -1)
+	api.SetIntent("held", -1, askedFor1234)
 	d.ok("reconcile", "held")
 
 	sent := r.paying("resent", "")

@@ -103,13 +103,14 @@ func TestUpgradeBooksEachReleasedRefundOnceInTheMonthThatHadIt(t *testing.T) {
 
 	d.ok("migrate")
 	require.Equal(t, before, d.pg.Rows(t, untouched))
-	require.Equal(t, []string{"came|t|12.34", "garbled|f|NULL", "held|f|12.34", "much|t|87.66", "twice|t|12.34"},
+	require.Equal(t, []string{"came|f|12.34", "garbled|f|NULL", "held|f|12.34", "much|t|87.66", "twice|t|12.34"},
 		d.pg.Rows(t, `SELECT checkout_intent_id, payment_seq IS NOT NULL, trim_scale(amount_coins) FROM allscale.refunds ORDER BY 1`))
 	require.Equal(t, []string{"refunded,,default,,false,quarantined,1,", "refunded,,default,USDT,false,in_review,2,24.68",
 		"refunded,,default,USDT,false,overpaid,1,87.66", "refunded,,default,USDT,false,wrong_amount,1,12.34"},
 		matches(t, `(?m)^((?:refunded|open),.*?),,,,,2025`, d.ok("report", "--month", "2025-11", "--format", "csv")))
 	require.NotContains(t, d.ok("report", "--since", "1d"), "Refunded")
 	require.Contains(t, d.fails("refund", "1"), "nothing is left")
+	d.withdrawn()
 }
 
 func TestUpgradeKeepsTheNewRulesUnderTheLastRelease(t *testing.T) {
@@ -134,8 +135,10 @@ func TestUpgradeKeepsTheNewRulesUnderTheLastRelease(t *testing.T) {
 	reply := get(t, r.public+"/v1/events/3/decline", asTheShop, func(r *http.Request) { r.Method = http.MethodPost })
 	require.NotEqual(t, "application/problem+json", reply.Header.Get("Content-Type"))
 
+	// It cannot count the cases while one of a kind that it does not know is open.
+	old.status(0, "No case is open")
+
 	raceChangingOrders(d, d.serve(), d.serve(), r)
-	require.NotContains(t, r.text(), "a background task failed")
 }
 
 func TestUpgradeLeavesTheLastReleaseMatchingAndDeciding(t *testing.T) {

@@ -219,6 +219,17 @@ BEGIN
           AND (p.checkout_intent_id = intent OR is_test AND (SELECT test FROM allscale.registration_of(p.store, p.checkout_intent_id))));
 END $$;
 
+CREATE OR REPLACE FUNCTION allscale.is_only_real(store_name text, its_order text) RETURNS boolean
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+BEGIN
+    RETURN bool_and(NOT test) IS TRUE FROM allscale.registrations_for(store_name, its_order);
+END $$;
+
+CREATE OR REPLACE FUNCTION allscale.pays_test_order(p allscale.payments, r allscale.registrations, to_order text) RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT allscale.is_test_chain(p.chain_id) AND r.test IS NOT FALSE AND (to_order IS NULL OR NOT allscale.is_only_real(p.store, to_order))
+$$;
+
 CREATE OR REPLACE FUNCTION allscale.order_paid_by(store_name text, order_id text, intent text, is_test boolean) RETURNS SETOF allscale.paid_orders
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT * FROM (
@@ -267,7 +278,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
 $$;
 
 GRANT EXECUTE ON FUNCTION allscale.order_key, allscale.order_of, allscale.counts_in_other_coins, allscale.order_paid_by,
-    allscale.claims_on, allscale.claims_of, allscale.checkouts_for TO PUBLIC;
+    allscale.is_only_real, allscale.pays_test_order, allscale.claims_on, allscale.claims_of, allscale.checkouts_for TO PUBLIC;
 -- +goose StatementEnd
 -- END COPY
 
@@ -321,7 +332,13 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WHERE p.seq = its_seq
 $$;
 
-GRANT EXECUTE ON FUNCTION allscale.api_figures, allscale.money_of TO PUBLIC;
+CREATE OR REPLACE FUNCTION allscale.is_held_transfer(p allscale.payments) RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT bool_or(lower(nullif(tx_hash, '')) = lower(p.tx_hash COLLATE "C")) FROM allscale.checkout_statuses
+    WHERE (checkout_intent_id, store) = (p.checkout_intent_id, p.store) AND status <> allscale.status_code('CONFIRMED')
+$$;
+
+GRANT EXECUTE ON FUNCTION allscale.api_figures, allscale.money_of, allscale.is_held_transfer TO PUBLIC;
 -- +goose StatementEnd
 -- END COPY
 

@@ -150,7 +150,7 @@ BEGIN
             ROW(
                 allscale.order_key(coalesce(to_order, r.order_id, p.order_id), p.checkout_intent_id),
                 p.store,
-                allscale.is_test_chain(p.chain_id) AND r.test IS NOT FALSE,
+                allscale.pays_test_order(p, r, to_order),
                 CASE WHEN coalesce(to_order, r.order_id) IS NULL THEN p.checkout_intent_id END,
                 p.seq
             )::allscale.paid_orders AS claim
@@ -360,13 +360,18 @@ BEGIN
             WHERE checkout_intent_id = c.checkout_intent_id AND store = c.store AND payment_seq IS NULL
         ) AS refunded
         INTO money FROM allscale.watch_of(c.store, c.checkout_intent_id) i, LATERAL (
-            SELECT CASE WHEN NOT EXISTS (SELECT FROM allscale.payments_of(c.store, c.checkout_intent_id)) THEN nullif(actual_paid_amount, 0) END AS paid
+            SELECT coalesce(
+                CASE WHEN NOT EXISTS (SELECT FROM allscale.payments_of(c.store, c.checkout_intent_id)) THEN nullif(actual_paid_amount, 0) END,
+                i.amount_coins) AS paid
         ) came;
     END IF;
     coin := money.coin_symbol;
     IF money.paid IS NOT NULL THEN
         remaining := greatest(money.paid - money.refunded, 0);
-        usual := CASE c.kind WHEN 'overpaid' THEN greatest(money.excess - money.refunded, 0) ELSE remaining END;
+        usual := remaining;
+    END IF;
+    IF c.kind = 'overpaid' AND NOT EXISTS (SELECT FROM allscale.refunded_payments WHERE seq = its_seq) THEN
+        usual := greatest(money.excess - money.refunded, 0);
     END IF;
 END $$;
 
@@ -381,6 +386,8 @@ BEGIN
         RETURN NULL;
     ELSIF c.store IS NULL THEN
         RETURN 'nothing_left';
+    ELSIF amount < money.remaining AND c.kind = (SELECT match FROM allscale.current_match(c.payment_seq)) AND c.payment_seq IS NOT NULL THEN
+        RETURN 'only_a_part'; -- the rest would pay for no order, and have no case
     END IF;
     entry.payment_seq := c.payment_seq;
     entry.store := c.store;
@@ -506,7 +513,7 @@ BEGIN
           AND payment_seq IS NULL AND resolution IN ('fulfilled', 'refunded')
           AND NOT EXISTS (SELECT FROM allscale.refunds WHERE case_id = c.id AND payment_seq IS NOT NULL)
         ORDER BY kind, id);
-    refunded := ARRAY(SELECT id FROM unnest(early) WHERE resolution = 'refunded');
+    refunded := ARRAY(SELECT id FROM unnest(early) WHERE resolution = 'refunded' AND (kind <> 'funds_held' OR allscale.is_held_transfer(p) IS NOT FALSE));
     fulfilled := ARRAY(SELECT id FROM unnest(early) WHERE resolution = 'fulfilled');
 
     IF refunded <> '{}' THEN
@@ -635,16 +642,18 @@ LANGUAGE plpgsql AS $$
 DECLARE
     last_before_cases bigint := coalesce((SELECT seq FROM allscale.cursors WHERE task = 'before_cases'), 0);
     due               bigint[];
+    for_a_person      bigint[];
     result            record;
 BEGIN
     PERFORM allscale.carry_claims(ARRAY(SELECT checkout_intent_id FROM allscale.payments WHERE seq = ANY (seqs)));
     due := ARRAY(
         SELECT seq FROM allscale.payments p, allscale.current_match(p.seq, p.store, p.checkout_intent_id) m
-        WHERE seq = ANY (seqs) AND m.match = 'unregistered' AND m.expected IS NOT NULL AND allscale.may_match_by_itself(seq)
+        WHERE seq = ANY (seqs) AND m.match = 'unregistered' AND m.expected IS NOT NULL AND NOT allscale.is_settled(seq)
         ORDER BY seq);
-    PERFORM allscale.open_payment_case('unregistered', seq) FROM unnest(due) seq WHERE seq <= last_before_cases;
+    for_a_person := ARRAY(SELECT seq FROM unnest(due) seq WHERE seq <= last_before_cases OR NOT allscale.may_match_by_itself(seq));
+    PERFORM allscale.open_payment_case('unregistered', seq) FROM unnest(for_a_person) seq;
 
-    FOR result IN SELECT * FROM allscale.match_payments(ARRAY(SELECT seq FROM unnest(due) seq WHERE seq > last_before_cases)) LOOP
+    FOR result IN SELECT * FROM allscale.match_payments(ARRAY(SELECT seq FROM unnest(due) seq WHERE seq <> ALL (for_a_person))) LOOP
         PERFORM allscale.end_case('unregistered', result.seq::text, 'judged_again');
         IF result.match = 'matched' THEN
             PERFORM allscale.publish_match(result.seq, result.order_id, 'registration');
@@ -826,20 +835,27 @@ COMMENT ON FUNCTION allscale.decline_event IS 'Says that the shop will not fulfi
 CREATE OR REPLACE FUNCTION allscale.match_waiting(store_name text, its_order text, intent text) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
+    most_tries CONSTANT integer := 20;
     last_before_cases bigint := coalesce((SELECT seq FROM allscale.cursors WHERE task = 'before_cases'), 0);
+    waiting           bigint;
     result            record;
 BEGIN
-    FOR result IN
-        SELECT * FROM allscale.match_payments(ARRAY(
-            SELECT p.seq FROM allscale.payments p, allscale.current_match(p.seq, p.store, p.checkout_intent_id, p.order_id) m
-            WHERE p.seq = ANY (ARRAY(SELECT allscale.payments_for(store_name, its_order, intent)))
-              AND m.match = 'paid_twice' AND (m.order_id = its_order OR p.checkout_intent_id = intent) AND p.seq > last_before_cases
-              AND NOT EXISTS (SELECT FROM allscale.cases WHERE (subject, kind) = (p.seq::text, 'paid_twice') AND closed_by IS NOT NULL)
-              AND allscale.may_match_by_itself(p.seq)))
-        WHERE match = 'matched'
+    FOR waiting IN
+        SELECT seq FROM (SELECT DISTINCT seq FROM allscale.payments_for(store_name, its_order, intent) seq ORDER BY seq OFFSET 0) other
+        WHERE seq > last_before_cases
+          AND NOT EXISTS (SELECT FROM allscale.cases WHERE (subject, kind) = (seq::text, 'paid_twice') AND closed_by IS NOT NULL OFFSET 0)
+          AND (
+            SELECT m.match = 'paid_twice' AND (m.order_id = its_order OR p.checkout_intent_id = intent)
+            FROM allscale.payments p, allscale.current_match(p.seq, p.store, p.checkout_intent_id, p.order_id) m WHERE p.seq = other.seq)
+        ORDER BY seq LIMIT most_tries
     LOOP
-        PERFORM allscale.end_case('paid_twice', result.seq::text, 'judged_again');
-        PERFORM allscale.publish_match(result.seq, result.order_id, 'registration');
+        CONTINUE WHEN NOT allscale.may_match_by_itself(waiting);
+        SELECT * INTO STRICT result FROM allscale.match_payments(ARRAY[waiting]);
+        IF result.match = 'matched' THEN
+            PERFORM allscale.end_case('paid_twice', waiting::text, 'judged_again');
+            PERFORM allscale.publish_match(waiting, result.order_id, 'registration');
+            RETURN;
+        END IF;
     END LOOP;
 END $$;
 
@@ -868,6 +884,7 @@ BEGIN
     ON CONFLICT (seq) DO UPDATE SET match = excluded.match, order_id = excluded.order_id;
     PERFORM allscale.withdraw_from_senders(p.seq);
 
+    PERFORM allscale.reopen_case(id) FROM allscale.cases WHERE payment_seq = p.seq AND resolution = 'fulfilled';
     IF NOT EXISTS (SELECT FROM allscale.refunded_payments WHERE seq = p.seq) THEN
         PERFORM allscale.reopen_payment_case('declined', p.seq, NULL);
     END IF;
@@ -935,8 +952,10 @@ DECLARE
 BEGIN
     IF c.kind = 'overpaid' THEN
         RETURN coalesce(max(p.seq), c.payment_seq) FROM allscale.payments_of(c.store, c.checkout_intent_id) p, allscale.money_of(p.seq) WHERE excess > 0;
-    ELSIF c.kind <> 'quarantined' OR c.payment_seq IS NOT NULL OR c.checkout_intent_id IS NULL THEN
+    ELSIF c.payment_seq IS NOT NULL OR c.checkout_intent_id IS NULL THEN
         RETURN c.payment_seq;
+    ELSIF c.kind <> 'quarantined' THEN
+        RETURN min(seq) FROM allscale.payments_of(c.store, c.checkout_intent_id) p WHERE c.kind = 'in_review' OR allscale.is_held_transfer(p);
     END IF;
     SELECT allscale.readable(body) ->> 'all_scale_transaction_id' INTO its_transaction FROM allscale.deliveries WHERE id = c.delivery_id;
     RETURN seq FROM allscale.payments_of(c.store, c.checkout_intent_id)
@@ -953,7 +972,7 @@ DECLARE
 BEGIN
     SELECT * INTO p FROM allscale.payments WHERE seq = its_seq;
     SELECT * INTO r FROM allscale.registration_of(p.store, p.checkout_intent_id);
-    is_test := allscale.is_test_chain(p.chain_id) AND r.test IS NOT FALSE;
+    is_test := allscale.pays_test_order(p, r, to_order);
     IF p.seq IS NULL THEN
         RETURN 'no_payment';
     ELSIF (SELECT match FROM allscale.current_match(p.seq)) = 'matched' THEN
@@ -1172,9 +1191,12 @@ WITH closed AS (
             ELSE coalesce(p.amount_coins, i.actual_paid_amount)
         END AS amount,
         coalesce(p.coin_symbol, i.coin_symbol) AS coin,
-        -- The money of a case with no payment may have become one since.
+        -- The money of a case with no payment may have become one since. That is never assumed of a matched
+        -- payment, whose event would then be withdrawn with nobody told.
         coalesce(c.payment_seq, (
-            SELECT min(seq) FROM allscale.payments_of(c.store, c.checkout_intent_id) WHERE c.kind <> 'quarantined' OR received_at >= c.opened_at
+            SELECT min(seq) FROM allscale.payments_of(c.store, c.checkout_intent_id) came
+            WHERE CASE c.kind WHEN 'quarantined' THEN received_at >= c.opened_at WHEN 'funds_held' THEN allscale.is_held_transfer(came) ELSE true END
+              AND (c.kind = 'overpaid' OR (SELECT match FROM allscale.current_match(came.seq)) <> 'matched')
         )) AS its_payment
     FROM allscale.cases c
     LEFT JOIN LATERAL (SELECT * FROM allscale.payments WHERE seq = c.payment_seq OFFSET 0) p ON true

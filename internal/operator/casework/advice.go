@@ -32,6 +32,11 @@ func ifRefunded(c backoffice.Case) string {
 		"If the refund has reached the payer, close it as refunded. If it never went out, void the refund, and then accept the payment.")
 }
 
+func ifOtherMoneyWasRefunded(c backoffice.Case) string {
+	return when(c.OtherMoneyRefunded && c.PaidExpected && !c.OrderPaid,
+		"Find out whether the payer sent money twice. If so, accept it. If this is the money that went back, close it as ignored.")
+}
+
 func ifOrderPaid(c backoffice.Case) string { return when(c.OrderPaid, refundOrMove) }
 
 func ifOrderIsFreeAgain(c backoffice.Case) string {

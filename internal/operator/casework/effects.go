@@ -123,8 +123,15 @@ func refundingCase(ctx context.Context, queries *backoffice.Queries, c backoffic
 	} else if e, err = refunding(left, t, time.Now()); err != nil {
 		return e, err
 	}
+	if isPaymentsOwn := c.Match != nil && string(*c.Match) == string(c.Kind); isPaymentsOwn && isOnlyAPart(left, t) {
+		return e, cases.ErrOnlyAPart
+	}
 	e.say(canBeReopened)
 	return e, nil
+}
+
+func isOnlyAPart(left backoffice.Refundable, t cases.Transfer) bool {
+	return t.Amount != "" && left.Remaining != nil && decimal.RequireFromString(t.Amount).LessThan(decimal.RequireFromString(*left.Remaining))
 }
 
 // EffectOfRefunding returns an error if the refund would be refused.

@@ -46,7 +46,7 @@ var Kinds = []Kind{
 		Counted:    "with a wrong amount",
 		Happened:   whatWasWrong,
 		Advice:     "If too little came, take the rest in another way and then accept it. Or else refund it.",
-		Exceptions: []Exception{ifMatched, ifRefunded, ifPartsAddUp, ifOrderPaid, ifDifferenceIsKnown},
+		Exceptions: []Exception{ifMatched, ifRefunded, ifOtherMoneyWasRefunded, ifPartsAddUp, ifOrderPaid, ifDifferenceIsKnown},
 		Decisions:  acceptOrClose,
 	},
 	{

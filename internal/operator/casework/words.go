@@ -131,6 +131,8 @@ func whatWasWrong(c backoffice.Case) string {
 		return fmt.Sprintf("%s was paid at an older checkout, and the order's price is now %s.", money(c.Price), money(c.OrderPrice))
 	case c.Refunded != nil:
 		return money(c.Price) + " came after a refund was recorded for it, so it was not matched."
+	case c.OtherMoneyRefunded:
+		return money(c.Price) + " came after a refund was recorded for its checkout, so it was not matched. It is another transfer than the one that was held."
 	default:
 		return money(c.Price) + " was paid while the order had another price."
 	}

@@ -100,7 +100,7 @@ func (b Books) EachRefund(ctx context.Context, visit func(Refund) error) error {
 
 // BookedCase is the money of a case that was open when the period ended.
 type BookedCase struct {
-	// At is when the case's payment was received. For a case with no payment, or a decline, it is when the case opened.
+	// At is when the case opened.
 	At    time.Time
 	Store string
 	Kind  store.CaseKind
@@ -125,7 +125,11 @@ func (b Books) EachOpenCase(ctx context.Context, visit func(BookedCase) error) e
 		) p ON true
 		LEFT JOIN allscale.watch_of(c.store, c.checkout_intent_id) i ON true
 		LEFT JOIN allscale.registration_of(c.store, c.checkout_intent_id) r ON true,
-		LATERAL (SELECT CASE kind WHEN 'declined' THEN opened_at ELSE coalesce(received_at, opened_at) END AS at) dated,
+		-- Up to schema 6, a report dated a case by its payment, and left out every closed one. What it said of a period still holds.
+		(SELECT min(tstamp)::timestamptz AS upgraded_at FROM allscale.migrations WHERE version_id > 6) schema,
+		LATERAL (
+			SELECT CASE WHEN opened_at < upgraded_at THEN coalesce(received_at, opened_at) ELSE opened_at END AS at, greatest(@until, upgraded_at) AS moment
+		) dated,
 		LATERAL (
 			SELECT CASE kind
 			           WHEN 'overpaid' THEN actual_paid_amount - i.amount_coins
@@ -138,9 +142,7 @@ func (b Books) EachOpenCase(ctx context.Context, visit func(BookedCase) error) e
 			WHERE refunded_at < @until AND (
 				payment_seq = c.payment_seq OR case_id = c.id
 				OR p.seq IS NULL AND kind <> 'quarantined' AND checkout_intent_id = c.checkout_intent_id AND store = c.store)
-		) money,
-		-- Up to schema 6 a report left out every closed case. What it said of a period then still holds.
-		(SELECT greatest(@until, min(tstamp)::timestamptz) AS moment FROM allscale.migrations WHERE version_id > 6) judged
+		) money
 		WHERE c.store IS NOT NULL AND (@store = '' OR c.store = @store) AND (@since::timestamptz IS NULL OR at >= @since) AND at < @until
 		  AND (closed_at IS NULL OR closed_at >= moment)
 		  AND NOT EXISTS (SELECT FROM allscale.reopenings WHERE case_id = c.id AND closed_at < moment AND reopened_at >= moment)

@@ -33,6 +33,8 @@ type Case struct {
 	Standing *store.Match `json:"standing"`
 	// Refunded is how much of the payment has been refunded. It is nil if no refund was ever recorded, and 0 if all were voided.
 	Refunded *store.Price `json:"refunded"`
+	// OtherMoneyRefunded is true if the case's checkout has a refund that is of none of its payments.
+	OtherMoneyRefunded bool `json:"-"`
 	// Expected is the price that the case's checkout was registered with, and PaidExpected is true if the payment has it.
 	Expected     *store.Price `json:"expected"`
 	PaidExpected bool         `json:"-"`
@@ -80,6 +82,8 @@ type OrderPayment struct {
 var CaseList = List[Case]{at: func(c Case) Position { return Position{Seq: c.ID} }, fetch: queried[Case](`
 	SELECT id, kind, c.store, c.order_id, c.checkout_intent_id, payment_seq, delivery_id, detail, opened_at, closed_at, resolution, closed_by, note,
 	       p.price, p.coins, p.test IS TRUE AS test, p.match, p.standing, p.refunded, allscale.price_json(r.amount, r.currency) AS expected,
+	       (SELECT count(*) FILTER (WHERE voids IS NULL) > count(voids) FROM allscale.refunds
+	        WHERE checkout_intent_id = c.checkout_intent_id AND store = c.store AND payment_seq IS NULL) AS other_money_refunded,
 	       allscale.paid_price_is(p.facts, r.amount, r.currency) IS TRUE AS paid_expected,
 	       (SELECT reason FROM allscale.declines WHERE payment_seq = c.payment_seq ORDER BY event_seq + 0 DESC LIMIT 1) AS decline_reason,
 	       (SELECT coalesce(json_agg(earlier ORDER BY number), '[]') FROM (

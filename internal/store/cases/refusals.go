@@ -33,6 +33,7 @@ const (
 	ErrUnknownPayment  Refusal = "unknown_payment"
 	ErrNothingLeft     Refusal = "nothing_left"
 	ErrTooMuch         Refusal = "too_much"
+	ErrOnlyAPart       Refusal = "only_a_part"
 	ErrSameTransaction Refusal = "same_transaction"
 	ErrUnknownRefund   Refusal = "unknown_refund"
 	ErrIsVoid          Refusal = "is_void"
@@ -58,6 +59,7 @@ var refusalTexts = map[Refusal]string{
 	ErrUnknownPayment:  "no payment has this seq",
 	ErrNothingLeft:     "nothing is left to refund",
 	ErrTooMuch:         "that is more than is left to refund",
+	ErrOnlyAPart:       "that is only a part of the payment: record it as a refund of the payment, and then accept or close the case for the rest",
 	ErrSameTransaction: "a refund with this transaction is already recorded",
 	ErrUnknownRefund:   "no refund has this id",
 	ErrIsVoid:          "this is a void, and not a refund: record the refund again instead",

@@ -16,8 +16,10 @@ DECLARE
 BEGIN
     IF c.kind = 'overpaid' THEN
         RETURN coalesce(max(p.seq), c.payment_seq) FROM allscale.payments_of(c.store, c.checkout_intent_id) p, allscale.money_of(p.seq) WHERE excess > 0;
-    ELSIF c.kind <> 'quarantined' OR c.payment_seq IS NOT NULL OR c.checkout_intent_id IS NULL THEN
+    ELSIF c.payment_seq IS NOT NULL OR c.checkout_intent_id IS NULL THEN
         RETURN c.payment_seq;
+    ELSIF c.kind <> 'quarantined' THEN
+        RETURN min(seq) FROM allscale.payments_of(c.store, c.checkout_intent_id) p WHERE c.kind = 'in_review' OR allscale.is_held_transfer(p);
     END IF;
     -- A request that could not be read may have been sent again, or recovered from the API. Its body is small, since it named a checkout.
     SELECT allscale.readable(body) ->> 'all_scale_transaction_id' INTO its_transaction FROM allscale.deliveries WHERE id = c.delivery_id;
@@ -37,7 +39,7 @@ DECLARE
 BEGIN
     SELECT * INTO p FROM allscale.payments WHERE seq = its_seq;
     SELECT * INTO r FROM allscale.registration_of(p.store, p.checkout_intent_id);
-    is_test := allscale.is_test_chain(p.chain_id) AND r.test IS NOT FALSE;
+    is_test := allscale.pays_test_order(p, r, to_order);
     IF p.seq IS NULL THEN
         RETURN 'no_payment';
     ELSIF (SELECT match FROM allscale.current_match(p.seq)) = 'matched' THEN

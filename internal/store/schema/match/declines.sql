@@ -27,24 +27,32 @@ END $$;
 COMMENT ON FUNCTION allscale.decline_event IS 'Says that the shop will not fulfil an order for a matched event. It takes effect within seconds of the commit.';
 
 -- Gives an order that a decline has freed to the oldest payment that was waiting for it as paid_twice, if that passes the rule.
+-- This runs under the ordering lock, so it tries only the first few. The others keep their cases.
 CREATE FUNCTION allscale.match_waiting(store_name text, its_order text, intent text) RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
+    most_tries CONSTANT integer := 20;
     -- An order that was paid twice before cases existed may have been fulfilled twice by hand.
     last_before_cases bigint := coalesce((SELECT seq FROM allscale.cursors WHERE task = 'before_cases'), 0);
+    waiting           bigint;
     result            record;
 BEGIN
-    FOR result IN
-        SELECT * FROM allscale.match_payments(ARRAY(
-            SELECT p.seq FROM allscale.payments p, allscale.current_match(p.seq, p.store, p.checkout_intent_id, p.order_id) m
-            WHERE p.seq = ANY (ARRAY(SELECT allscale.payments_for(store_name, its_order, intent)))
-              AND m.match = 'paid_twice' AND (m.order_id = its_order OR p.checkout_intent_id = intent) AND p.seq > last_before_cases
-              AND NOT EXISTS (SELECT FROM allscale.cases WHERE (subject, kind) = (p.seq::text, 'paid_twice') AND closed_by IS NOT NULL)
-              AND allscale.may_match_by_itself(p.seq)))
-        WHERE match = 'matched'
+    FOR waiting IN
+        SELECT seq FROM (SELECT DISTINCT seq FROM allscale.payments_for(store_name, its_order, intent) seq ORDER BY seq OFFSET 0) other
+        WHERE seq > last_before_cases
+          AND NOT EXISTS (SELECT FROM allscale.cases WHERE (subject, kind) = (seq::text, 'paid_twice') AND closed_by IS NOT NULL OFFSET 0)
+          AND (
+            SELECT m.match = 'paid_twice' AND (m.order_id = its_order OR p.checkout_intent_id = intent)
+            FROM allscale.payments p, allscale.current_match(p.seq, p.store, p.checkout_intent_id, p.order_id) m WHERE p.seq = other.seq)
+        ORDER BY seq LIMIT most_tries
     LOOP
-        PERFORM allscale.end_case('paid_twice', result.seq::text, 'judged_again');
-        PERFORM allscale.publish_match(result.seq, result.order_id, 'registration');
+        CONTINUE WHEN NOT allscale.may_match_by_itself(waiting);
+        SELECT * INTO STRICT result FROM allscale.match_payments(ARRAY[waiting]);
+        IF result.match = 'matched' THEN
+            PERFORM allscale.end_case('paid_twice', waiting::text, 'judged_again');
+            PERFORM allscale.publish_match(waiting, result.order_id, 'registration');
+            RETURN;
+        END IF;
     END LOOP;
 END $$;
 
@@ -76,6 +84,8 @@ BEGIN
     ON CONFLICT (seq) DO UPDATE SET match = excluded.match, order_id = excluded.order_id;
     PERFORM allscale.withdraw_from_senders(p.seq);
 
+    -- Whoever closed one of its cases as fulfilled went by the event, which the shop has now refused.
+    PERFORM allscale.reopen_case(id) FROM allscale.cases WHERE payment_seq = p.seq AND resolution = 'fulfilled';
     IF NOT EXISTS (SELECT FROM allscale.refunded_payments WHERE seq = p.seq) THEN
         PERFORM allscale.reopen_payment_case('declined', p.seq, NULL);
     END IF;

@@ -55,7 +55,8 @@ BEGIN
           AND payment_seq IS NULL AND resolution IN ('fulfilled', 'refunded')
           AND NOT EXISTS (SELECT FROM allscale.refunds WHERE case_id = c.id AND payment_seq IS NOT NULL)
         ORDER BY kind, id);
-    refunded := ARRAY(SELECT id FROM unnest(early) WHERE resolution = 'refunded');
+    -- A refund of held funds is not booked against another transfer, though a person is still asked about that one.
+    refunded := ARRAY(SELECT id FROM unnest(early) WHERE resolution = 'refunded' AND (kind <> 'funds_held' OR allscale.is_held_transfer(p) IS NOT FALSE));
     fulfilled := ARRAY(SELECT id FROM unnest(early) WHERE resolution = 'fulfilled');
 
     IF refunded <> '{}' THEN

@@ -25,17 +25,20 @@ LANGUAGE plpgsql AS $$
 DECLARE
     last_before_cases bigint := coalesce((SELECT seq FROM allscale.cursors WHERE task = 'before_cases'), 0);
     due               bigint[];
+    for_a_person      bigint[];
     result            record;
 BEGIN
     PERFORM allscale.carry_claims(ARRAY(SELECT checkout_intent_id FROM allscale.payments WHERE seq = ANY (seqs)));
     due := ARRAY(
         SELECT seq FROM allscale.payments p, allscale.current_match(p.seq, p.store, p.checkout_intent_id) m
-        WHERE seq = ANY (seqs) AND m.match = 'unregistered' AND m.expected IS NOT NULL AND allscale.may_match_by_itself(seq)
+        WHERE seq = ANY (seqs) AND m.match = 'unregistered' AND m.expected IS NOT NULL AND NOT allscale.is_settled(seq)
         ORDER BY seq);
-    -- Releases before schema 6 never matched a payment late, so their orders may have been fulfilled by hand. A person decides.
-    PERFORM allscale.open_payment_case('unregistered', seq) FROM unnest(due) seq WHERE seq <= last_before_cases;
+    -- A person decides about a payment that was refunded in part. And releases before schema 6
+    -- never matched a payment late, so their orders may have been fulfilled by hand.
+    for_a_person := ARRAY(SELECT seq FROM unnest(due) seq WHERE seq <= last_before_cases OR NOT allscale.may_match_by_itself(seq));
+    PERFORM allscale.open_payment_case('unregistered', seq) FROM unnest(for_a_person) seq;
 
-    FOR result IN SELECT * FROM allscale.match_payments(ARRAY(SELECT seq FROM unnest(due) seq WHERE seq > last_before_cases)) LOOP
+    FOR result IN SELECT * FROM allscale.match_payments(ARRAY(SELECT seq FROM unnest(due) seq WHERE seq <> ALL (for_a_person))) LOOP
         PERFORM allscale.end_case('unregistered', result.seq::text, 'judged_again');
         IF result.match = 'matched' THEN
             PERFORM allscale.publish_match(result.seq, result.order_id, 'registration');

@@ -13,8 +13,7 @@ BEGIN
             ROW(
                 allscale.order_key(coalesce(to_order, r.order_id, p.order_id), p.checkout_intent_id),
                 p.store,
-                -- Test coins that a person accepts for a real order pay that real order.
-                allscale.is_test_chain(p.chain_id) AND r.test IS NOT FALSE,
+                allscale.pays_test_order(p, r, to_order),
                 -- With no order given, the checkout is claimed too, since its webhooks may name different orders.
                 CASE WHEN coalesce(to_order, r.order_id) IS NULL THEN p.checkout_intent_id END,
                 p.seq

@@ -32,4 +32,11 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
     WHERE p.seq = its_seq
 $$;
 
-GRANT EXECUTE ON FUNCTION allscale.api_figures, allscale.money_of TO PUBLIC;
+-- Whether a payment is the transfer that AllScale's API named before it confirmed the checkout. NULL if either names no transaction.
+CREATE FUNCTION allscale.is_held_transfer(p allscale.payments) RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT bool_or(lower(nullif(tx_hash, '')) = lower(p.tx_hash COLLATE "C")) FROM allscale.checkout_statuses
+    WHERE (checkout_intent_id, store) = (p.checkout_intent_id, p.store) AND status <> allscale.status_code('CONFIRMED')
+$$;
+
+GRANT EXECUTE ON FUNCTION allscale.api_figures, allscale.money_of, allscale.is_held_transfer TO PUBLIC;

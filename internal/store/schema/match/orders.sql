@@ -38,6 +38,20 @@ BEGIN
           AND (p.checkout_intent_id = intent OR is_test AND (SELECT test FROM allscale.registration_of(p.store, p.checkout_intent_id))));
 END $$;
 
+-- True of an order that the shop has registered, and never as a test.
+CREATE FUNCTION allscale.is_only_real(store_name text, its_order text) RETURNS boolean
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+BEGIN
+    RETURN bool_and(NOT test) IS TRUE FROM allscale.registrations_for(store_name, its_order);
+END $$;
+
+-- Whether a payment would claim the test order or the real one. to_order is another order that a person
+-- has named, or NULL. Test coins that a person accepts for a real order pay that real order.
+CREATE FUNCTION allscale.pays_test_order(p allscale.payments, r allscale.registrations, to_order text) RETURNS boolean
+LANGUAGE sql STABLE PARALLEL SAFE AS $$
+    SELECT allscale.is_test_chain(p.chain_id) AND r.test IS NOT FALSE AND (to_order IS NULL OR NOT allscale.is_only_real(p.store, to_order))
+$$;
+
 -- Says whether an order is paid: it returns the claims that make it so, and no row if it is unpaid.
 -- Give the order's id, a checkout of it, or both. Postgres inlines it.
 CREATE FUNCTION allscale.order_paid_by(store_name text, order_id text, intent text, is_test boolean) RETURNS SETOF allscale.paid_orders
@@ -91,5 +105,5 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
 $$;
 
 GRANT EXECUTE ON FUNCTION allscale.order_key, allscale.order_of, allscale.counts_in_other_coins, allscale.order_paid_by,
-    allscale.claims_on, allscale.claims_of, allscale.checkouts_for TO PUBLIC;
+    allscale.is_only_real, allscale.pays_test_order, allscale.claims_on, allscale.claims_of, allscale.checkouts_for TO PUBLIC;
 REVOKE ALL ON FUNCTION allscale.claim_orders, allscale.free_order FROM PUBLIC;

@@ -118,14 +118,20 @@ BEGIN
             WHERE checkout_intent_id = c.checkout_intent_id AND store = c.store AND payment_seq IS NULL
         ) AS refunded
         INTO money FROM allscale.watch_of(c.store, c.checkout_intent_id) i, LATERAL (
-            -- Once the checkout has a payment, the API's figure is about that.
-            SELECT CASE WHEN NOT EXISTS (SELECT FROM allscale.payments_of(c.store, c.checkout_intent_id)) THEN nullif(actual_paid_amount, 0) END AS paid
+            -- Once the checkout has a payment, the API's figure is about that. With no figure, go by what was asked.
+            SELECT coalesce(
+                CASE WHEN NOT EXISTS (SELECT FROM allscale.payments_of(c.store, c.checkout_intent_id)) THEN nullif(actual_paid_amount, 0) END,
+                i.amount_coins) AS paid
         ) came;
     END IF;
     coin := money.coin_symbol;
     IF money.paid IS NOT NULL THEN
         remaining := greatest(money.paid - money.refunded, 0);
-        usual := CASE c.kind WHEN 'overpaid' THEN greatest(money.excess - money.refunded, 0) ELSE remaining END;
+        usual := remaining;
+    END IF;
+    -- An excess may come to light after the payment itself was refunded in full. It is then all that remains.
+    IF c.kind = 'overpaid' AND NOT EXISTS (SELECT FROM allscale.refunded_payments WHERE seq = its_seq) THEN
+        usual := greatest(money.excess - money.refunded, 0);
     END IF;
 END $$;
 
@@ -142,6 +148,8 @@ BEGIN
         RETURN NULL;
     ELSIF c.store IS NULL THEN
         RETURN 'nothing_left';
+    ELSIF amount < money.remaining AND c.kind = (SELECT match FROM allscale.current_match(c.payment_seq)) AND c.payment_seq IS NOT NULL THEN
+        RETURN 'only_a_part'; -- the rest would pay for no order, and have no case
     END IF;
     entry.payment_seq := c.payment_seq;
     entry.store := c.store;
