@@ -206,8 +206,8 @@ func TestACaseFindsThePaymentThatCameWhileItWasOpen(t *testing.T) {
 	beforeThePayment["in_review"](d, nil, api)
 	d.serve("ALLSCALE_BASE_URL=http://127.0.0.1:1").pays("a", "")
 	d.ok("cases", "close", "1", "--as", "refunded")
-	d.refunds("1 12.34")
-	d.withdrawn("1")
+	d.refunds("2 12.34")
+	d.withdrawn("2")
 }
 
 func TestTestCoinsThatAreAcceptedForARealOrderPayThatOrder(t *testing.T) {

@@ -92,6 +92,7 @@ func TestUpgradeBooksEachReleasedRefundOnceInTheMonthThatHadIt(t *testing.T) {
 	for _, kind := range []string{"wrong_amount", "conflict", "overpaid", "funds_held", "quarantined"} {
 		require.Contains(t, old.ok("cases", "close", "--kind", kind, "--all", "--as", "refunded", "--yes"), "closed as refunded")
 	}
+	d.register("came", "came", "12.34")
 	r.pays("came", "")
 	d.register("ignored", "ignored", "99")
 	r.pays("ignored", "")
@@ -195,8 +196,12 @@ func TestUpgradeLetsACommitThatIsUnderWayFinish(t *testing.T) {
 	awaitWriter, release := d.blockWrites()
 	answered := inBackground(t.Context(), r.paying("a", ""))
 	awaitWriter()
-	d.ok("migrate")
+	migration := d.start("migrate")
+	// It replaces the functions that this commit is running, and then waits for the commit's lock.
+	d.pg.Await(t, "t", `SELECT count(*) > 0 FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'advisory' AND query LIKE '%ordering_lock%'`)
+	require.Equal(t, "t", d.pg.Text(t, `SELECT to_regproc('allscale.record_batch') IS NOT NULL`))
 	release()
+	require.Zero(t, migration.wait(), migration.text())
 	require.Equal(t, "200 stored", <-answered)
 	d.paymentEvents("a matched")
 }
