@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"context"
 	"syscall"
 	"testing"
 
@@ -72,4 +73,28 @@ func TestUpgradeKeepsTheLastReleaseAskingAboutAnUnconfirmedPayment(t *testing.T)
 	api.SetIntent("a", 20)
 	d.checkUntil(conflicts, "a: the checkout is TIMEOUT: confirmed")
 	require.NotContains(t, r.text(), "a background task failed")
+}
+
+func TestUpgradeHoldsUpNoWebhookWhileItOpensMissedCases(t *testing.T) {
+	d, api := deployEmpty(t).withAPI()
+	api.SetIntent("held", -1)
+	api.SetIntent("locked", -1)
+	d.asRelease(beforeCases).ok("migrate")
+	d.asRelease(beforeCases).ok("reconcile", "held", "locked")
+	r := d.asRelease(lastRelease).serve()
+
+	// A shop's transaction stops the migration halfway.
+	tx, err := d.pg.Begin(t.Context())
+	require.NoError(t, err)
+	defer func() { _ = tx.Rollback(context.Background()) }()
+	_, err = tx.Exec(t.Context(), `SELECT allscale.watch_intent('default', 'locked')`)
+	require.NoError(t, err)
+	migration := d.start("migrate")
+	d.pg.Await(t, "t", `
+		SELECT count(*) > 0 FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'transactionid' AND query LIKE '%suspects%'`)
+	r.pays("other", "")
+
+	require.NoError(t, tx.Commit(t.Context()))
+	require.Zero(t, migration.wait(), migration.text())
+	d.cases("funds_held held", "funds_held locked")
 }
