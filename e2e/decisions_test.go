@@ -38,9 +38,9 @@ func TestAnOrderThatWasFulfilledByHandTakesItsPaymentWhenItComes(t *testing.T) {
 			r.pays("a", "")
 			r.pays("a", "")
 			d.paymentEvents("a test_coins", "a paid_twice", "a paid_twice")
-			require.Equal(t, []string{"test_coins", "fulfilled_by_hand", "paid_twice"}, r.orderNow("A").standings())
 			const openCases = `SELECT kind FROM allscale.cases WHERE closed_at IS NULL AND kind <> 'conflict' ORDER BY payment_seq, id`
 			require.Equal(t, []string{"test_coins", "paid_twice"}, d.pg.Rows(t, openCases))
+			require.Equal(t, []string{"test_coins", "fulfilled_by_hand", "paid_twice"}, r.orderNow("A").standings())
 			require.Contains(t, d.ok("payments"), " fulfilled by hand ")
 
 			d.ok("cases", "reopen", "1")
@@ -85,9 +85,8 @@ func TestMoneyThatWasRefundedIsNotMatchedWhenItComes(t *testing.T) {
 			d.register("a", "A", "12.34")
 			cause(d, r, api)
 			d.ok("cases", "close", "1", "--as", "refunded")
-			require.Equal(t, "NULL", d.pg.Text(t, `SELECT payment_seq FROM allscale.refunds`))
 			r.pays("a", theHeldTransfer)
-			d.paymentEvents("a wrong_amount")
+			require.Equal(t, "wrong_amount", d.pg.Text(t, `SELECT data->>'match' FROM allscale.events WHERE type = 'payment.received'`))
 			require.Contains(t, d.ok("cases", "show", "2"), "came after a refund was recorded for it")
 			require.Contains(t, d.fails("cases", "accept", "2"), "its payment was refunded")
 

@@ -191,6 +191,7 @@ func TestAClosedMonthChangesOnlyByADateThatIsGiven(t *testing.T) {
 	require.Contains(t, closed, "open,,default,USDT,false,wrong_amount,3,37.02")
 
 	d.ok("cases", "close", "1", "--as", "refunded")
+	require.Equal(t, closed, november())
 	d.ok("cases", "accept", "2")
 	d.ok("refund", "3", "--amount", "2")
 	d.ok("cases", "reopen", "1")
