@@ -88,6 +88,7 @@ func (o *randomRun) startReaders() {
 }
 
 var (
+	allCases    = regexp.MustCompile(`(\d+) cases need you`)
 	shownCase   = regexp.MustCompile(`receiver cases show (\d+)`)
 	countedKind = regexp.MustCompile(`(?m)^• (\d+) (.+)$`)
 )
@@ -108,6 +109,15 @@ func (o *randomRun) takeMessage(_ http.ResponseWriter, r *http.Request) {
 			if kind.Counted == match[2] {
 				m.Counted[string(kind.Name)], _ = strconv.Atoi(match[1])
 			}
+		}
+	}
+	// The last release has no words for a declined case, and counts it only in the headline.
+	if match := allCases.FindStringSubmatch(body.Text); match != nil && o.release == lastRelease {
+		if rest, _ := strconv.Atoi(match[1]); rest > len(m.Shown) {
+			for _, count := range m.Counted {
+				rest -= count
+			}
+			m.Counted["declined"] += rest
 		}
 	}
 	o.note(func(h *history.History) { h.Messages = append(h.Messages, m) })

@@ -111,6 +111,11 @@ func (j *judge) accountForHeldMoney(c *Checkout) {
 	if !j.hasCase(c, "funds_held", "in_review") {
 		j.fail(c.ID, 0, "the %d cents of %s are %s, and nobody is told", p.Sent, p.Transaction, p.Fate)
 	}
+	for _, held := range j.cases[c.ID] {
+		if held.Kind == "funds_held" && held.Resolution == "refunded" && held.PaymentSeq != 0 {
+			j.fail(c.ID, 0, "the refund of %s, which is held, is put to payment %d, which is other money", p.Transaction, held.PaymentSeq)
+		}
+	}
 }
 
 // accountForQuarantine is for payments of which Postgres has a webhook, and no row.

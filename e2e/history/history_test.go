@@ -277,6 +277,10 @@ func TestAStrayCoinIsFound(t *testing.T) {
 			c.Payments = append(c.Payments, &Payment{Transaction: "t4", Fate: Confirmed})
 			h.Final.Cases = append(h.Final.Cases, Case{ID: 2, Kind: "funds_held", Checkout: "held", Resolution: "confirmed"})
 		}, during(Restore)},
+		"which is other money": {spoil: func(h *History) {
+			h.holdFunds()
+			h.Final.Cases = append(h.Final.Cases, Case{ID: 2, Kind: "funds_held", Checkout: "held", PaymentSeq: 13, Resolution: "refunded"})
+		}},
 		"1 are stored, and nobody is told": {spoil: func(h *History) {
 			h.Steps[2].Result = "422 invalid_payload"
 			h.Final.Rows = h.Final.Rows[:1]
