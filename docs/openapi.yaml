@@ -294,7 +294,7 @@ components:
       description: Also the body of a forwarded webhook.
       required: [id, seq, type, timestamp, store, data]
       properties:
-        id: {type: string, pattern: ^evt_, description: Deduplicate on this.}
+        id: {type: string, pattern: ^evt_, description: It is the same on every retry and replay.}
         seq: {type: integer, format: int64}
         type: {type: string}
         timestamp: {type: string, format: date-time}

@@ -262,6 +262,15 @@ BEGIN
     WHERE payment_seq = p.seq;
 END $$;
 
+CREATE OR REPLACE FUNCTION allscale.is_paid_in_other_coins(p allscale.payments, batch bigint[]) RETURNS boolean
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN EXISTS (
+        SELECT FROM allscale.payments_of(p.store, p.checkout_intent_id) other
+        WHERE allscale.is_test_chain(other.chain_id) <> allscale.is_test_chain(p.chain_id)
+          AND (other.seq < p.seq AND other.seq = ANY (batch) OR EXISTS (SELECT FROM allscale.claims_of(other))));
+END $$;
+
 CREATE OR REPLACE FUNCTION allscale.checkouts_for(store_name text, its_order text) RETURNS SETOF text
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT checkout_intent_id FROM allscale.registrations_for(store_name, its_order)
@@ -278,7 +287,7 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
 $$;
 
 GRANT EXECUTE ON FUNCTION allscale.order_key, allscale.order_of, allscale.counts_in_other_coins, allscale.order_paid_by,
-    allscale.is_only_real, allscale.pays_test_order, allscale.claims_on, allscale.claims_of, allscale.checkouts_for TO PUBLIC;
+    allscale.is_only_real, allscale.pays_test_order, allscale.claims_on, allscale.claims_of, allscale.is_paid_in_other_coins, allscale.checkouts_for TO PUBLIC;
 -- +goose StatementEnd
 -- END COPY
 

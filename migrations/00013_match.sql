@@ -70,7 +70,7 @@ CREATE OR REPLACE FUNCTION allscale.end_case(kind text, subject text, resolution
 LANGUAGE plpgsql AS $$
 #variable_conflict use_variable
 BEGIN
-    UPDATE allscale.cases c SET closed_at = now(), resolution = resolution WHERE (c.subject, c.kind) = (subject, kind) AND c.closed_at IS NULL;
+    UPDATE allscale.cases c SET closed_at = now(), resolution = resolution WHERE (c.subject, c.kind) = (subject, kind) AND c.resolution IS NULL;
 END $$;
 -- +goose StatementEnd
 -- END COPY
@@ -147,6 +147,7 @@ BEGIN
     RETURN QUERY
     WITH payment AS MATERIALIZED (
         SELECT p.seq, coalesce(to_order, r.order_id) AS given_order, allscale.facts_of(p, r, newer, by_person) AS facts,
+            CASE WHEN r.test AND to_order IS NULL THEN allscale.is_paid_in_other_coins(p, seqs) ELSE false END AS checkout_paid,
             ROW(
                 allscale.order_key(coalesce(to_order, r.order_id, p.order_id), p.checkout_intent_id),
                 p.store,
@@ -160,7 +161,7 @@ BEGIN
         WHERE p.seq = ANY (seqs)
     ), claimed AS (
         SELECT payment_seq FROM allscale.claim_orders(ARRAY(
-            SELECT claim FROM payment WHERE allscale.match_rule(facts, order_paid => false) = 'matched' ORDER BY seq))
+            SELECT claim FROM payment WHERE allscale.match_rule(facts, order_paid => checkout_paid) = 'matched' ORDER BY seq))
     )
     SELECT seq, CASE WHEN seq IN (TABLE claimed) THEN 'matched' ELSE allscale.match_rule(facts, order_paid => true) END, given_order COLLATE "default"
     FROM payment ORDER BY seq;
@@ -983,7 +984,7 @@ BEGIN
         SELECT FROM allscale.order_paid_by(
             p.store, coalesce(to_order, r.order_id, p.order_id), CASE WHEN coalesce(to_order, r.order_id) IS NULL THEN p.checkout_intent_id END, is_test)
         WHERE test = is_test
-    ) THEN
+    ) OR r.test AND to_order IS NULL AND allscale.is_paid_in_other_coins(p, '{}') THEN
         RETURN 'order_paid';
     ELSIF to_order IS NULL OR to_order = coalesce(r.order_id, p.order_id) THEN
         RETURN NULL;

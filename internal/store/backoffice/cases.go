@@ -103,7 +103,8 @@ var CaseList = List[Case]{at: func(c Case) Position { return Position{Seq: c.ID}
 	          AND (SELECT order_id FROM allscale.current_match(other.seq, other.store, other.checkout_intent_id, other.order_id)) IS NOT DISTINCT FROM c.order_id
 	       ) AS order_payments,
 	       EXISTS (
-	           SELECT FROM allscale.order_paid_by(c.store, c.order_id, c.checkout_intent_id, money.is_test) claim WHERE claim.test = money.is_test
+	           SELECT FROM allscale.order_paid_by(c.store, c.order_id, c.checkout_intent_id, money.is_test) claim
+	           WHERE claim.test = money.is_test OR r.test
 	       ) AS order_paid,
 	       i.status, (i.end_reason = 'gave_up') IS TRUE AS gave_up,
 	       allscale.price_json(i.amount_coins, i.coin_symbol) AS asked, allscale.price_json(i.actual_paid_amount, i.coin_symbol) AS paid
@@ -132,7 +133,7 @@ var CaseList = List[Case]{at: func(c Case) Position { return Position{Seq: c.ID}
 	) p ON true
 	LEFT JOIN allscale.registration_of(c.store, c.checkout_intent_id) r ON true
 	LEFT JOIN allscale.watch_of(c.store, c.checkout_intent_id) i ON true
-	-- Only a claim in the same kind of money stands in the way of accepting this payment.
+	-- Only a claim in the same kind of money stands in the way of accepting this payment, unless its checkout takes both.
 	CROSS JOIN LATERAL (SELECT coalesce(p.test AND r.test IS NOT FALSE, r.test, false) AS is_test) money
 	LEFT JOIN allscale.order_price(c.store, c.order_id, coalesce(r.test, money.is_test)) newest ON true`)}
 

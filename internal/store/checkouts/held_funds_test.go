@@ -76,7 +76,8 @@ func TestAPlanMadeWithNoCasesReadsOnlyACheckoutsOwn(t *testing.T) {
 	defer func() { _ = tx.Rollback(context.Background()) }()
 	_, err = tx.Exec(t.Context(), `
 		SET LOCAL enable_seqscan = off;
-		SELECT allscale.open_case('funds_held', 'default:' || n), allscale.release_held_funds('default', n::text), allscale.open_conflict('default', n::text, NULL)
+		SELECT allscale.open_case('funds_held', 'default:' || n), allscale.release_held_funds('default', n::text), allscale.open_conflict('default', n::text, NULL),
+			allscale.end_case('in_review', 'default:' || n, 'moved_on')
 		FROM generate_series(1, 200) n`)
 	require.NoError(t, err)
 	var read int

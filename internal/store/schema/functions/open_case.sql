@@ -71,7 +71,8 @@ CREATE FUNCTION allscale.end_case(kind text, subject text, resolution text) RETU
 LANGUAGE plpgsql AS $$
 #variable_conflict use_variable
 BEGIN
-    UPDATE allscale.cases c SET closed_at = now(), resolution = resolution WHERE (c.subject, c.kind) = (subject, kind) AND c.closed_at IS NULL;
+    -- With closed_at IS NULL, a plan made for an empty table would read every open case.
+    UPDATE allscale.cases c SET closed_at = now(), resolution = resolution WHERE (c.subject, c.kind) = (subject, kind) AND c.resolution IS NULL;
 END $$;
 
 REVOKE ALL ON FUNCTION allscale.open_case, allscale.open_payment_case, allscale.reopen_case, allscale.reopen_payment_case, allscale.end_case FROM PUBLIC;

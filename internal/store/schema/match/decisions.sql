@@ -50,7 +50,7 @@ BEGIN
         SELECT FROM allscale.order_paid_by(
             p.store, coalesce(to_order, r.order_id, p.order_id), CASE WHEN coalesce(to_order, r.order_id) IS NULL THEN p.checkout_intent_id END, is_test)
         WHERE test = is_test
-    ) THEN
+    ) OR r.test AND to_order IS NULL AND allscale.is_paid_in_other_coins(p, '{}') THEN
         RETURN 'order_paid';
     ELSIF to_order IS NULL OR to_order = coalesce(r.order_id, p.order_id) THEN
         RETURN NULL;

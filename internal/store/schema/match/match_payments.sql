@@ -10,6 +10,8 @@ BEGIN
     RETURN QUERY
     WITH payment AS MATERIALIZED (
         SELECT p.seq, coalesce(to_order, r.order_id) AS given_order, allscale.facts_of(p, r, newer, by_person) AS facts,
+            -- Only a test checkout takes both test coins and real ones, and the key of paid_orders keeps those apart.
+            CASE WHEN r.test AND to_order IS NULL THEN allscale.is_paid_in_other_coins(p, seqs) ELSE false END AS checkout_paid,
             ROW(
                 allscale.order_key(coalesce(to_order, r.order_id, p.order_id), p.checkout_intent_id),
                 p.store,
@@ -24,7 +26,7 @@ BEGIN
         WHERE p.seq = ANY (seqs)
     ), claimed AS (
         SELECT payment_seq FROM allscale.claim_orders(ARRAY(
-            SELECT claim FROM payment WHERE allscale.match_rule(facts, order_paid => false) = 'matched' ORDER BY seq))
+            SELECT claim FROM payment WHERE allscale.match_rule(facts, order_paid => checkout_paid) = 'matched' ORDER BY seq))
     )
     -- A payment that passed the rule and has no claim found its order paid.
     SELECT seq, CASE WHEN seq IN (TABLE claimed) THEN 'matched' ELSE allscale.match_rule(facts, order_paid => true) END, given_order COLLATE "default"

@@ -55,6 +55,19 @@ func TestABatchIsJudgedAsItsPaymentsWouldBeOneByOne(t *testing.T) {
 	require.Equal(t, []string{"wrong_amount|1", "paid_twice|3", "test_coins|5"}, pg.Rows(t, `SELECT kind, payment_seq FROM allscale.cases ORDER BY id`))
 }
 
+func TestATestCheckoutIsPaidOnceWhateverTheCoins(t *testing.T) {
+	db, pg := storetest.SetUp(t)
+	const sepolia = `,"chain_id":11155111`
+	db.Commit(t, paying(1, "late", sepolia), paying(2, "late", ""))
+	pg.Run(t, `SELECT allscale.expect_payment('default', id, id, 5, 'USDT', true) FROM unnest('{late,a,b}'::text[]) id`)
+	_, err := db.MatchLateRegistrations(t.Context())
+	require.NoError(t, err)
+	db.Commit(t, paying(3, "a", sepolia), paying(4, "b", ""))
+	db.Commit(t, paying(5, "a", ""), paying(6, "b", sepolia))
+	require.Equal(t, []string{"late|matched", "late|paid_twice", "a|matched", "b|matched", "a|paid_twice", "b|paid_twice"}, pg.Rows(t, standing))
+	require.ErrorIs(t, db.Decide(t.Context(), 1, cases.Decision{Resolution: cases.Accepted, Author: ana}), cases.ErrOrderPaid)
+}
+
 func TestPostgresItselfRefusesASecondPaymentForAnOrder(t *testing.T) {
 	db, pg := storetest.SetUp(t)
 	pg.Run(t, `SELECT allscale.expect_payment('default', 'a', 'A', 5, 'USDT')`)

@@ -88,6 +88,16 @@ BEGIN
     WHERE payment_seq = p.seq;
 END $$;
 
+-- True if a payment's checkout is paid in the other kind of coins: by a payment that holds a claim, or by an older one in the same batch.
+CREATE FUNCTION allscale.is_paid_in_other_coins(p allscale.payments, batch bigint[]) RETURNS boolean
+LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN EXISTS (
+        SELECT FROM allscale.payments_of(p.store, p.checkout_intent_id) other
+        WHERE allscale.is_test_chain(other.chain_id) <> allscale.is_test_chain(p.chain_id)
+          AND (other.seq < p.seq AND other.seq = ANY (batch) OR EXISTS (SELECT FROM allscale.claims_of(other))));
+END $$;
+
 -- The checkouts that were registered, watched, paid, accepted or declined for an order. A checkout may come more than once.
 CREATE FUNCTION allscale.checkouts_for(store_name text, its_order text) RETURNS SETOF text
 LANGUAGE sql STABLE PARALLEL SAFE AS $$
@@ -105,5 +115,5 @@ LANGUAGE sql STABLE PARALLEL SAFE AS $$
 $$;
 
 GRANT EXECUTE ON FUNCTION allscale.order_key, allscale.order_of, allscale.counts_in_other_coins, allscale.order_paid_by,
-    allscale.is_only_real, allscale.pays_test_order, allscale.claims_on, allscale.claims_of, allscale.checkouts_for TO PUBLIC;
+    allscale.is_only_real, allscale.pays_test_order, allscale.claims_on, allscale.claims_of, allscale.is_paid_in_other_coins, allscale.checkouts_for TO PUBLIC;
 REVOKE ALL ON FUNCTION allscale.claim_orders, allscale.free_order FROM PUBLIC;
