@@ -46,20 +46,25 @@ type registrationBody struct {
 // readBody decodes the request's JSON into body. It refuses an unknown member, since a misplaced price would otherwise
 // leave the checkout with no price.
 func readBody[T registrationBody | orderBody](c *call, body *T) error {
-	raw, err := io.ReadAll(io.LimitReader(c.r.Body, maxBodyBytes+1))
-	if len(raw) > maxBodyBytes {
-		return &problem{Status: http.StatusRequestEntityTooLarge, Field: "body", Detail: fmt.Sprintf("the body must be at most %d bytes", maxBodyBytes)}
-	} else if err != nil {
-		return badField("body", "did not arrive whole and in time")
-	}
-	raw = bytes.TrimSpace(bytes.TrimPrefix(raw, []byte("\uFEFF")))
-	if len(raw) == 0 {
-		return nil
+	raw, err := readBytes(c)
+	if err != nil || len(raw) == 0 {
+		return err
 	}
 	if err := json.Unmarshal(raw, body, json.RejectUnknownMembers(true)); err != nil {
 		return explainJSON(err)
 	}
 	return nil
+}
+
+// readBytes returns the request's body, without a byte-order mark or the space around it.
+func readBytes(c *call) ([]byte, error) {
+	raw, err := io.ReadAll(io.LimitReader(c.r.Body, maxBodyBytes+1))
+	if len(raw) > maxBodyBytes {
+		return nil, &problem{Status: http.StatusRequestEntityTooLarge, Field: "body", Detail: fmt.Sprintf("the body must be at most %d bytes", maxBodyBytes)}
+	} else if err != nil {
+		return nil, badField("body", "did not arrive whole and in time")
+	}
+	return bytes.TrimSpace(bytes.TrimPrefix(raw, []byte("\uFEFF"))), nil
 }
 
 func (body registrationBody) registration() (r checkouts.Registration, err error) {

@@ -1,10 +1,8 @@
 package shopapi
 
 import (
-	"bytes"
 	"context"
 	"fmt"
-	"io"
 	"net/http"
 	"strconv"
 
@@ -43,13 +41,10 @@ func (a *API) decline(c *call) ([]byte, error) {
 
 // readReason takes any text, even one that a shop has cut in the middle of a character, since a refused decline would tell nobody.
 func readReason(c *call) (string, error) {
-	raw, err := io.ReadAll(io.LimitReader(c.r.Body, maxBodyBytes+1))
-	if len(raw) > maxBodyBytes {
-		return "", &problem{Status: http.StatusRequestEntityTooLarge, Field: "body", Detail: fmt.Sprintf("the body must be at most %d bytes", maxBodyBytes)}
-	} else if err != nil {
-		return "", badField("body", "did not arrive whole and in time")
+	raw, err := readBytes(c)
+	if err != nil {
+		return "", err
 	}
-	raw = bytes.TrimSpace(bytes.TrimPrefix(raw, []byte("\uFEFF")))
 	var body struct {
 		Reason literal `json:"reason"`
 	}

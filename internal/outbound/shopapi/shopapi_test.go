@@ -203,7 +203,7 @@ func TestManyRegistrationsAtOnceAreAllTakenThoughPostgresRefusesSome(t *testing.
 	require.Equal(t, "63", pg.Text(t, `SELECT count(*) FROM allscale.registrations`))
 }
 
-func TestOnlyAskingAboutAnOpenCheckoutBringsItsCheckForward(t *testing.T) {
+func TestOnlyAskingAboutAnUnpaidCheckoutBringsItsCheckForward(t *testing.T) {
 	db, pg := storetest.SetUp(t)
 	s := serve(db)
 	var asked []string
@@ -216,5 +216,5 @@ func TestOnlyAskingAboutAnOpenCheckoutBringsItsCheckForward(t *testing.T) {
 	for _, id := range []string{"open", "paid", "expired", "unknown"} {
 		s.ask(t, "GET /v1/checkouts/default/"+id)
 	}
-	require.Equal(t, []string{"open"}, asked)
+	require.Equal(t, []string{"open", "expired"}, asked)
 }
