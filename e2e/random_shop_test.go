@@ -188,16 +188,15 @@ type shopCheckout struct {
 
 func (c *shopCheckout) priceAsText() string { return decimal.New(c.Price, -4).StringFixed(4) }
 
-// keep gives a checkout its id. It is false if the shop already has that checkout.
-func (o *randomRun) keep(c *shopCheckout, id string) (isNew bool) {
+// keep gives a checkout its id, unless the shop already has that checkout.
+func (o *randomRun) keep(c *shopCheckout, id string) {
 	o.note(func(h *history.History) {
-		if isNew = o.checkouts[id] == nil; isNew {
+		if o.checkouts[id] == nil {
 			c.ID = id
 			o.checkouts[id] = c
 			h.Checkouts = append(h.Checkouts, c.Checkout)
 		}
 	})
-	return isNew
 }
 
 // create asks the receiver for a checkout. While that is away, the shop goes to AllScale itself.

@@ -62,7 +62,8 @@ func (j *judge) isUnseen(row Row) bool {
 			return true
 		}
 		// Only a trusting shop passes over another checkout's money. The receiver keeps test and real money apart.
-		return j.Rule == Trusting && (byCard || e.For.Order == "" || shipped && shipment.For.Test != e.For.Test)
+		inOtherCoins := shipped && shipment.For.Test != e.For.Test && shipment.For.Checkout != e.For.Checkout
+		return j.Rule == Trusting && (byCard || e.For.Order == "" || inOtherCoins)
 	})
 }
 

@@ -85,8 +85,9 @@ func (h *History) report(section, column string, more int64) {
 	h.Final.Totals = append(h.Final.Totals, Total{Figure{section, column, false}, more})
 }
 
-func (h *History) changeCart(second int) {
-	h.Ledger = append(h.Ledger, Entry{At: at(second).Begin, Order: "o", Kind: CartChanged, Price: 100 * price})
+// changeCart has the order grow a hundredfold, before it is paid.
+func (h *History) changeCart() {
+	h.Ledger = append(h.Ledger, Entry{At: at(2).Begin, Order: "o", Kind: CartChanged, Price: 100 * price})
 }
 
 // registerAnother gives the order a checkout at a hundred times the price.
@@ -200,14 +201,14 @@ func TestTheValidatorsOfTheRecordCanFailAndAreWeakenedOnlyAsDocumented(t *testin
 func TestAWrongShipmentIsFound(t *testing.T) {
 	accepted := func(h *History) { h.Ledger[2].For.MatchedBy = "operator" }
 	check(t, map[string]row{
-		"was shipped for 1235 cents; the receiver was not told": {func(h *History) { h.changeCart(2) }, trusting},
+		"was shipped for 1235 cents; the receiver was not told": {func(h *History) { h.changeCart() }, trusting},
 		"was shipped for 1235 cents; it was told after the money came": {func(h *History) {
-			h.changeCart(2)
+			h.changeCart()
 			h.registerAnother(4)
 		}, trusting},
 		"was shipped for 1235 cents; it was told in time": {func(h *History) {
 			trusting(h)
-			h.changeCart(2)
+			h.changeCart()
 			h.registerAnother(2)
 		}, accepted},
 		"was shipped for 1235 cents; its own checkout has another price": {func(h *History) {
@@ -242,7 +243,7 @@ func TestAWrongShipmentIsFound(t *testing.T) {
 			h.Final.Cases = append(h.Final.Cases, Case{ID: 2, Kind: "unregistered", Checkout: "c", PaymentSeq: 11})
 			h.Messages[0].Shown = []int64{1, 2}
 			h.report("open", "amount", 1235)
-		}, func(h *History) { h.changeCart(2) }},
+		}, func(h *History) { h.changeCart() }},
 	})
 }
 
