@@ -111,7 +111,7 @@ func (o *randomRun) readFinal() history.Final {
 			       greatest(opened_at, (SELECT max(reopened_at) FROM allscale.reopenings WHERE case_id = c.id AND reopened_by IS NULL)) - $1
 			FROM allscale.cases c ORDER BY id`, o.began),
 		Reopenings: all(o, pgx.RowToStructByPos[history.Reopening], `
-			SELECT coalesce(closed_by, ''), coalesce(reopened_by, '') FROM allscale.reopenings`),
+			SELECT case_id, coalesce(closed_by, ''), coalesce(reopened_by, '') FROM allscale.reopenings`),
 		Refunds: all(o, pgx.RowToStructByPos[history.RefundRow], `
 			SELECT id, coalesce(payment_seq, 0), coalesce(amount_coins * 100, 0)::bigint, coalesce(voids, 0), checkout_intent_id, recorded_by
 			FROM allscale.refunds ORDER BY id`),

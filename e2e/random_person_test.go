@@ -5,6 +5,7 @@ package e2e
 // The person of a random history, who decides cases, refunds payments, and takes some of that back.
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -34,7 +35,10 @@ func (o *randomRun) whileIDsAreReused(goBack func()) {
 	goBack()
 }
 
-type openCase struct{ ID, Kind, Checkout, Order string }
+type openCase struct {
+	ID                    int64
+	Kind, Checkout, Order string
+}
 
 // errand is a person's dealings with one checkout.
 type errand struct {
@@ -50,7 +54,7 @@ func (o *randomRun) lookAtCases() {
 	defer o.person.busy.Add(-1)
 	era := o.person.era.Load()
 	for _, open := range look(o, pgx.RowToStructByPos[openCase], `
-		SELECT id::text, kind, checkout_intent_id, coalesce(order_id, '') FROM allscale.cases WHERE closed_at IS NULL AND checkout_intent_id IS NOT NULL`) {
+		SELECT id, kind, checkout_intent_id, coalesce(order_id, '') FROM allscale.cases WHERE closed_at IS NULL AND checkout_intent_id IS NOT NULL`) {
 		if _, visited := o.person.visited.LoadOrStore(open, true); visited {
 			continue
 		}
@@ -82,7 +86,7 @@ func (e errand) visit(open openCase, sequel func()) {
 	}
 	switch afterwards := e.choice.IntN(100); {
 	case afterwards < 20:
-		e.act(history.Step{Action: history.Reopen}, "cases", "reopen", open.ID)
+		e.act(history.Step{Action: history.Reopen, Case: open.ID}, "cases", "reopen", fmt.Sprint(open.ID))
 	case afterwards < 30:
 		e.erase(e.c)
 	}
@@ -95,10 +99,10 @@ func (e errand) decide(open openCase) {
 	closeAs := func(how string, s history.Step, flags ...string) {
 		s.Action = history.Decide
 		s.Order = open.Order
-		e.act(s, slices.Concat([]string{"cases", "close", open.ID, "--as=" + how}, flags)...)
+		e.act(s, slices.Concat([]string{"cases", "close", fmt.Sprint(open.ID), "--as=" + how}, flags)...)
 	}
 	accept := func(flags ...string) {
-		e.act(history.Step{Action: history.Decide}, slices.Concat([]string{"cases", "accept", open.ID}, flags)...)
+		e.act(history.Step{Action: history.Decide}, slices.Concat([]string{"cases", "accept", fmt.Sprint(open.ID)}, flags)...)
 	}
 	ignore := func() { closeAs("ignored", history.Step{}) }
 	fulfil := func() { closeAs("fulfilled", history.Step{}) }

@@ -96,15 +96,23 @@ func (j *judge) row(checkout string, seq int64) (Row, bool) {
 	return j.rows[checkout][i], true
 }
 
-// bookRefunds takes each amount from the person who gave one. Reopening a case takes back the refund that closed it.
+// bookRefunds takes each amount from the person who gave one.
 func (j *judge) bookRefunds(want books) {
 	for _, c := range j.Checkouts {
 		for _, r := range j.standingRefunds(c.ID) {
-			if !slices.ContainsFunc(j.Final.Reopenings, func(o Reopening) bool { return o.ClosedBy == r.By && j.acts[o.ReopenedBy].Action == Reopen }) {
+			if !j.isTakenBack(r) {
 				j.bookMoneyOf(want, "refunded", c.ID, r.PaymentSeq, exactly(cmp.Or(j.acts[r.By].Cents, r.Cents)))
 			}
 		}
 	}
+}
+
+// isTakenBack is true if a person has reopened each case that a refund had closed.
+func (j *judge) isTakenBack(r RefundRow) bool {
+	closings := slices.DeleteFunc(slices.Clone(j.Final.Reopenings), func(o Reopening) bool { return o.ClosedBy != r.By })
+	openedByTheWay := slices.ContainsFunc(closings, func(o Reopening) bool { return j.acts[o.ReopenedBy].Case != o.Case })
+	stillClosed := slices.ContainsFunc(j.cases[r.Checkout], func(c Case) bool { return c.ClosedBy == r.By })
+	return len(closings) > 0 && !openedByTheWay && !stillClosed
 }
 
 func (j *judge) bookOpenCases(want books) {

@@ -164,6 +164,8 @@ type Step struct {
 	Cents int64 `json:",omitempty"`
 	// Seqs are those that were dismissed or declined, or the one after which a replay began.
 	Seqs []int64 `json:",omitempty"`
+	// Case is the one that a person reopened.
+	Case int64 `json:",omitempty"`
 	// Marks are the payments whose payer a note or a reason names.
 	Marks []string `json:",omitempty"`
 
@@ -290,7 +292,10 @@ type Case struct {
 }
 
 // Reopening is an earlier closing of a case.
-type Reopening struct{ ClosedBy, ReopenedBy string }
+type Reopening struct {
+	Case                 int64
+	ClosedBy, ReopenedBy string
+}
 
 // RefundRow is one of refunds. A void is a further row, whose Cents are negative.
 type RefundRow struct {

@@ -211,6 +211,12 @@ func TestAWrongShipmentIsFound(t *testing.T) {
 			h.changeCart()
 			h.registerAnother(2)
 		}, accepted},
+		"was shipped for 1235 cents; its registration names no order": {func(h *History) {
+			trusting(h)
+			h.changeCart()
+			h.registerAnother(2)
+			h.Checkouts[0].RegistrationNamesOrder = false
+		}, func(h *History) { h.Steps[0].Span = at(4) }},
 		"was shipped for 1235 cents; its own checkout has another price": {func(h *History) {
 			trusting(h)
 			h.Ledger[0].Price *= 2
@@ -312,11 +318,11 @@ func TestWrongBooksAreFound(t *testing.T) {
 		"has 2471 for {Section:payments": {spoil: func(h *History) { h.report("payments", "amount", 1) }},
 		"has 0 for {Section:open":        {spoil: func(h *History) { h.report("open", "amount", -1235) }},
 		"has 100 for {Section:refunded":  {spoil: func(h *History) { h.report("refunded", "amount", 100) }},
-		"has 100 for {Section:refunded; its case was reopened": {spoil: func(h *History) {
+		"has 100 for {Section:refunded; its case was reopened": {func(h *History) {
 			h.refund(100, 12)
-			h.Steps = append(h.Steps, Step{Action: Reopen, By: "reopener"})
-			h.Final.Reopenings = []Reopening{{ClosedBy: "refunder1", ReopenedBy: "reopener"}}
-		}},
+			h.Steps = append(h.Steps, Step{Action: Reopen, Case: 1, By: "reopener"})
+			h.Final.Reopenings = []Reopening{{Case: 1, ClosedBy: "refunder1", ReopenedBy: "reopener"}}
+		}, func(h *History) { h.Final.Reopenings[0].Case = 2 }},
 		"more than was paid": {spoil: func(h *History) {
 			h.refund(700, 12)
 			h.refund(700, 12)

@@ -35,9 +35,11 @@ func (j *judge) quotes(order string) (quotes []quote) {
 // the receiver was surely such a one.
 func (j *judge) lastQuoteWas(c *Checkout, until time.Duration, such func(price int64) bool) bool {
 	quotes := j.quotes(c.Order)
+	// A registration that names no order becomes the order's once the payment names that.
+	rivals := append(slices.Clone(quotes), quote{j.registration(c.ID), c.Price, c.ID})
 	return slices.ContainsFunc(quotes, func(last quote) bool {
 		inTime := last.End < c.Payments[0].PaidAt || last.checkout == c.ID // a payment waits for its own registration
-		return such(last.price) && inTime && !slices.ContainsFunc(quotes, func(other quote) bool {
+		return such(last.price) && inTime && !slices.ContainsFunc(rivals, func(other quote) bool {
 			return !such(other.price) && other.overlaps(Span{last.Begin, until})
 		})
 	})
