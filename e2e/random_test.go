@@ -140,7 +140,7 @@ func beginRun(t *testing.T, seed uint64) *randomRun {
 		o.startReplica(i)
 	}
 	// Only a store that has registered a price has cases for payments without one.
-	o.allScale.SetIntent("first", expired)
+	o.allScale.SetIntent("first", expired, `"amount_coins":"1","coin_symbol":"USDT"`)
 	o.replicas[0].Load().call(200, `PUT /v1/checkouts/default/first {"price":{"amount":1,"currency":"USD"}}`)
 	pg.Run(t, `CHECKPOINT`)
 

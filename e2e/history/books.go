@@ -125,11 +125,13 @@ func (j *judge) bookOpenCases(want books) {
 		if row, found := j.row(c.ID, open.PaymentSeq); found {
 			p = cmp.Or(j.truthOf(c.ID, row.Transaction), p)
 		}
-		amount := bounds{min(p.Cents, p.Sent), max(p.Cents, p.Sent)}
-		if open.Kind == "overpaid" {
-			amount = exactly(p.Sent - p.Cents)
-		}
 		refunded := j.refunded(c.ID, func(r RefundRow) bool { return r.PaymentSeq == open.PaymentSeq })
+		// A refund comes out of the excess first, if the receiver knows of one.
+		excess := j.fromAPI(c, p, max(p.Sent-p.Cents, 0))
+		amount := bounds{p.Cents + min(excess.least, refunded), p.Cents + min(excess.most, refunded)}
+		if open.Kind == "overpaid" {
+			amount = exactly(excess.most)
+		}
 		j.bookMoneyOf(want, "open", c.ID, open.PaymentSeq, amount.less(refunded))
 	}
 }

@@ -26,7 +26,9 @@ func (j *judge) accountForRow(row Row, p *Payment) {
 	}
 	told := slices.ContainsFunc(j.cases[row.Checkout], func(c Case) bool {
 		coversIt := c.Kind != "overpaid" || left <= excess
-		return c.PaymentSeq == row.Seq && coversIt && j.isWithAPerson(c) && !j.isOutdated(c)
+		// The API may tell of an excess before the payment is stored.
+		isItsOwn := c.PaymentSeq == row.Seq || c.PaymentSeq == 0 && c.Kind == "overpaid"
+		return isItsOwn && coversIt && j.isWithAPerson(c) && !j.isOutdated(c)
 	})
 	if left > 0 && !told {
 		j.fail(row.Checkout, row.Seq, "%d cents of payment %d are in no order, refund, decision or open case", left, row.Seq)
@@ -113,7 +115,9 @@ func (j *judge) accountForHeldMoney(c *Checkout) {
 		j.fail(c.ID, 0, "the %d cents of %s are %s, and nobody is told", p.Sent, p.Transaction, p.Fate)
 	}
 	for _, held := range j.cases[c.ID] {
-		if held.Kind == "funds_held" && held.Resolution == "refunded" && held.PaymentSeq != 0 {
+		// A case that was first closed as fulfilled has taken the next payment for its own, whichever money that is.
+		wasReopened := slices.ContainsFunc(j.Final.Reopenings, func(r Reopening) bool { return r.Case == held.ID })
+		if held.Kind == "funds_held" && held.Resolution == "refunded" && held.PaymentSeq != 0 && !wasReopened {
 			j.fail(c.ID, 0, "the refund of %s, which is held, is put to payment %d, which is other money", p.Transaction, held.PaymentSeq)
 		}
 	}
