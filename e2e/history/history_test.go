@@ -227,6 +227,10 @@ func TestAWrongShipmentIsFound(t *testing.T) {
 			trusting(h)
 			h.refund(100, 10)
 		}, accepted},
+		"refunded before that event; its void is gone": {func(h *History) {
+			h.refund(100, 10)
+			h.Steps = append(h.Steps, Step{Span: at(8), Action: Void, Checkout: "c", Result: NoAnswer})
+		}, during(Restore)},
 		"refunded in full": {func(h *History) { h.refund(1235, 12) }, trusting},
 		"had been declined": {func(h *History) {
 			h.declineFirst("")

@@ -60,7 +60,7 @@ func (j *judge) checkNotRefunded(shipment Entry, p *Payment) {
 			gone += p.Sent
 		}
 	}
-	if gone > max(p.Sent-p.Cents, 0) {
+	if gone > max(p.Sent-p.Cents, 0) && !j.mayHaveLostAnUndoing(e.Checkout) {
 		j.fail(e.Checkout, e.Seq, "%s was shipped for seq %d, though %d cents had been refunded before that event", shipment.Order, e.Seq, gone)
 	}
 }
@@ -73,7 +73,7 @@ func (j *judge) checkNotTakenBack(shipment Entry, p *Payment) {
 	e := shipment.For
 	wasKnown := func(s Step) bool { return j.holds(s) && j.shouldHaveHeard(e, s) }
 	gone := j.refunded(e.Checkout, func(r RefundRow) bool { return r.PaymentSeq == e.PaymentSeq && wasKnown(j.acts[r.By]) })
-	if gone >= max(p.Cents, p.Sent) {
+	if gone >= max(p.Cents, p.Sent) && !j.mayHaveLostAnUndoing(e.Checkout) {
 		j.fail(e.Checkout, e.Seq, "%s was shipped at %s, for a payment that had been refunded in full", shipment.Order, clock(shipment.At))
 	}
 	if slices.ContainsFunc(j.declines(e.Event), func(s Step) bool { return s.How != BySQL && wasKnown(s) }) {
@@ -95,10 +95,18 @@ func (j *judge) checkBorneOut(shipment Entry, p *Payment) {
 func (j *judge) checkNotShippedByHand(shipment Entry) {
 	e := shipment.For
 	for _, c := range j.Final.Cases {
-		if c.Resolution == "fulfilled" && e.Order != "" && j.acts[c.ClosedBy].Order == e.Order && j.precedes(c.ClosedBy, e.Seq) {
+		byHand := c.Resolution == "fulfilled" && e.Order != "" && j.acts[c.ClosedBy].Order == e.Order
+		if byHand && j.precedes(c.ClosedBy, e.Seq) && !j.mayHaveLostAnUndoing(c.Checkout) {
 			j.fail(e.Checkout, e.Seq, "%s was shipped twice: by hand for case %d, and then for seq %d", shipment.Order, c.ID, e.Seq)
 		}
 	}
+}
+
+// mayHaveLostAnUndoing is true if a void or a reopening may have counted for a while, until the database went back.
+func (j *judge) mayHaveLostAnUndoing(checkout string) bool {
+	return slices.ContainsFunc(j.steps[checkout], func(s Step) bool {
+		return (s.Action == Void || s.Action == Reopen) && j.during(s.Span, Restore, Failover)
+	})
 }
 
 func (j *judge) checkSpentOnce(shipment Entry) {
