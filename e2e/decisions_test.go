@@ -197,6 +197,10 @@ func TestARefundOfHeldFundsIsNotBookedAgainstAnotherTransfer(t *testing.T) {
 	require.Regexp(t, `after a refund was recorded.*another transfer.*\n +Find out whether the payer sent money twice`, d.ok("cases"))
 	d.ok("cases", "accept", "2")
 	d.refunds("none 12.34")
+
+	d.ok("cases", "reopen", "1")
+	d.ok("refund", d.pg.Text(t, `SELECT seq FROM allscale.payments`))
+	require.Contains(t, d.ok("report", "--since", "1d", "--format", "csv"), "open,,default,USDT,false,funds_held,1,12.34")
 }
 
 func TestACaseFindsThePaymentThatCameWhileItWasOpen(t *testing.T) {

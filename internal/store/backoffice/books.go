@@ -141,7 +141,8 @@ func (b Books) EachOpenCase(ctx context.Context, visit func(BookedCase) error) e
 			FROM allscale.refunds
 			WHERE refunded_at < @until AND (
 				payment_seq = c.payment_seq OR case_id = c.id
-				OR p.seq IS NULL AND kind <> 'quarantined' AND checkout_intent_id = c.checkout_intent_id AND store = c.store)
+				OR p.seq IS NULL AND kind <> 'quarantined' AND checkout_intent_id = c.checkout_intent_id AND store = c.store
+				   AND NOT EXISTS (SELECT FROM allscale.payments WHERE seq = refunds.payment_seq AND received_at < @until))
 		) money
 		WHERE c.store IS NOT NULL AND (@store = '' OR c.store = @store) AND (@since::timestamptz IS NULL OR at >= @since) AND at < @until
 		  AND (closed_at IS NULL OR closed_at >= moment)
