@@ -95,7 +95,9 @@ func TestNoWayToARowTrustsOneThatTheStandbyMayLack(t *testing.T) {
 
 	payment := r.payment()
 	payout := r.payout()
+	garbled := r.payment("amount_coins=much")
 	for range 2 { // new, and then a duplicate
+		r.expect(unavailable, garbled)
 		r.expect(unavailable, payment)
 		r.expect(unavailable, payout)
 		r.expect(unavailable, r.resent(payment, "status=10"))
@@ -106,11 +108,12 @@ func TestNoWayToARowTrustsOneThatTheStandbyMayLack(t *testing.T) {
 	r.stop(syscall.SIGKILL)
 	r = d.spawn()
 	r.expect(unavailable, r.resent(payment))
-	require.EqualValues(t, 3, d.rescueDepth(t))
+	require.EqualValues(t, 4, d.rescueDepth(t))
 
 	stopCancelling()
 	d.failOver()
 	d.drained()
+	require.Equal(t, "quarantined", d.pg.Text(t, `SELECT outcome FROM allscale.deliveries WHERE webhook_id = '`+garbled.Stamp.ID+`'`))
 	d.stored(payment)
 	require.Equal(t, payout.Stamp.ID, d.pg.Text(t, `SELECT webhook_id FROM allscale.claim_link_events`))
 }

@@ -102,6 +102,7 @@ func (o *randomRun) readFinal() history.Final {
 		PersonIsNeeded: o.start("status").wait() == 2,
 		Totals:         o.readReport(),
 		PaidOrders:     o.readPaidOrders(),
+		RedisWasLate:   o.readLateRescues(),
 		Rows: all(o, pgx.RowToStructByPos[history.Row], `
 			SELECT seq, amount_cents, coalesce(transaction_id, ''), checkout_intent_id, chain_id <> 137, source = 'api'
 			FROM allscale.payments ORDER BY seq`),
@@ -125,6 +126,18 @@ func (o *randomRun) readFinal() history.Final {
 		final.Events = append(final.Events, o.readEvent(raw))
 	}
 	return final
+}
+
+var lateRescue = regexp.MustCompile(`"webhook_id":"([^"]+)".*NOT KEPT: .*rescue: .*(?:i/o timeout|deadline exceeded)`)
+
+// readLateRescues finds where a busy machine has made Redis count as away, with no fault of the script's.
+func (o *randomRun) readLateRescues() (webhookIDs []string) {
+	for _, log := range o.logs {
+		for _, found := range lateRescue.FindAllStringSubmatch(log.String(), -1) {
+			webhookIDs = append(webhookIDs, found[1])
+		}
+	}
+	return webhookIDs
 }
 
 // reportedColumns are those of each section that the ledger can tell.

@@ -87,7 +87,7 @@ func (e errand) visit(open openCase, sequel func()) {
 	switch afterwards := e.choice.IntN(100); {
 	case afterwards < 20:
 		e.act(history.Step{Action: history.Reopen, Case: open.ID}, "cases", "reopen", fmt.Sprint(open.ID))
-	case afterwards < 30:
+	case afterwards < 30, afterwards < 70 && open.Kind == "declined": // the shop's reason names the payer
 		e.erase(e.c)
 	}
 	if e.choice.percent(25) { // if it is open again, or still

@@ -48,6 +48,9 @@ type shopOrder struct {
 	paidBy    string
 	cancelled bool
 	slowUntil time.Duration
+	// declined is the last event that the shop declined, in the database's era declinedIn.
+	declined   *history.Event
+	declinedIn int64
 }
 
 // take is the shop's rule, for an event that asks it to ship.
@@ -111,6 +114,8 @@ func (o *randomRun) answerAsTheShop(e event, w http.ResponseWriter, r *http.Requ
 // handle is false if the event must come again.
 func (o *randomRun) handle(s history.Sighting, now mood) (done bool) {
 	var did history.EntryKind
+	var declinedBefore *history.Event
+	era := o.person.era.Load()
 	o.note(func(h *history.History) {
 		order := o.orders[s.Order]
 		if s.Order == "" {
@@ -122,7 +127,18 @@ func (o *randomRun) handle(s history.Sighting, now mood) (done bool) {
 		}
 		did = order.take(h.Rule, s.Event)
 		h.Ledger = append(h.Ledger, history.Entry{At: o.now(), Order: order.ID, Kind: did, For: s})
+		if did == history.Declined {
+			order.declined = &s.Event
+			order.declinedIn = era
+		}
+		if order.declinedIn == era {
+			declinedBefore = order.declined
+		}
 	})
+	// A copy of an old decline may arrive when the order has become another payment's.
+	if did == history.Shipped && now == moody && declinedBefore != nil && rand.IntN(2) == 0 {
+		o.decline(*declinedBefore)
+	}
 	if did != history.Declined {
 		return did != ""
 	}

@@ -69,6 +69,8 @@ type randomRun struct {
 	sql      *pgxpool.Pool
 	allScale *allscaletest.Server
 	replicas [2]replica
+	// logs are those of every replica so far.
+	logs []*output
 	// release is the commit that the second replica runs, or empty for today's build.
 	release string
 
@@ -168,7 +170,9 @@ func (o *randomRun) startReplica(i int) {
 	if o.release != "" && i == 1 {
 		d = d.asRelease(o.release)
 	}
-	o.replicas[i].Store(d.spawn())
+	started := d.spawn()
+	o.replicas[i].Store(started)
+	o.note(func(*history.History) { o.logs = append(o.logs, &started.stderr) })
 }
 
 func (o *randomRun) now() time.Duration { return time.Since(o.began) }

@@ -25,7 +25,7 @@ func TestReplicasTellEachCaseOnceAndABurstTogether(t *testing.T) {
 	other := d.serve()
 	d.register("a", "A-1001", "99")
 	r.pays("a", "user_name=Zoë user_id=zoe tx_from=0xzoe")
-	const first = `^Coffee shop: a case needs you\n\nOrder A-1001: 12.34 USD was paid, and 99.00 USD was expected.\nSettle .*\nhttps://console.example/cases/1$`
+	const first = `^Coffee shop: a case needs you\n\nOrder A-1001: 12.34 USD was paid, and 99.00 USD was expected.\n86.66 USD is missing. .*\nhttps://console.example/cases/1$`
 	p.hears(first)
 
 	d.pg.Run(t, `

@@ -272,6 +272,8 @@ type Final struct {
 	Totals []Total
 	// PaidOrders are the real orders that the shop's API calls paid.
 	PaidOrders []string
+	// RedisWasLate has the webhook ids that a replica logged as not kept, because Redis did not answer in time.
+	RedisWasLate []string
 }
 
 // Row is one of payments. A recovered one may have no Transaction.

@@ -175,12 +175,15 @@ func TestTheValidatorsOfTheRecordCanFailAndAreWeakenedOnlyAsDocumented(t *testin
 			h.Steps = append(h.Steps, Step{Span: at(7), Action: Refund, Checkout: "c", By: "refunder", Result: Done})
 		}, during(Restore)},
 		"its bytes are nowhere": {func(h *History) { h.Final.Bodies = h.Final.Bodies[:1] }, during(RedisAway)},
-		"has a second row":      {spoil: func(h *History) { h.Final.Rows[1] = Row{Seq: 12, Cents: 1235, Checkout: "c"} }},
-		"no payment that was":   {spoil: func(h *History) { h.Final.Rows[1].Cents++ }},
-		"missed seq 11":         {spoil: func(h *History) { h.Sightings = slices.Delete(h.Sightings, 2, 3) }},
-		"and now it is":         {spoil: func(h *History) { h.Sightings[1].Match = "matched" }},
-		"which is gone":         {func(h *History) { h.Sightings = append(h.Sightings, Sighting{Event: Event{Seq: 3}, By: Shop}) }, during(Failover)},
-		"never got seq 11":      {spoil: func(h *History) { h.Sightings[0].Refused = true }},
+		"its bytes are nowhere; Redis is late": {func(h *History) { h.Final.Bodies = h.Final.Bodies[:1] }, func(h *History) {
+			h.Final.RedisWasLate = []string{sound().Final.Bodies[1].WebhookID}
+		}},
+		"has a second row":    {spoil: func(h *History) { h.Final.Rows[1] = Row{Seq: 12, Cents: 1235, Checkout: "c"} }},
+		"no payment that was": {spoil: func(h *History) { h.Final.Rows[1].Cents++ }},
+		"missed seq 11":       {spoil: func(h *History) { h.Sightings = slices.Delete(h.Sightings, 2, 3) }},
+		"and now it is":       {spoil: func(h *History) { h.Sightings[1].Match = "matched" }},
+		"which is gone":       {func(h *History) { h.Sightings = append(h.Sightings, Sighting{Event: Event{Seq: 3}, By: Shop}) }, during(Failover)},
+		"never got seq 11":    {spoil: func(h *History) { h.Sightings[0].Refused = true }},
 		"was dismissed at": {func(h *History) {
 			h.Steps = append(h.Steps, Step{Span: at(6), Action: Dismiss, Seqs: []int64{11}, Result: Done})
 			h.Sightings = append(h.Sightings, sentLate)

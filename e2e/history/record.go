@@ -45,7 +45,8 @@ func validateKept(j *judge) {
 		if s.Action != Webhook && s.Action != Payout || s.Result == NoAnswer || j.mayBeUndone(s) {
 			continue
 		}
-		bothAway := strings.HasPrefix(s.Result, "503") && j.during(s.Span, RedisAway)
+		redisAway := j.during(s.Span, RedisAway) || slices.Contains(j.Final.RedisWasLate, s.Body.WebhookID)
+		bothAway := strings.HasPrefix(s.Result, "503") && redisAway
 		edited := len(kept[s.Body.WebhookID]) > 0 && slices.ContainsFunc(j.steps[s.Checkout], func(s Step) bool { return s.Action == Erase })
 		if !bothAway && !edited && !slices.Contains(kept[s.Body.WebhookID], s.Body) {
 			j.fail(s.Checkout, 0, "the %s at %s got %q, and its bytes are nowhere", s.Action, clock(s.Begin), s.Result)
