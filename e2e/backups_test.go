@@ -171,7 +171,7 @@ func TestNothingIsWrittenToAHalfRestoredSchema(t *testing.T) {
 	during := r.payment()
 	r.expect("200 stored", before)
 	d.script("Back up")
-	d.pg.Run(t, `DROP SCHEMA allscale CASCADE`)
+	d.dropSchema()
 	r.awaitMetric("postgres_up", 0)
 
 	for _, section := range []string{"pre-data", "data", "post-data"} {

@@ -84,6 +84,15 @@ func (d deployment) drained() {
 	testenv.Eventually(d.t, func(t require.TestingT) { require.Zero(t, d.rescueDepth(t)) })
 }
 
+// dropSchema tries again if it loses a deadlock with a replica's background work.
+func (d deployment) dropSchema() {
+	d.t.Helper()
+	testenv.Eventually(d.t, func(t require.TestingT) {
+		_, err := d.pg.Exec(context.Background(), `DROP SCHEMA allscale CASCADE`)
+		require.NoError(t, err)
+	})
+}
+
 // blockWrites holds up every new payment until release is called. It takes no
 // lock, since a wait for one has a time limit.
 func (d deployment) blockWrites() (awaitWriter, release func()) {

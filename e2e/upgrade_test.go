@@ -176,7 +176,7 @@ func opensWhatWasMovedOrDumped(t *testing.T, commit string) { //nolint:thelper /
 	r := d.serve()
 	r.expect("200 stored", r.payment())
 
-	d.pg.Run(t, `DROP SCHEMA allscale CASCADE`)
+	d.dropSchema()
 	testenv.PostgresTool(t, "pg_restore", "--single-transaction", "--dbname="+d.pg.URL(), d.dir+"/dump")
 	last := r.payment()
 	r.eventually("200", last)
