@@ -30,8 +30,9 @@ func (f transferFlags) transfer() (cases.Transfer, error) {
 	if f.Amount == nil {
 		return t, nil
 	}
+	t.Amount = strings.TrimSpace(*f.Amount)
 	// A script's empty variable must not refund everything.
-	if t.Amount = strings.TrimSpace(*f.Amount); t.Amount == "" {
+	if t.Amount == "" {
 		return t, errors.New("--amount is empty: give an amount, or leave it out")
 	}
 	return t, nil
